@@ -1,0 +1,1 @@
+"""Job spec, chunk plan, zarr store, dask cluster and runner."""

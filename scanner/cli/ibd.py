@@ -1,0 +1,5 @@
+"""The command that prints IBD probabilities."""
+
+import typer
+
+app = typer.Typer()

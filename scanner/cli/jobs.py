@@ -1,0 +1,5 @@
+"""Commands that start, watch and steer jobs."""
+
+import typer
+
+app = typer.Typer()

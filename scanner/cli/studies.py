@@ -1,0 +1,5 @@
+"""Commands that check and export a study."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The `scanner util` calculators."""
+
+import typer
+
+app = typer.Typer()

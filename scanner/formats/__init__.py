@@ -1,0 +1,1 @@
+"""Files to and from a Study, one module a format."""

@@ -1,0 +1,1 @@
+"""The engine: family plans, gene drop, emissions and the Lander-Green pass."""

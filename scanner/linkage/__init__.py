@@ -1,0 +1,1 @@
+"""The linkage tests, behind one protocol and one registry."""

@@ -1,0 +1,53 @@
+"""The settings that decide what a scan computes."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from scanner.errors import InputError
+from scanner.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositionOptions(Options):
+    title = "Positions"
+
+    grid: float | None = option(None, "Analyse the multiples of this many cM.", metavar="CM", low=0.001)
+    steps: int = option(0, "Add this many even points between neighbouring markers.", metavar="N", low=0, high=1000)
+    single_point: bool = option(False, "Analyse each marker on its own.")
+    chromosome: tuple[str, ...] = option((), "Analyse only this chromosome; may repeat.", metavar="NAME")
+    start: float | None = option(None, "First cM to analyse, with one --chromosome.", metavar="CM")
+    stop: float | None = option(None, "Last cM to analyse, with one --chromosome.", metavar="CM")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.grid is not None) + (self.steps > 0) + self.single_point > 1:
+            raise InputError("--grid, --steps and --single-point exclude each other.", mend="Give one of them.")
+        if self.start is not None and self.stop is not None and self.start > self.stop:
+            raise InputError(f"--start {self.start:g} lies beyond --stop {self.stop:g}.", mend="Swap them.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisOptions(Options):
+    title = "Traits and tests"
+
+    trait: tuple[str, ...] = option((), "A trait to scan; may repeat. Default: all.", metavar="NAME")
+    test: tuple[str, ...] = option(
+        (),
+        "A linkage test; may repeat. Quantitative: hm-r (default), hm, regress, score, score-r, score-s, lrt, lrt-d, "
+        "wald, wald-r, he, he-cp, he-com, df. Binary: kc-all (default), kc-pairs, kc-all-exp, kc-pairs-exp, "
+        "npl-all, npl-pairs, parametric, hlod.",
+        metavar="NAME",
+    )
+    covariate: tuple[str, ...] = option((), "A covariate of quantitative traits, or sex; may repeat.", metavar="NAME")
+    mean: float | None = option(None, "Fix the trait's population mean.")
+    variance: float | None = option(None, "Fix the trait's population variance.", low=1e-300)
+    heritability: float | None = option(None, "Fix the trait's additive heritability.", low=0, high=1)
+    polygenic_dominance: bool = option(False, "Add polygenic dominance to the null model.")
+    shared_environment: bool = option(False, "Add an environment shared by each family to the null model.")
+    transform: Literal["none", "inverse-normal"] = option("none", "Transform quantitative traits first.")
+    proband_threshold: float | None = option(
+        None, "For df: probands lie beyond this many SDs; its sign picks the tail.", metavar="SD"
+    )
+    null: Literal["gene-drop", "fixed-founders"] = option(
+        "gene-drop", "Replicates redraw all genotypes, or keep the founders'."
+    )

@@ -1,0 +1,1 @@
+"""Checks and cleaning, from input files to a Study that is ready to scan."""

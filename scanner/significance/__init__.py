@@ -1,0 +1,1 @@
+"""Counts and maxima to P values, intervals and thresholds."""

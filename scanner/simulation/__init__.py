@@ -1,0 +1,1 @@
+"""Simulated studies, sample size and power."""

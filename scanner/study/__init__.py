@@ -1,0 +1,1 @@
+"""What was observed: pedigrees, map, genotypes and traits."""

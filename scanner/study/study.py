@@ -1,0 +1,57 @@
+"""A study: families, their genotypes along a map, and their traits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.study.disease_model import DiseaseModel
+from scanner.study.findings import Finding
+from scanner.study.pedigree import Family
+
+
+@dataclass(frozen=True, eq=False)
+class Chromosome:
+    """Markers in map order. Positions are Haldane cM; the sexes' maps equal the average unless given."""
+
+    name: str
+    markers: tuple[str, ...]
+    position_cm: NDArray[np.float64]  # [marker]
+    female_cm: NDArray[np.float64]
+    male_cm: NDArray[np.float64]
+    alleles: tuple[tuple[str, ...], ...]  # each marker's allele names
+    # [marker, allele], padded with zeros. Rows sum to 1, and every allele that occurs is above 0.
+    frequencies: NDArray[np.float64]
+    # [marker, person, 2]: 1 for the marker's first allele and so on, or both 0 for a missing call.
+    # On X a male is homozygous, and everyone's sex is known.
+    genotypes: NDArray[np.int16]
+    x_linked: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Arrays over people run through the families in turn, each in its own order."""
+
+    families: tuple[Family, ...]
+    chromosomes: tuple[Chromosome, ...]
+    traits: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # NaN is missing
+    affections: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # 1 affected, 0 not, NaN unknown
+    # float64 with NaN for missing, or, if categorical, strings with "" for missing.
+    covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    disease_models: tuple[DiseaseModel, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+    @cached_property
+    def first_row(self) -> NDArray[np.int64]:
+        """Where each family starts in the arrays over people, and last the number of people."""
+        return np.cumsum([0, *(len(family.people) for family in self.families)])
+
+    @cached_property
+    def sex(self) -> NDArray[np.int8]:
+        return np.array([sex for family in self.families for sex in family.pedigree.sex], np.int8)
+
+    def rows(self, family: int) -> slice:
+        return slice(int(self.first_row[family]), int(self.first_row[family + 1]))
