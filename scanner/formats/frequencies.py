@@ -1,0 +1,153 @@
+"""Allele frequencies: from MERLIN's frequency file, or counted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.formats.markers import MAX_ALLELES, Block, Marker
+from scanner.formats.options import FREQUENCY_WORDS
+from scanner.formats.people import Roster
+from scanner.formats.text import read_words
+from scanner.formats.values import Place, is_whole, number
+from scanner.study.findings import Finding
+from scanner.study.pedigree import MALE
+from scanner.study.wording import listing, some
+
+_BASES = {"1": "A", "2": "C", "3": "G", "4": "T"}  # MERLIN's numbers for them
+
+
+def read_frequency_file(path: Path) -> dict[str, dict[str, float]]:
+    table: dict[str, dict[str, float]] = {}
+    current = None
+    for line, (code, *words) in read_words(path):
+        place = Place(path, line)
+        if code.upper() in ("E", "END"):
+            break
+        if code.upper() == "M" and words:
+            if words[0] in table:
+                raise place.error(f"Marker {words[0]} is listed twice.", "Remove one.")
+            current = table[words[0]] = {}
+            continue
+        if code.upper() == "F" and current is not None:
+            entries = [(str(allele), word) for allele, word in enumerate(words, start=len(current) + 1)]
+        elif code.upper() == "A" and current is not None and len(words) == 2:
+            entries = [(str(int(words[0])) if is_whole(words[0]) else words[0].upper(), words[1])]
+        else:
+            mend = "Give M and a marker, then F and its frequencies, or A, an allele and its frequency."
+            raise place.refuse("The line", " ".join([code, *words]), mend)
+        for allele, word in entries:
+            if allele in current:
+                raise place.error(f"Allele {allele} is listed twice.", "Remove one.")
+            current[allele] = number(word, "A frequency", place)
+            if current[allele] < 0:
+                raise place.refuse("A frequency", word, "Give 0 or more.")
+    return table
+
+
+def allele_counts(calls: NDArray[np.int16], alleles: int, haploid: NDArray[np.bool_] | None) -> NDArray[np.int64]:
+    """Copies of each allele in calls[person, 2]."""
+    counts = np.bincount(calls.ravel(), minlength=alleles + 1)
+    if haploid is not None:
+        counts -= np.bincount(calls[haploid, 0], minlength=alleles + 1)
+    return counts[1:]
+
+
+@dataclass
+class FrequencyRule:
+    """Gives every marker its frequencies as --freq asks, and remembers where it could not."""
+
+    freq: Path | None
+    roster: Roster
+    _table: dict[str, dict[str, float]] | None = None
+    _listed: int = 0
+    _unlisted: list[str] = field(default_factory=list)
+    _unlisted_alleles: list[str] = field(default_factory=list)
+    _rescaled: list[str] = field(default_factory=list)
+    _not_in_founders: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.freq is not None and str(self.freq) not in FREQUENCY_WORDS:
+            self._table = read_frequency_file(self.freq)
+
+    def apply(self, block: Block) -> tuple[tuple[tuple[str, ...], ...], NDArray[np.float64]]:
+        """Each marker's alleles, any that no one carries last, and their frequencies [marker, allele]."""
+        males = self.roster.sex == MALE
+        results = [
+            self._of_marker(marker, calls, males if marker.locus.x_linked else None)
+            for marker, calls in zip(block.markers, block.calls, strict=True)
+        ]
+        frequencies = np.zeros((len(results), max(map(len, results))))
+        for row, result in zip(frequencies, results, strict=True):
+            row[: len(result)] = list(result.values())
+        return tuple(map(tuple, results)), frequencies / frequencies.sum(axis=1, keepdims=True)
+
+    def _of_marker(
+        self, marker: Marker, calls: NDArray[np.int16], haploid: NDArray[np.bool_] | None
+    ) -> dict[str, float]:
+        given = self._table.get(marker.name) if self._table is not None else None if self.freq else marker.frequencies
+        if given is not None and sum(given.values()) > 0:
+            return self._as_given(marker, given, calls, haploid)
+        if self._table is not None or given is not None:
+            self._unlisted.append(marker.name)
+        counts = allele_counts(calls, len(marker.alleles), haploid)
+        if not counts.any():
+            return dict.fromkeys(marker.alleles or ("1",), 1.0)
+        if str(self.freq) == "equal":
+            counts = np.minimum(counts, 1)
+        elif str(self.freq) == "founders":
+            founders = self.roster.is_founder
+            in_founders = allele_counts(calls[founders], len(counts), None if haploid is None else haploid[founders])
+            if ((in_founders == 0) & (counts > 0)).any():
+                self._not_in_founders.append(marker.name)
+            if in_founders.any():
+                counts = np.maximum(in_founders, counts > 0)
+        return dict(zip(marker.alleles, counts.tolist(), strict=True))
+
+    def _as_given(
+        self, marker: Marker, given: Mapping[str, float], calls: NDArray[np.int16], haploid: NDArray[np.bool_] | None
+    ) -> dict[str, float]:
+        self._listed += 1
+        if len(given) == 4 and given.keys() == _BASES.keys() and {*marker.alleles} <= {*_BASES.values()}:
+            given = {_BASES[allele]: frequency for allele, frequency in given.items()}
+        total = sum(given.values())
+        if abs(total - 1) > 0.02:
+            self._rescaled.append(f"{marker.name} ({total:g})")
+        result = dict.fromkeys(marker.alleles, 0.0) | {allele: p / total for allele, p in given.items() if p > 0}
+        if len(result) > MAX_ALLELES:
+            raise self._error(f"Marker {marker.name} has over {MAX_ALLELES} alleles.", "Pool the rarest.")
+        if all(result.values()):
+            return result
+        if not given.keys() & set(marker.alleles):
+            cause = f"Marker {marker.name} has alleles {some(marker.alleles)}, but frequencies for {some(given)}."
+            raise self._error(cause, "Name the alleles alike, or count them with --freq all.")
+        # Too low a frequency makes sharing look like linkage, so an unlisted allele gets the sample's own.
+        counts = allele_counts(calls, len(marker.alleles), haploid)
+        for allele, count in zip(marker.alleles, counts, strict=True):
+            if count and not result[allele]:
+                result[allele] = count / counts.sum()
+                self._unlisted_alleles.append(f"{marker.name} allele {allele}")
+        return result
+
+    def _error(self, cause: str, mend: str) -> InputError:
+        return InputError(cause, mend=mend, file=self.freq)
+
+    def findings(self) -> list[Finding]:
+        if self._table is not None and not self._listed:
+            cause = f"No marker has frequencies. The data have {some(self._unlisted)}; this has {some(self._table)}."
+            raise self._error(cause, "Use the same names in both.")
+        cases = (
+            ("markers-without-frequencies", self._unlisted, "marker", "Counted frequencies for {} given none"),
+            ("alleles-without-frequencies", self._unlisted_alleles, "allele", "Counted the frequency of {} given none"),
+            ("frequencies-rescaled", self._rescaled, "marker", "Rescaled frequencies that do not sum to 1 at {}"),
+            (
+                "alleles-not-in-founders",
+                self._not_in_founders,
+                "marker",
+                "Typed founders lack an allele at {}. It counts once, or if no founder is typed everyone counts",
+            ),
+        )
+        return [finding for case in cases for finding in listing(*case, warn=True)]

@@ -1,0 +1,71 @@
+"""What every genotype reader hands on: people, their phenotypes, and a stream of markers with their calls."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.formats.people import Roster
+from scanner.study.disease_model import DiseaseModel
+from scanner.study.findings import Finding
+
+MAX_CALLS = 1_000_000_000  # people times markers held at once, at four bytes each
+MAX_ALLELES = 255
+
+
+class Locus(NamedTuple):
+    chromosome: str
+    cm: float
+    female_cm: float
+    male_cm: float
+    x_linked: bool = False
+
+
+class Marker(NamedTuple):
+    name: str
+    locus: Locus
+    alleles: tuple[str, ...]
+    frequencies: Mapping[str, float] | None = None  # by allele, where the genotypes' own file gives them
+
+
+class Block(NamedTuple):
+    markers: list[Marker]
+    calls: NDArray[np.int16]  # [marker, person, 2], as in Chromosome.genotypes
+
+    def take(self, chosen: Iterable[int]) -> "Block":
+        indices = list(chosen)
+        return Block([self.markers[i] for i in indices], self.calls[indices])
+
+
+# Chooses among markers as they stream by, so that a dense panel is never held whole.
+Sieve = Callable[[Iterable[Block], Roster, list[Finding]], Iterable[Block]]
+
+
+@dataclass
+class Phenotypes:
+    """Arrays over people, as in Study."""
+
+    traits: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    affections: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    covariates: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.traits or name in self.affections or name in self.covariates
+
+
+@dataclass
+class Source:
+    """A study as its files give it. Readers add to the findings as `blocks` is consumed."""
+
+    roster: Roster
+    phenotypes: Phenotypes
+    blocks: Iterator[Block]
+    kosambi: bool = False
+    disease_models: tuple[DiseaseModel, ...] = ()
+
+
+def is_called(calls: NDArray[np.int16]) -> NDArray[np.bool_]:
+    """[..., person] from [..., person, 2]."""
+    return np.ascontiguousarray(calls).view(np.int32)[..., 0] != 0

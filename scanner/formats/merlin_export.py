@@ -1,0 +1,138 @@
+"""A Study to MERLIN's files."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from scanner.errors import InputError
+from scanner.formats.values import is_whole
+from scanner.study.disease_model import Penetrances
+from scanner.study.pedigree import NOBODY
+from scanner.study.study import Study
+from scanner.study.wording import some
+
+
+def merlin_paths(study: Study, prefix: Path) -> list[Path]:
+    endings = ["ped", "dat", "map", "freq", *(["model"] if study.disease_models else [])]
+    return [Path(f"{prefix}.{ending}") for ending in endings]
+
+
+def write_merlin(study: Study, prefix: Path) -> list[Path]:
+    """Write PREFIX.ped, .dat, .map, .freq and, if the study has disease models, .model. Families are written whole."""
+    _check_names(study)
+    columns = _phenotype_columns(study)
+    labels = [_allele_labels(names) for chromosome in study.chromosomes for names in chromosome.alleles]
+    markers = [_word(marker) for chromosome in study.chromosomes for marker in chromosome.markers]
+    contents = [
+        _ped(study, list(columns.values()), labels),
+        [*columns, *(f"M {marker}" for marker in markers)],
+        _map(study),
+        _freq(study, markers, labels),
+        _models(study),
+    ]
+    paths = merlin_paths(study, prefix)
+    for path, lines in zip(paths, contents, strict=False):
+        _write(path, lines)
+    return paths
+
+
+def _write(path: Path, lines: Iterable[str]) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", encoding="utf-8", newline="\n") as file:
+            file.writelines(line + "\n" for line in lines)
+    except OSError as error:
+        raise InputError(f"{error.strerror}.", mend="Choose another place to write.", file=path) from None
+
+
+def _word(name: str) -> str:
+    """MERLIN ends a name at a blank or a slash."""
+    return "_".join(name.replace("/", " ").split())
+
+
+def _check_names(study: Study) -> None:
+    groups: list[Iterable[str]] = [family.people for family in study.families]
+    groups += [[family.name for family in study.families], [*study.traits, *study.affections, *study.covariates]]
+    for group in groups:
+        seen: dict[str, str] = {}
+        for name in group:
+            if (other := seen.setdefault(_word(name), name)) != name:
+                raise InputError(f"{some([other, name])} would be one name in MERLIN's files.", mend="Rename one.")
+
+
+def _number(value: float) -> str:
+    return "x" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+
+
+def _phenotype_columns(study: Study) -> dict[str, list[str]]:
+    """Each line of the data file, with its column. A categorical covariate becomes indicators."""
+    columns = {f"T {_word(name)}": list(map(_number, values)) for name, values in study.traits.items()}
+    for name, values in study.affections.items():
+        columns[f"A {_word(name)}"] = list(map(_number, np.nan_to_num(values + 1)))
+    for name, values in study.covariates.items():
+        if values.dtype.kind == "f":
+            columns[f"C {_word(name)}"] = list(map(_number, values))
+            continue
+        for level in sorted(set(values) - {""})[1:]:
+            columns[f"C {_word(f'{name}_{level}')}"] = [str(int(value == level)) if value else "x" for value in values]
+    zygosity: list[str] = []
+    for family in study.families:
+        twin = family.pedigree.twin
+        codes = {first: str(2 * i + 1) for i, first in enumerate(sorted(set(twin) - {NOBODY}))}
+        zygosity += [codes.get(person if first == NOBODY else first, "0") for person, first in enumerate(twin)]
+    if set(zygosity) != {"0"}:
+        columns["Z zygosity"] = zygosity
+    return columns
+
+
+def _allele_labels(names: tuple[str, ...]) -> tuple[str, ...]:
+    """MERLIN reads only numbers and the four bases, so other alleles are numbered."""
+    readable = all(is_whole(name) and int(name) > 0 for name in names) or set(names) <= set("ACGT")
+    return names if readable else tuple(str(allele + 1) for allele in range(len(names)))
+
+
+def _ped(study: Study, columns: list[list[str]], labels: list[tuple[str, ...]]) -> Iterator[str]:
+    words = np.array([word for names in labels for word in ("0", *names)], object)
+    offsets = np.cumsum([0, *(len(names) + 1 for names in labels)])[:-1, None]
+    row = 0
+    for family in study.families:
+        names = [*map(_word, family.people), "0"]  # NOBODY indexes the last
+        pedigree = family.pedigree
+        for person, (father, mother, sex) in enumerate(
+            zip(pedigree.father, pedigree.mother, pedigree.sex, strict=True)
+        ):
+            calls = words[np.concatenate([c.genotypes[:, row] for c in study.chromosomes]) + offsets]
+            start = [_word(family.name), names[person], names[father], names[mother], str(sex)]
+            yield " ".join([*start, *(column[row] for column in columns), *map("/".join, calls.tolist())])
+            row += 1
+
+
+def _map(study: Study) -> Iterator[str]:
+    by_sex = any(not np.array_equal(cm, c.position_cm) for c in study.chromosomes for cm in (c.female_cm, c.male_cm))
+    yield "CHROMOSOME MARKER POSITION" + (" FEMALE_POSITION MALE_POSITION" if by_sex else "")
+    for chromosome in study.chromosomes:
+        maps = (chromosome.position_cm, chromosome.female_cm, chromosome.male_cm)[: 3 if by_sex else 1]
+        for marker, *positions in zip(chromosome.markers, *maps, strict=True):
+            yield " ".join(["X" if chromosome.x_linked else chromosome.name, _word(marker), *map(_number, positions)])
+
+
+def _freq(study: Study, markers: list[str], labels: list[tuple[str, ...]]) -> Iterator[str]:
+    rows = (row for chromosome in study.chromosomes for row in chromosome.frequencies)
+    for marker, names, row in zip(markers, labels, rows, strict=True):
+        yield f"M {marker}"
+        yield from (f"A {name} {_number(p)}" for name, p in zip(names, row, strict=False) if p > 0)
+
+
+def _models(study: Study) -> Iterator[str]:
+    def listed(penetrances: Penetrances) -> str:
+        return ",".join(map(_number, penetrances))
+
+    for model in study.disease_models:
+        penetrances = "*" if model.classes else listed(model.penetrances)
+        yield f"{_word(model.trait)} {_number(model.frequency)} {penetrances} {_word(model.label)}"
+        for group in model.classes:
+            yield f"  {_word(group.variable)} {group.comparison} {_number(group.value)} {listed(group.penetrances)}"
+        if model.classes:
+            yield f"  OTHERWISE {listed(model.penetrances)}"

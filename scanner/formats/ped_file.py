@@ -1,0 +1,175 @@
+"""The rows of a pedigree file with genotypes, as MERLIN, LINKAGE and PLINK all write them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.formats.markers import MAX_ALLELES, MAX_CALLS, Block, Locus, Marker
+from scanner.formats.people import MAX_PEOPLE, Roster
+from scanner.formats.text import read_lines
+from scanner.formats.values import Place, is_whole
+from scanner.study.findings import Finding
+from scanner.study.pedigree import MALE
+from scanner.study.wording import capped, counted, some
+
+_MISSING_ALLELES = frozenset({"0", "X", ".", "N", "NA", "-", "-9", "?"})
+_BLOCK_CALLS = 2_000_000
+
+
+class _Symbols(dict[str, int]):
+    """Numbers each spelling of an allele in a file; 0 is missing."""
+
+    def __init__(self) -> None:
+        self.names = [""]
+        self._numbers: dict[str, int] = dict.fromkeys(_MISSING_ALLELES, 0)
+        letters = (chr(byte) for byte in range(256))
+        # For bytes.translate. 255 marks what is not an allele of one character.
+        self.table = bytes(self[c] if c.isascii() and (c.isalnum() or c in ".-?") else 255 for c in letters)
+
+    def __missing__(self, word: str) -> int:
+        name = str(int(word)) if is_whole(word) else word.upper()
+        if name not in self._numbers:
+            if not (name.isalnum() or name in ("*", "+") or name[0] + name[-1] == "<>") or len(self.names) > 60_000:
+                raise KeyError(word)
+            self._numbers[name] = len(self.names)
+            self.names.append(name)
+        self[word] = self._numbers[name]
+        return self[word]
+
+
+@dataclass(frozen=True)
+class PedRows:
+    file: Path
+    lines: list[int]
+    fields: list[list[str]]  # each row's words, other than alleles
+    symbols: list[NDArray[np.uint8] | NDArray[np.uint16]]  # each row's alleles, as indices of `names`
+    names: list[str]
+
+    def places(self) -> Iterator[tuple[Place, list[str]]]:
+        return ((Place(self.file, line), words) for line, words in zip(self.lines, self.fields, strict=True))
+
+
+def ped_lines(path: Path) -> Iterator[tuple[int, str]]:
+    for number, line in read_lines(path):
+        start = line.lstrip()
+        if len(start) < 80 and start.rstrip().lower() == "end":
+            return
+        if not start.startswith("#"):
+            yield number, line
+
+
+def _single_letters(text: str, symbols: _Symbols) -> NDArray[np.uint8] | None:
+    """The alleles of `text` if each is one character, as SNPs are, without making a word of each."""
+    if not text.isascii():
+        return None
+    raw = text.encode()
+    letter = np.frombuffer(raw, np.uint8) > 32
+    if (letter[1:] & letter[:-1]).any():
+        return None
+    packed = raw.translate(symbols.table, b" \t")
+    return None if b"\xff" in packed else np.frombuffer(packed, np.uint8)
+
+
+def read_ped_rows(path: Path, is_allele: Sequence[bool], layout: str, *, open_ended: bool = False) -> PedRows:
+    """Rows whose columns are alleles where `is_allele` says. `layout` names the file that says so."""
+    width = len(is_allele)
+    alleles = [column for column in range(width) if is_allele[column]]
+    others = [column for column in range(width) if not is_allele[column]]
+    in_one_run = bool(alleles) and alleles[-1] - alleles[0] + 1 == len(alleles)
+    symbols = _Symbols()
+    rows = PedRows(path, [], [], [], symbols.names)
+    for number, line in ped_lines(path):
+        place = Place(path, number)
+        if len(rows.lines) >= MAX_PEOPLE or len(rows.lines) * len(alleles) > 2 * MAX_CALLS:
+            cause = f"The file has over {MAX_PEOPLE:,} people or {MAX_CALLS:,} genotypes."
+            raise place.error(cause, "Thin the markers, or give them by --bfile or --vcf.")
+        rows.lines.append(number)
+        line = line.replace("/", " ")
+        if in_one_run:
+            *before, rest = line.split(None, alleles[0]) or [""]
+            run, *after = rest.rsplit(None, width - 1 - alleles[-1]) or [""]
+            packed = _single_letters(run, symbols)
+            if packed is not None and len(packed) == len(alleles) and len(before) + len(after) == len(others):
+                rows.fields.append(before + after)
+                rows.symbols.append(packed)
+                continue
+        words = line.split()
+        if len(words) < width or (len(words) > width and not open_ended):
+            raise place.error(
+                f"The row has {counted(len(words), 'column')}, but {layout} calls for {width:,}.",
+                "Separate columns by blanks, give each marker two alleles, and write 0 or x where a value is missing.",
+            )
+        rows.fields.append([words[column] for column in others])
+        try:
+            rows.symbols.append(np.array([symbols[words[column]] for column in alleles], np.uint16))
+        except KeyError as error:
+            mend = f"Give a whole number or letters, and check that the columns are as {layout} says."
+            raise place.refuse("An allele", error.args[0], mend) from None
+    return rows
+
+
+def _allele_order(name: str) -> tuple[int, str]:
+    return (len(name) if name.isdigit() else 99), name
+
+
+def ped_blocks(
+    rows: PedRows,
+    markers: Sequence[str],
+    loci: Mapping[str, Locus],
+    roster: Roster,
+    findings: list[Finding],
+) -> Iterator[Block]:
+    """The calls at those `markers` that have a locus. A call with one allele is missing, except in males on X."""
+    half_missing: dict[str, int] = {}
+    step = max(256, _BLOCK_CALLS // len(roster))
+    for start in range(0, len(markers), step):
+        names = markers[start : start + step]
+        by_person = np.zeros((len(roster), 2 * len(names)), np.uint16)
+        for person, symbols in zip(roster.index, rows.symbols, strict=True):
+            by_person[person] = symbols[2 * start : 2 * (start + step)]
+        by_marker = np.ascontiguousarray(by_person.view(np.uint32).T).view(np.uint16).reshape(len(names), -1, 2)
+        placed = [i for i, name in enumerate(names) if name in loci]
+        block = Block([], np.empty((len(placed), len(roster), 2), np.int16))
+        has_half = ((by_marker[..., 0] == 0) != (by_marker[..., 1] == 0)).any(axis=1)
+        for i, calls in zip(placed, block.calls, strict=True):
+            name, pairs = names[i], by_marker[i]
+            if has_half[i]:
+                half = (pairs[:, 0] == 0) != (pairs[:, 1] == 0)
+                hemizygous = half & (roster.sex == MALE) & loci[name].x_linked
+                pairs[hemizygous] = pairs[hemizygous].max(axis=1, keepdims=True)
+                pairs[half & ~hemizygous] = 0
+                if lost := int((half & ~hemizygous).sum()):
+                    half_missing[name] = lost
+            block.markers.append(Marker(name, loci[name], _number_alleles(name, pairs, rows, calls)))
+        yield block
+    findings += half_missing_finding(half_missing)
+
+
+def _number_alleles(marker: str, pairs: NDArray[np.uint16], rows: PedRows, calls: NDArray[np.int16]) -> tuple[str, ...]:
+    """Write a marker's symbols to `calls` as allele numbers, and return the alleles' names."""
+    symbols = pairs.astype(np.intp)
+    counts = np.bincount(symbols.ravel())
+    present = sorted((np.flatnonzero(counts[1:]) + 1).tolist(), key=lambda symbol: _allele_order(rows.names[symbol]))
+    names = tuple(rows.names[symbol] for symbol in present)
+    if len(names) > MAX_ALLELES:
+        raise Place(rows.file).error(f"Marker {marker} has over {MAX_ALLELES} alleles.", "Check that it is a marker.")
+    if names and names[0].isdigit() != names[-1].isdigit():
+        rare = min(present, key=lambda symbol: counts[symbol])
+        cause = f"Marker {marker} has both numbers and letters as alleles: {some(names, 8)}."
+        raise Place(rows.file).error(cause, f"Spell its alleles one way; {rows.names[rare]} is the rarest.")
+    numbers = np.zeros(len(counts), np.int16)
+    numbers[present] = range(1, len(present) + 1)
+    numbers.take(symbols, out=calls, mode="clip")
+    return names
+
+
+def half_missing_finding(by_marker: Mapping[str, int]) -> list[Finding]:
+    if not by_marker:
+        return []
+    total = sum(by_marker.values())
+    message = f"Blanked {counted(total, 'call')} with one allele missing, at {some(by_marker, 3)}."
+    details = capped([f"{marker}: {counted(count, 'call')}" for marker, count in by_marker.items()])
+    return [Finding("half-missing-calls", message, "note", total, details)]

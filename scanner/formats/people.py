@@ -1,0 +1,206 @@
+"""Rows of a pedigree file to families: faults refused, absent parents added, parents put first."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.formats.values import Place, loosely
+from scanner.study.findings import Finding
+from scanner.study.pedigree import FEMALE, MALE, NOBODY, UNKNOWN_SEX, Family, Pedigree
+from scanner.study.wording import listing, some
+
+MAX_PEOPLE = 1_000_000
+MAX_FAMILY_SIZE = 5_000
+_NO_PARENT = frozenset({"0", ".", "na", "-9", "x", "?", "-", ""})
+_ROLES = (("father", MALE), ("mother", FEMALE))
+
+
+@dataclass(slots=True)
+class PersonRow:
+    family: str
+    name: str
+    father: str
+    mother: str
+    sex: int
+    line: int | None = None  # None for a parent whom we added
+    twins: str = ""  # identical twins share this and their parents
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """The study's people. `index` gives each row of the file its place in arrays over people."""
+
+    families: tuple[Family, ...]
+    index: NDArray[np.intp]
+
+    @cached_property
+    def ids(self) -> list[tuple[str, str]]:
+        return [(family.name, person) for family in self.families for person in family.people]
+
+    @cached_property
+    def sex(self) -> NDArray[np.int8]:
+        return np.array([sex for family in self.families for sex in family.pedigree.sex], np.int8)
+
+    @cached_property
+    def is_founder(self) -> NDArray[np.bool_]:
+        return np.array([father == NOBODY for family in self.families for father in family.pedigree.father])
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def label(self, person: int) -> str:
+        return "family {} person {}".format(*self.ids[person])
+
+    def spread(self, values: Sequence[float]) -> NDArray[np.float64]:
+        """One value for each row of the file, to one for each person."""
+        result = np.full(len(self), np.nan)
+        result[self.index] = values
+        return result
+
+
+@dataclass
+class _Additions:
+    without_row: list[str] = field(default_factory=list)
+    unnamed: list[str] = field(default_factory=list)
+    ambiguous: list[str] = field(default_factory=list)
+
+
+def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding]) -> Roster:
+    if not rows:
+        raise Place(file).error("The file lists no people.", "Give a row for each person.")
+    by_family: dict[str, dict[str, PersonRow]] = defaultdict(dict)
+    for row in rows:
+        place, members = Place(file, row.line), by_family[row.family]
+        if row.name in ("0", "") or not row.family:
+            raise place.error("The row's family or person is unnamed.", "Give both a name; 0 means nobody.")
+        if row.name in members:
+            cause = f"Person {row.name} of family {row.family} is a duplicate of line {members[row.name].line}."
+            raise place.error(cause, "Remove or rename one.")
+        if len(members) == MAX_FAMILY_SIZE:
+            raise place.error(f"Family {row.family} has over {MAX_FAMILY_SIZE:,} people.", "Divide it.")
+        members[row.name] = replace(row)
+    added = _Additions()
+    families = []
+    for members in by_family.values():
+        _add_parents(members, file, added)
+        _check_parents(members, file)
+        families.append(_family(members, file))
+    findings += listing(
+        "parents-without-row", added.without_row, "parent", "Added {} with no row, as untyped founders", warn=True
+    )
+    findings += listing("parents-added", added.unnamed, "untyped founder", "Added {} for parents given as 0")
+    findings += listing(
+        "ambiguous-sibs",
+        added.ambiguous,
+        "sibship",
+        "With one parent given, full and half sibs are ambiguous in {}. They are taken as full sibs; "
+        "name the other parents to settle it",
+        warn=True,
+    )
+    position = {key: i for i, key in enumerate((f.name, person) for f in families for person in f.people)}
+    return Roster(tuple(families), np.array([position[row.family, row.name] for row in rows], np.intp))
+
+
+def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -> None:
+    """Leave everyone with two parents who have rows, or with "" for both."""
+    rows = list(members.values())
+    family = rows[0].family
+    alike = {loosely(name): name for name in members}
+    for row in rows:
+        for role, sex in _ROLES:
+            parent = getattr(row, role)
+            if parent in members:
+                continue
+            if parent.lower() in _NO_PARENT or not parent.strip("0"):
+                setattr(row, role, "")
+            elif loosely(parent) in alike:
+                cause = f"The {role} {parent} has no row in family {family}, but {alike[loosely(parent)]} has."
+                raise Place(file, row.line).error(cause, "Spell one person's ID one way: IDs are text.")
+            else:
+                members[parent] = PersonRow(family, parent, "", "", sex)
+                added.without_row.append(f"family {family} person {parent}")
+
+    lacking: dict[tuple[str, str, str], list[PersonRow]] = defaultdict(list)
+    for row in rows:
+        if bool(row.father) != bool(row.mother):
+            lacking[row.father, row.mother, ""].append(row)
+        elif row.twins and not row.father:
+            lacking["", "", row.twins].append(row)
+    for (father, mother, twins), children in lacking.items():
+        if twins and len(children) == 1:
+            continue
+        if not twins and len(children) > 1:
+            added.ambiguous.append(f"family {family} children of {father or mother}")
+        for role, sex in _ROLES:
+            if not getattr(children[0], role):
+                name = f"{role}_of_{children[0].name}"
+                while name in members:
+                    name += "_"
+                members[name] = PersonRow(family, name, "", "", sex)
+                added.unnamed.append(f"family {family} person {name}")
+                for child in children:
+                    setattr(child, role, name)
+
+
+def _check_parents(members: dict[str, PersonRow], file: Path) -> None:
+    for row in members.values():
+        for role, sex in _ROLES if row.father else ():
+            parent = members[getattr(row, role)]
+            if parent.sex == UNKNOWN_SEX:
+                parent.sex = sex
+            if parent.sex != sex:
+                stated = "male" if parent.sex == MALE else "female"
+                raise Place(file, row.line).error(
+                    f"In family {row.family}, {parent.name} is the {role} of {row.name} but is {stated}.",
+                    "Correct the sex or the parents; the father comes first.",
+                )
+
+
+def _parents_first(members: dict[str, PersonRow], file: Path) -> list[PersonRow]:
+    """The file's order, but for parents who come after a child."""
+    placed: dict[str, PersonRow] = {}
+    for start in members:
+        path = {} if start in placed else {start: None}  # an ordered set: each is a parent of the one before
+        while path:
+            row = members[next(reversed(path))]
+            waiting = next((p for p in (row.father, row.mother) if p and p not in placed), None)
+            if waiting is None:
+                placed[path.popitem()[0]] = row
+            elif waiting in path:
+                cycle = list(path)[list(path).index(waiting) :]
+                cause = f"In family {row.family}, {waiting} is their own ancestor: a cycle through {some(cycle, 10)}."
+                raise Place(file, row.line).error(cause, "Correct the parents.")
+            else:
+                path[waiting] = None
+    return list(placed.values())
+
+
+def _family(members: dict[str, PersonRow], file: Path) -> Family:
+    rows = _parents_first(members, file)
+    index = {"": NOBODY} | {row.name: i for i, row in enumerate(rows)}
+    twin = [NOBODY] * len(rows)
+    sets: dict[tuple[str, str, str], list[PersonRow]] = defaultdict(list)
+    for row in rows:
+        if row.twins and row.father:
+            sets[row.twins, row.father, row.mother].append(row)
+    for twins in sets.values():
+        sexes = {row.sex for row in twins} - {UNKNOWN_SEX}
+        if len(sexes) > 1:
+            cause = f"Identical twins {some(row.name for row in twins)} of family {twins[0].family} differ in sex."
+            raise Place(file, twins[-1].line).error(cause, "Correct the sex or the zygosity.")
+        for row in twins:
+            row.sex = max(sexes, default=UNKNOWN_SEX)
+        for row in twins[1:]:
+            twin[index[row.name]] = index[twins[0].name]
+    pedigree = Pedigree(
+        tuple(index[row.father] for row in rows),
+        tuple(index[row.mother] for row in rows),
+        tuple(row.sex for row in rows),
+        tuple(twin),
+    )
+    return Family(rows[0].family, tuple(row.name for row in rows), pedigree)

@@ -1,0 +1,91 @@
+"""Single values: numbers, sex and affection."""
+
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from scanner.errors import InputError
+from scanner.study.pedigree import FEMALE, MALE, UNKNOWN_SEX
+from scanner.study.wording import shortened
+
+MISSING_WORDS = frozenset({"", "x", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null"})
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_UNKNOWN = MISSING_WORDS | {"0", "-9", "unknown"}
+_SEXES = {
+    **dict.fromkeys(_UNKNOWN | {"u", "other"}, UNKNOWN_SEX),
+    **dict.fromkeys(("1", "m", "male"), MALE),
+    **dict.fromkeys(("2", "f", "female"), FEMALE),
+}
+AFFECTIONS = {
+    **dict.fromkeys(_UNKNOWN, math.nan),
+    **dict.fromkeys(("1", "n", "u", "no", "unaffected", "control", "false"), 0.0),
+    **dict.fromkeys(("2", "a", "d", "y", "yes", "affected", "case", "true"), 1.0),
+}
+
+
+class Place(NamedTuple):
+    """A line of a file, for errors."""
+
+    file: Path
+    line: int | None = None
+
+    def error(self, cause: str, mend: str = "") -> InputError:
+        return InputError(cause, mend=mend, file=self.file, line=self.line)
+
+    def refuse(self, what: str, word: str, mend: str) -> InputError:
+        return self.error(f"{shortened(what)} is '{shortened(word)}'.", mend)
+
+
+def as_number(word: str) -> float | None:
+    """The number that `word` spells, if it is one that can be squared and summed."""
+    word = word.replace("−", "-")
+    return value if _NUMBER.fullmatch(word) and abs(value := float(word)) < 1e100 else None
+
+
+def is_whole(word: str) -> bool:
+    return word.isascii() and word.isdigit() and len(word) < 18
+
+
+def number(word: str, what: str, place: Place) -> float:
+    if (value := as_number(word)) is None:
+        raise place.refuse(what, word, "Write it with a decimal point." if "," in word else "Give a number.")
+    return value
+
+
+def whole_number(word: str, what: str, place: Place) -> int:
+    if not is_whole(word):
+        raise place.refuse(what, word, "Give a whole number.")
+    return int(word)
+
+
+def probability(word: str, what: str, place: Place) -> float:
+    if not 0 <= (value := number(word, what, place)) <= 1:
+        raise place.refuse(what, word, "Give a number from 0 to 1.")
+    return value
+
+
+def measurement(word: str, what: str, place: Place) -> float:
+    """A trait or covariate, or NaN. 0 and -9 are values."""
+    if word.lower() in MISSING_WORDS:
+        return math.nan
+    value = number(word, what, place)
+    return math.nan if value == -99.999 else value
+
+
+def sex_code(word: str, place: Place) -> int:
+    if word.lower() not in _SEXES:
+        raise place.refuse("Sex", word, "Give 1 or M, 2 or F, or 0 if unknown.")
+    return _SEXES[word.lower()]
+
+
+def affection(word: str, what: str, place: Place) -> float:
+    """1 affected, 0 unaffected, NaN unknown."""
+    if word.lower() not in AFFECTIONS:
+        raise place.refuse(what, word, "Give 2 for affected, 1 for unaffected or 0 if unknown.")
+    return AFFECTIONS[word.lower()]
+
+
+def loosely(name: str) -> str:
+    """A name without the differences that spreadsheets and typing bring: case and leading zeros."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name.casefold().removesuffix(".0"))

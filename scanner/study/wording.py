@@ -1,0 +1,41 @@
+"""Counts and lists as messages give them."""
+
+from collections.abc import Iterable, Sequence
+
+from scanner.study.findings import Finding
+
+MAX_DETAILS = 1000
+_PLURALS = {"person": "people", "family": "families", "child": "children"}
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 person" or "1,200 people"."""
+    *adjectives, last = noun.split()
+    return " ".join([f"{number:,}", *adjectives, last if number == 1 else _PLURALS.get(last, last + "s")])
+
+
+def some(names: Iterable[object], limit: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    listed = list(names)
+    shown = ", ".join(shortened(str(name)) for name in listed[:limit]) or "none"
+    return shown if len(listed) <= limit else f"{shown} and {len(listed) - limit:,} more"
+
+
+def shortened(text: str, limit: int = 80) -> str:
+    """A user's text, safe to print on one line."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in text[:limit])
+    return shown if len(text) <= limit else shown + "..."
+
+
+def capped(details: Sequence[str]) -> tuple[str, ...]:
+    """A finding's details, few enough to go into every store."""
+    rest = len(details) - MAX_DETAILS
+    return (*details[:MAX_DETAILS], *([f"and {rest:,} more"] if rest > 0 else []))
+
+
+def listing(kind: str, cases: Sequence[str], noun: str, text: str, *, warn: bool = False) -> list[Finding]:
+    """A finding that counts and names `cases`, or none without any. `text` has {} where the count goes."""
+    if not cases:
+        return []
+    message = f"{text.replace('{}', counted(len(cases), noun), 1)}: {some(cases, 3)}."
+    return [Finding(kind, message, "warning" if warn else "note", len(cases), capped(cases))]
