@@ -1,5 +1,169 @@
-"""Commands that start, watch and steer jobs."""
+"""Commands that start and steer jobs."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from scanner.batch.options import ClusterOptions, ConnectionOptions, EstimatorOptions, ReplicateOptions, StoreOptions
+from scanner.batch.spec import ScanSpec
+from scanner.cli import cluster as cluster_command
+from scanner.cli import status as status_command
+from scanner.cli.output import say
+from scanner.cli.progress import progress_line, wait_for_job
+from scanner.cli.settings import tolerating, with_settings
+from scanner.cli.status import Store, without_job_file
+from scanner.cli.summary import print_estimate, print_peaks, say_scan
+from scanner.errors import InputError
+from scanner.formats.options import InputOptions
+from scanner.linkage.options import AnalysisOptions, PositionOptions
+from scanner.quality.options import CleaningOptions
+
+if TYPE_CHECKING:
+    from scanner.batch.scan import PreparedScan
+
 app = typer.Typer()
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the job and estimate its time, memory and disk.")]
+Detach = Annotated[bool, typer.Option("--detach", help="Hand the job to the scheduler and return, as submit does.")]
+
+# What to print when a job of each kind is complete.
+ENDINGS: dict[str, Callable[[str], None]] = {"scan": print_peaks}
+
+
+def _prepare(spec: ScanSpec, output: StoreOptions, dry_run: bool) -> "PreparedScan":
+    from scanner.batch.scan import prepare_scan
+    from scanner.batch.store import check_vacant
+
+    if not dry_run:
+        if output.out is None:
+            raise InputError("No store is named.", mend="Give --out STORE, such as --out scan.zarr.")
+        check_vacant(output.out, output.overwrite)
+    prepared = prepare_scan(spec)
+    say_scan(prepared)
+    return prepared
+
+
+def _create(prepared: "PreparedScan", output: StoreOptions, threads: int | None = None) -> str:
+    from scanner.batch.scan import create_scan
+
+    store = create_scan(prepared, str(output.out), overwrite=output.overwrite, threads=threads)
+    say(f"Store: {store.location}" + (f"\nSeed: {store.seed}" if store.replication.replicates else ""))
+    return store.location
+
+
+def _hand_over(location: str, client: Any) -> None:
+    from scanner.batch.runner import submit_job
+
+    if submit_job(location, client, notify=say).state == "complete":
+        say("The job is complete.")
+    else:
+        say(f"The scheduler has the job. Follow it with: scanner status {location} --watch")
+
+
+@app.command()
+@with_settings
+def run(
+    inputs: InputOptions,
+    cleaning: CleaningOptions,
+    positions: PositionOptions,
+    analysis: AnalysisOptions,
+    replication: ReplicateOptions,
+    estimation: EstimatorOptions,
+    output: StoreOptions,
+    cluster: ClusterOptions,
+    dry_run: DryRun = False,
+) -> None:
+    """Scan for linkage, run the null replicates, wait, and print the peaks."""
+    from scanner.batch.machine import cores
+    from scanner.batch.runner import running_cluster
+
+    prepared = _prepare(ScanSpec(inputs, cleaning, positions, analysis, replication, estimation), output, dry_run)
+    if dry_run:
+        print_estimate(prepared, cluster.max_workers or cluster.workers or cores())
+        return
+    with ExitStack() as stack:
+        # Connect first, so that a wrong address leaves no store behind.
+        client = stack.enter_context(running_cluster(cluster, say, required=False)) if replication.replicates else None
+        location = _create(prepared, output, cluster.workers)
+        if replication.replicates:
+            wait_for_job(location, cluster, client)
+    print_peaks(location)
+
+
+@app.command()
+@with_settings
+@tolerating(ClusterOptions)
+def submit(
+    inputs: InputOptions,
+    cleaning: CleaningOptions,
+    positions: PositionOptions,
+    analysis: AnalysisOptions,
+    replication: ReplicateOptions,
+    estimation: EstimatorOptions,
+    output: StoreOptions,
+    connection: ConnectionOptions,
+    dry_run: DryRun = False,
+) -> None:
+    """Scan for linkage, hand the null replicates to a running scheduler, and return."""
+    from scanner.batch.runner import running_cluster
+
+    prepared = _prepare(ScanSpec(inputs, cleaning, positions, analysis, replication, estimation), output, dry_run)
+    if dry_run:
+        print_estimate(prepared, 1)
+        return
+    with running_cluster(connection, say) as client:
+        _hand_over(_create(prepared, output), client)
+
+
+def _continue(location: str, cluster: ClusterOptions, detach: bool, total: int | None = None) -> None:
+    from scanner.batch.runner import extend_job, running_cluster
+    from scanner.batch.store import JobStore
+
+    store = JobStore(location)
+    with ExitStack() as stack:
+        client = stack.enter_context(running_cluster(cluster, say)) if detach else None
+        if total is not None:
+            extend_job(store.location, total)
+        if detach:
+            _hand_over(store.location, client)
+            return
+    wait_for_job(store.location, cluster)
+    ENDINGS.get(store.kind, say)(store.location)
+
+
+@app.command()
+@without_job_file
+@with_settings
+def resume(store: Store, cluster: ClusterOptions, detach: Detach = False) -> None:
+    """Compute what a job still lacks, and whatever is damaged."""
+    _continue(store, cluster, detach)
+
+
+@app.command()
+@without_job_file
+@with_settings
+def extend(
+    store: Store,
+    replicates: Annotated[int, typer.Option(metavar="TOTAL", help="The new total.", min=1, max=10**9)],
+    cluster: ClusterOptions,
+    detach: Detach = False,
+) -> None:
+    """Add replicates to a job. The results are those of one longer run."""
+    _continue(store, cluster, detach, replicates)
+
+
+@app.command()
+def cancel(store: Store) -> None:
+    """Stop a job, wherever it runs. Its finished chunks are kept."""
+    from scanner.batch.runner import cancel_job
+
+    status = cancel_job(store)
+    say(progress_line(status))
+    if status.active:
+        say("Its runner has not answered yet, and will stop when it next reads the store.")
+
+
+app.add_typer(status_command.app)
+app.add_typer(cluster_command.app)

@@ -1,0 +1,55 @@
+"""A scheduler's list of jobs, on which each runner posts its status, and the dashboard page that shows it."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from distributed import Client, Scheduler
+from jinja2 import Environment, PackageLoader
+from tornado.web import RequestHandler
+
+from scanner.batch.runs import recorded_status
+from scanner.batch.status import JobStatus, duration
+
+_KEY = "scanner-jobs"
+_TIMEOUT_SECONDS = 5
+_TEMPLATES = Environment(loader=PackageLoader("scanner.batch", "."), autoescape=True)
+
+
+def post(client: Client, job_id: str, record: Mapping[str, Any]) -> None:
+    client.sync(client.scheduler.set_metadata, keys=[_KEY, job_id], value=record, callback_timeout=_TIMEOUT_SECONDS)
+
+
+def capacity(client: Client) -> tuple[int, int]:
+    """How many workers there are, and how many threads they have together."""
+    threads = client.sync(client.scheduler.ncores, callback_timeout=_TIMEOUT_SECONDS)
+    return len(threads), sum(threads.values())
+
+
+def _statuses(records: Mapping[str, Any]) -> list[JobStatus]:
+    """Active jobs first, then the most recent."""
+    return sorted(map(recorded_status, reversed(list(records.values()))), key=lambda status: not status.active)
+
+
+def list_jobs(client: Client) -> list[JobStatus]:
+    return _statuses(client.get_metadata(_KEY, {}))
+
+
+def render_page(jobs: list[JobStatus], workers: int) -> str:
+    now = time.strftime("%H:%M:%S UTC", time.gmtime())
+    return _TEMPLATES.get_template("jobs.html").render(jobs=jobs, workers=workers, duration=duration, now=now)
+
+
+class _JobsPage(RequestHandler):
+    def initialize(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+
+    def get(self) -> None:
+        self.write(render_page(_statuses(self._scheduler.get_metadata([_KEY], {})), len(self._scheduler.workers)))
+
+
+async def add_page(dask_scheduler: Scheduler) -> None:
+    """Serve /jobs. Done on the running scheduler, so that one that dask started itself needs no configuration."""
+    if "scanner" not in dask_scheduler.extensions:
+        dask_scheduler.extensions["scanner"] = _JobsPage
+        dask_scheduler.http_application.add_handlers(".*", [("/jobs", _JobsPage, {"scheduler": dask_scheduler})])

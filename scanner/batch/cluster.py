@@ -1,0 +1,212 @@
+"""Starting a scheduler with workers of its own: local processes, or jobs of a batch system."""
+
+import asyncio
+import shutil
+import signal
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
+from pathlib import Path
+from typing import Any
+
+import dask
+from dask.utils import parse_bytes
+from distributed import Nanny, Scheduler, Security, SpecCluster
+from distributed.comm import get_address_host
+
+from scanner.batch.board import add_page
+from scanner.batch.connection import Notify, exposure_warning, is_loopback, security, unless_configured
+from scanner.batch.machine import cores
+from scanner.batch.options import ClusterOptions
+from scanner.errors import InputError, ScannerError
+
+LOOPBACK = "127.0.0.1"
+REPLACE_SECONDS = 10
+
+# dask watches itself many times a second, on the same cores that should be computing.
+_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.limit": "60s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    # With a threshold set, glibc hands every large array back to the kernel and faults it in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
+}
+
+
+def _memory(options: ClusterOptions) -> int | None:
+    if options.worker_memory is None:
+        return None
+    with suppress(ValueError):
+        if (size := parse_bytes(options.worker_memory)) >= 2**28:
+            return size
+    raise InputError(f"--worker-memory is {options.worker_memory!r}.", mend="Give 256MiB or more, such as 4GiB.")
+
+
+def _scheduler_options(options: ClusterOptions, credentials: Security, configured: dict[str, Any]) -> dict[str, Any]:
+    chosen = {"dashboard": True, "dashboard_address": f"{LOOPBACK}:8787", "port": 0, **configured}
+    if options.host or not (chosen.get("host") or chosen.get("interface")):
+        chosen |= {"host": options.host or LOOPBACK, "interface": None}
+    given = {"port": options.port, "dashboard_address": options.dashboard_address}
+    chosen |= {name: value for name, value in given.items() if value is not None}
+    host, _, port = str(chosen["dashboard_address"]).rpartition(":")
+    if not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"--dashboard-address is {chosen['dashboard_address']!r}.", mend="Write it as HOST:PORT.")
+    # To dask, no host means every interface.
+    return chosen | {
+        "dashboard_address": f"{host or LOOPBACK}:{port}",
+        "protocol": "tls" if credentials.require_encryption else "tcp",
+        "security": credentials,
+    }
+
+
+def _local(options: ClusterOptions, credentials: Security, log_level: int) -> SpecCluster:
+    scheduler = _scheduler_options(options, credentials, {})
+    # Not LocalCluster: it cannot keep a worker's HTTP port on loopback without loading a dashboard in it.
+    worker = {
+        "host": LOOPBACK,
+        "protocol": scheduler["protocol"],
+        "security": credentials,
+        "nthreads": 1,
+        "memory_limit": _memory(options) or 0,
+        "dashboard": False,
+        "dashboard_address": f"{LOOPBACK}:0",
+        "silence_logs": log_level,
+    }
+    return SpecCluster(
+        scheduler={"cls": Scheduler, "options": scheduler},
+        worker={"cls": Nanny, "options": worker},
+        security=credentials,
+    )
+
+
+def batch_settings(options: ClusterOptions, credentials: Security) -> tuple[type, dict[str, Any]]:
+    """A dask-jobqueue cluster class and its arguments. Options win over dask's configuration of that system."""
+    import dask_jobqueue
+
+    def configured(key: str) -> Any:
+        return dask.config.get(f"jobqueue.{options.cluster}.{key}", None)
+
+    scheduler = {"interface": configured("interface"), **(configured("scheduler-options") or {})}
+    scheduler = _scheduler_options(options, credentials, scheduler)
+    job_cores, memory = options.job_cores or configured("cores") or 1, _memory(options)
+    extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if is_loopback(scheduler.get("host") or "") and not configured("interface"):
+        extra += ["--host", LOOPBACK]
+    threads = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1"
+    account = "account" if options.cluster in ("slurm", "pbs") else "project"
+    given = {"queue": options.queue, "walltime": options.walltime, account: options.account}
+    if options.cluster == "lsf" and options.walltime and options.walltime.count(":") == 2:
+        given["walltime"] = options.walltime.rpartition(":")[0]  # LSF takes no seconds
+    return getattr(dask_jobqueue, f"{options.cluster.upper()}Cluster"), {
+        "cores": job_cores,
+        "processes": job_cores,
+        "memory": f"{memory * job_cores}B" if memory else configured("memory") or f"{2 * job_cores}GiB",
+        "protocol": f"{scheduler['protocol']}://",
+        "security": credentials if credentials.require_encryption else None,
+        "scheduler_options": scheduler,
+        "worker_extra_args": [*extra, *(configured("worker-extra-args") or [])],
+        "job_script_prologue": [threads, *(configured("job-script-prologue") or [])],
+        **{name: value for name, value in given.items() if value is not None},
+    }
+
+
+def _batch(options: ClusterOptions, credentials: Security) -> SpecCluster:
+    kind, settings = batch_settings(options, credentials)
+    command = kind.job_cls.submit_command  # type: ignore[attr-defined]
+    if shutil.which(command) is None:
+        raise InputError(f"--cluster {options.cluster} needs {command}.", mend="Run this where you submit batch jobs.")
+    return kind(**settings)
+
+
+async def _settle(cluster: SpecCluster) -> None:
+    await cluster
+
+
+async def _replace_lost_workers(cluster: SpecCluster) -> None:
+    """dask forgets a batch job that has reached its time limit, and submits another only when next asked."""
+    while cluster.status.name == "running":
+        with suppress(RuntimeError):  # the batch system refuses for now
+            await cluster
+        await asyncio.sleep(REPLACE_SECONDS)
+
+
+@contextmanager
+def _sheltering_children() -> Iterator[None]:
+    """Threads started here, and so the workers, never see Ctrl-C: the client stops them in good order."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _announce(cluster: SpecCluster, options: ClusterOptions, notify: Notify) -> None:
+    host, port = cluster.scheduler.http_server.address, cluster.scheduler.http_server.port
+    notify(f"Dashboard: http://{host}:{port}/status, and jobs at http://{host}:{port}/jobs")
+    if not is_loopback(host):
+        notify("Warning: the dashboard is open to the network, with no encryption and no password.")
+    if warning := exposure_warning(cluster.scheduler.listen_address):
+        notify(warning)
+    if options.cluster != "local" and is_loopback(get_address_host(cluster.scheduler_address)):
+        notify("Warning: the scheduler listens on loopback, out of reach of other nodes. For them, give --host.")
+
+
+@contextmanager
+def start_cluster(
+    options: ClusterOptions, notify: Notify, *, most_workers: int | None = None, log_level: int = 100
+) -> Iterator[SpecCluster]:
+    """A cluster that lasts as long as the context. `most_workers` bounds the default number."""
+    credentials = security(options)
+    workers = options.workers
+    if workers is None and options.max_workers is None:
+        if options.cluster != "local":
+            raise InputError(f"--cluster {options.cluster} needs a size.", mend="Give --workers or --max-workers.")
+        workers = min(cores(), most_workers or cores())
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(unless_configured(_SETTINGS)))
+        try:
+            with warnings.catch_warnings(), _sheltering_children():
+                warnings.filterwarnings("ignore", "Port .* is already in use")  # the dashboard takes another
+                local = options.cluster == "local"
+                cluster = _local(options, credentials, log_level) if local else _batch(options, credentials)
+                stack.callback(cluster.close)
+            cluster.sync(add_page, cluster.scheduler)
+            _announce(cluster, options, notify)
+            cluster.scale(workers or 0)
+            cluster.sync(_settle, cluster)
+        except (OSError, RuntimeError, ValueError) as error:
+            while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
+                error = error.__cause__
+            raise ScannerError(f"The cluster did not start: {error}") from None
+        if options.max_workers is not None:
+            # Workers take long to get, so keep them through short lulls.
+            cluster.adapt(minimum=workers or 0, maximum=options.max_workers, interval="2s", wait_count=5)
+        if not local and cluster.loop is not None:
+            cluster.loop.add_callback(_replace_lost_workers, cluster)
+        yield cluster
+
+
+@contextmanager
+def scheduler_file(cluster: SpecCluster, path: Path | None) -> Iterator[None]:
+    """Keep the cluster's address in a file, in dask's form, for as long as the context lasts."""
+    if path is None:
+        yield
+        return
+    scratch = path.with_name(f".{path.name}.partial")
+    try:
+        scratch.write_text(f'{{"type": "Scheduler", "address": "{cluster.scheduler_address}"}}\n')
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"{error.strerror}.", mend="Choose another --scheduler-file.", file=path) from None
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,179 @@
+"""Reaching a scheduler, and checking that its cluster can do a job."""
+
+import ipaddress
+import json
+import logging
+import ssl
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, Security
+from distributed.comm import get_address_host, parse_address
+from distributed.versions import VersionMismatchWarning
+
+from scanner import __version__
+from scanner.batch.options import ConnectionOptions
+from scanner.batch.store import JobStore
+from scanner.batch.tasks import probe
+from scanner.errors import InputError, ScannerError
+
+Notify = Callable[[str], None]
+
+_ROLES = ("client", "scheduler", "worker")
+
+
+def unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of our dask settings that the user has left at dask's defaults."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in settings.items()
+        if dask.config.get(key, None) == dask.config.get(key, None, config=defaults)
+    }
+
+
+def security(options: ConnectionOptions) -> Security:
+    """Mutual TLS from the options if they give it, or else whatever dask's configuration says."""
+    if options.tls_ca_file is None:
+        return Security()
+    for path in filter(None, (options.tls_ca_file, options.tls_cert, options.tls_key)):
+        if not path.is_file():
+            raise InputError("There is no such file.", mend="Check the TLS options.", file=path)
+    files = {"cert": options.tls_cert, "key": options.tls_key}
+    chosen = Security(
+        require_encryption=True,
+        tls_ca_file=str(options.tls_ca_file.absolute()),
+        **{f"tls_{role}_{kind}": path and str(path.absolute()) for role in _ROLES for kind, path in files.items()},
+    )
+    try:
+        chosen.get_connection_args("client")
+    except ssl.SSLError as error:
+        raise InputError(
+            f"The TLS files cannot be used: {error}.", mend="Give PEM files that belong together."
+        ) from None
+    return chosen
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def exposure_warning(address: str) -> str:
+    if address.startswith(("tls:", "wss:", "inproc:")) or is_loopback(get_address_host(address)):
+        return ""
+    return (
+        f"Warning: the scheduler at {address} is open to the network and unencrypted. Anyone who reaches it can run "
+        "code as you and read people's genotypes. Use --tls-ca-file, --tls-cert and --tls-key."
+    )
+
+
+def _address_in(path: Path) -> str:
+    # dask itself would wait for ever for a file that is not there.
+    try:
+        return str(json.loads(path.read_text())["address"])
+    except OSError as error:
+        raise InputError(f"{error.strerror}.", mend="Start the cluster first.", file=path) from None
+    except (ValueError, LookupError, TypeError):
+        raise InputError("This holds no address.", mend="Give the file that the scheduler wrote.", file=path) from None
+
+
+def named_scheduler(options: ConnectionOptions) -> str | None:
+    """The address of the running scheduler that the options name, or else dask's configuration does."""
+    if options.scheduler:
+        return options.scheduler
+    if options.scheduler_file:
+        return _address_in(options.scheduler_file)
+    return dask.config.get("scheduler-address", None)
+
+
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """dask logs tracebacks for events that a job survives, or that we report in words."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "bokeh", "asyncio")]
+    if dask.config.get("logging", None) or dask.config.get("distributed.logging", None):
+        loggers = []
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextmanager
+def open_client(address: str, credentials: Security) -> Iterator[Client]:
+    timeout = unless_configured({"distributed.comm.timeouts.connect": 10}).get("distributed.comm.timeouts.connect")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", VersionMismatchWarning)
+            client = Client(
+                address, security=credentials, set_as_default=False, **({"timeout": timeout} if timeout else {})
+            )
+    except (OSError, RuntimeError, TypeError) as error:
+        cause = error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else error
+        raise ScannerError(
+            f"Cannot connect to the scheduler at {address}: {str(cause).rstrip('.')}. "
+            "Check the address, that the scheduler runs, and any TLS options."
+        ) from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=3)
+
+
+@contextmanager
+def connect(options: ConnectionOptions, notify: Notify) -> Iterator[Client]:
+    """A client of a scheduler that is already running."""
+    address, credentials = named_scheduler(options), security(options)
+    if address is None:
+        raise InputError(
+            "No scheduler is named.", mend="Start one with `scanner cluster`, and give --scheduler or --scheduler-file."
+        )
+    if "://" not in address:
+        address = f"{'tls' if credentials.require_encryption else 'tcp'}://{address}"
+    try:
+        if not 0 < int(parse_address(address)[1].rpartition(":")[2]) < 65536:
+            raise ValueError(address)
+        warning = exposure_warning(address)
+    except ValueError:
+        raise InputError(
+            f"{address} is not an address.", mend="Write it as tcp://HOST:PORT or tls://HOST:PORT."
+        ) from None
+    if warning:
+        notify(warning)
+    with quiet_dask(), open_client(address, credentials) as client:
+        yield client
+
+
+def check_versions(client: Client) -> None:
+    """Refuse a cluster whose scheduler or workers lack scanner, or run another version of it."""
+
+    def installed() -> str:  # nested, so that it travels by value to where scanner may be absent
+        try:
+            return __import__("scanner").__version__
+        except (ImportError, AttributeError):
+            return "none"
+
+    found = {"The scheduler": client.run_on_scheduler(installed)}
+    found |= {f"Worker {name}": version for name, version in client.run(installed, on_error="ignore").items()}
+    for name, version in found.items():
+        if version != __version__:
+            has = "does not have scanner" if version == "none" else f"runs scanner {version}"
+            raise ScannerError(f"{name} {has}, and this is version {__version__}. Install the same everywhere.")
+
+
+def check_workers(client: Client, store: JobStore) -> None:
+    """Refuse workers that cannot read and write the store. Those that join later check with their first chunk."""
+    for name, fault in client.run(probe, store.location, store.job_id, on_error="ignore").items():
+        if fault:
+            raise ScannerError(f"Worker {name} cannot reach the store. {fault} Then run `scanner resume`.")

@@ -1,0 +1,185 @@
+"""The loop that feeds a job's missing chunks to a cluster until none is left.
+
+It runs in the client for a job that is waited for, and in the scheduler for a detached one. Only a
+window of chunks is on the scheduler at a time, so its memory does not grow with the job and jobs take turns.
+"""
+
+import queue
+import re
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from scanner.batch import board
+from scanner.batch.chunks import declare_block
+from scanner.batch.plan import Block, Chunk
+from scanner.batch.runs import Run, completed_status, surveyed_status
+from scanner.batch.status import Failure, JobStatus, State, duration
+from scanner.batch.survey import Survey
+from scanner.batch.tasks import run_chunk
+from scanner.errors import ScannerError
+
+ATTEMPTS = 3
+MOST_FAILURES = 12  # in a row: beyond it the fault is the job's, not a chunk's
+SMALLEST_WINDOW = 64
+REPORT_SECONDS = 1.0
+PATIENCE_SECONDS = 120.0  # with no chunk finished, before a job of short chunks counts as stalled
+
+
+def _explain(error: BaseException | None) -> str:
+    if isinstance(error, KilledWorker):
+        return "Every worker that tried it died, perhaps for lack of memory."
+    return str(error) if isinstance(error, ScannerError) else f"{type(error).__name__}: {error}"
+
+
+class Driver:
+    def __init__(self, client: Client, survey: Survey, run: Run, report: Callable[[JobStatus], None]) -> None:
+        self._client, self._survey, self._store, self._run, self._report = client, survey, survey.store, run, report
+        self._address: str = client.scheduler.address
+        self._waiting: deque[Chunk] = deque()
+        self._sent: dict[Any, tuple[Chunk, Future]] = {}
+        self._returned: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._declared: set[Block] = set()
+        self._attempts: Counter[Chunk] = Counter()
+        self._failures: dict[Chunk, str] = {}
+        self._submitted = self._failures_in_a_row = self._workers = self._threads = 0
+        self._had_workers = False
+        self._finished_work = 0.0
+        self._history: deque[tuple[float, float]] = deque(maxlen=500)  # (time, finished work)
+        self._last_sign = time.monotonic()  # of progress, or of having no workers to expect it from
+
+    def drive(self) -> JobStatus:
+        """Work until the job is complete, cancelled or failed, and return that status."""
+        try:
+            self._client.run_on_scheduler(board.add_page)
+            status = self._loop()
+        except KeyboardInterrupt:
+            self._withdraw(self._status("cancelled"))
+            raise
+        except Exception as error:
+            status = self._status("failed", self._loss() or _explain(error))
+        self._withdraw(status)
+        return status
+
+    def _withdraw(self, status: JobStatus) -> None:
+        for _, future in self._sent.values():
+            future.release()
+        self._run.status = status
+        if not self._loss():
+            with suppress(OSError):
+                board.post(self._client, self._store.job_id, self._run.record())
+
+    def _loss(self) -> str:
+        return "" if self._client.status == "running" else f"The scheduler at {self._address} was lost."
+
+    def _loop(self) -> JobStatus:
+        next_report = 0.0
+        while not self._run.cancelled.is_set():
+            if self._survey.complete or not (self._waiting or self._sent):
+                self._survey.refresh()  # the job may have been extended, or helped by another runner
+                if self._survey.complete:
+                    return completed_status(self._survey, scheduler=self._address)
+                sent = {chunk for chunk, _ in self._sent.values()}
+                self._waiting = deque(
+                    chunk for chunk in self._survey.missing() if self._attempts[chunk] < ATTEMPTS and chunk not in sent
+                )
+            if self._failures_in_a_row >= MOST_FAILURES or not (self._waiting or self._sent):
+                return self._status("failed", next(reversed(self._failures.values()), "Chunks cannot be read back."))
+            if time.monotonic() >= next_report:
+                self._tell()
+                next_report = time.monotonic() + REPORT_SECONDS
+            while self._waiting and len(self._sent) < max(SMALLEST_WINDOW, 4 * self._threads):
+                self._submit(self._waiting.popleft())
+            with suppress(queue.Empty):
+                self._collect(self._returned.get(timeout=REPORT_SECONDS))
+        return self._status("cancelled")
+
+    def _describe(self, chunk: Chunk) -> str:
+        return f"{self._store.parts[chunk.part]}, {self._store.unit} {chunk.block.start + 1}-{chunk.block.stop}"
+
+    def _submit(self, chunk: Chunk) -> None:
+        store = self._store
+        if chunk.block not in self._declared:
+            store.confirm()
+            declare_block(store, chunk.block, self._survey.workload.layout(chunk.block.size))
+            self._declared.add(chunk.block)
+        # The dashboard groups tasks by the words before the first that has a digit.
+        label = re.sub(r"\W+", "_", f"{store.kind} {store.location.rsplit('/', 1)[-1].removesuffix('.zarr')}")
+        key = (f"{label}-{self._run.name}", self._describe(chunk), self._attempts[chunk])
+        # A job's first chunks go ahead of other jobs' queues, so that a new job starts at once.
+        priority = -min(self._submitted, SMALLEST_WINDOW)
+        future = self._client.submit(
+            run_chunk, store.location, store.job_id, chunk.part, *chunk.block, key=key, priority=priority
+        )
+        self._submitted += 1
+        self._attempts[chunk] += 1
+        self._sent[key] = chunk, future
+        future.add_done_callback(lambda _: self._returned.put(key))
+
+    def _collect(self, key: Any) -> None:
+        chunk, future = self._sent.pop(key)
+        outcome = future.status
+        error = future.exception() if outcome == "error" else None
+        future.release()
+        if outcome == "cancelled":
+            raise ScannerError(f"The scheduler at {self._address} was lost or restarted.")
+        if outcome == "error":
+            self._fail(chunk, _explain(error))
+            return
+        self._failures.pop(chunk, None)
+        self._failures_in_a_row, self._last_sign = 0, time.monotonic()
+        seconds = self._store.seconds
+        self._finished_work += chunk.block.size * seconds[chunk.part] / sum(seconds)
+        self._history.append((self._last_sign, self._finished_work))
+        self._survey.done[chunk.block].add(chunk.part)
+        if len(self._survey.done[chunk.block]) == len(seconds) and self._survey.check(chunk.block) is None:
+            for part in set(range(len(seconds))) - self._survey.done[chunk.block]:
+                self._fail(Chunk(chunk.block, part), "It was written, but is damaged or absent when read back.")
+
+    def _fail(self, chunk: Chunk, error: str) -> None:
+        self._failures[chunk] = error
+        self._failures_in_a_row += 1
+        if self._attempts[chunk] < ATTEMPTS:
+            self._waiting.appendleft(chunk)
+
+    def _status(self, state: State, reason: str = "", **more: Any) -> JobStatus:
+        failures = tuple(Failure(self._describe(chunk), error) for chunk, error in self._failures.items())
+        return surveyed_status(
+            self._survey, state, reason=reason, scheduler=self._address, failures=failures[:100], **more
+        )
+
+    def _condition(self) -> tuple[State, str]:
+        if not self._workers:
+            return "stalled" if self._had_workers else "waiting", "It has no workers, and goes on when one joins."
+        longest = max((chunk.block.size for chunk, _ in self._sent.values()), default=0) * max(self._store.seconds)
+        silence = time.monotonic() - self._last_sign
+        if silence > PATIENCE_SECONDS + 10 * longest:
+            return "stalled", f"No chunk has finished for {duration(silence)}: workers hang, or do other work."
+        return "running", ""
+
+    def _tell(self) -> None:
+        if loss := self._loss():
+            raise ScannerError(loss)
+        with suppress(OSError):  # a busy scheduler; a lost one cancels the futures
+            self._workers, self._threads = board.capacity(self._client)
+        self._had_workers |= self._workers > 0
+        if not self._workers:
+            self._last_sign = time.monotonic()
+            self._history.clear()
+        state, reason = self._condition()
+        rate = seconds_left = None
+        # From the first finished chunk on, so that start-up and compilation do not count.
+        if state == "running" and len(self._history) > self._threads and self._history[-1][0] > self._history[0][0]:
+            (began, first), (ended, last) = self._history[0], self._history[-1]
+            rate = (last - first) / (ended - began)
+            seconds_left = (self._survey.total - self._survey.work_done()) / rate
+        self._run.status = self._status(
+            state, reason, active=True, workers=self._workers, rate=rate, seconds_left=seconds_left
+        )
+        with suppress(OSError):
+            board.post(self._client, self._store.job_id, self._run.record())
+        self._report(self._run.status)

@@ -1,0 +1,186 @@
+"""Running, handing over, watching and steering a job of any kind.
+
+dask is imported only when there is something to compute.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from scanner.batch.options import ClusterOptions, ConnectionOptions
+from scanner.batch.runs import Run, completed_status, current_status, request_cancel, run_statuses, surveyed_status
+from scanner.batch.status import JobStatus
+from scanner.batch.storage import Location
+from scanner.batch.store import JobStore, advising_resume
+from scanner.batch.survey import Survey
+from scanner.batch.workload import workload_class
+from scanner.errors import InputError, ScannerError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Notify = Callable[[str], None]
+Progress = Callable[[JobStatus], None]
+
+CANCEL_SECONDS = 15
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+@contextmanager
+def running_cluster(
+    options: ConnectionOptions, notify: Notify = _ignore, *, required: bool = True
+) -> Iterator["Client | None"]:
+    """A client of the scheduler that the options name, once its versions are checked.
+
+    Unless one is `required`, this gives None where the options ask for a cluster of the job's own.
+    """
+    from scanner.batch.connection import check_versions, connect, named_scheduler
+
+    own = isinstance(options, ClusterOptions) and options.asks_for_workers
+    if not required and not (options.scheduler or options.scheduler_file or (not own and named_scheduler(options))):
+        yield None
+        return
+    if own:
+        notify("Note: the scheduler has its own workers, so the options that start workers do not apply.")
+    with connect(options, notify) as client:
+        check_versions(client)
+        yield client
+
+
+def _open(location: Location, notify: Notify) -> Survey:
+    """The store, mended and surveyed."""
+    store = JobStore(location)
+    if mended := workload_class(store).repair(store):
+        notify(f"Warning: {mended}")
+    survey = Survey(store)
+    survey.refresh()
+    if survey.damaged_chunks:
+        notify(f"Warning: damaged chunks will be computed again: {survey.damaged_chunks}.")
+    if not survey.complete:
+        store.check_version()
+    return survey
+
+
+def _own_cluster(stack: ExitStack, survey: Survey, options: ClusterOptions, notify: Notify) -> "Client":
+    from scanner.batch.cluster import start_cluster
+    from scanner.batch.connection import open_client, quiet_dask
+
+    if options.workers == 0 and options.max_workers is None:
+        raise InputError("--workers 0 would compute nothing.", mend="Give at least 1, or --max-workers.")
+    survey.workload.warm_up()
+    stack.enter_context(quiet_dask())
+    cluster = stack.enter_context(start_cluster(options, notify, most_workers=len(survey.missing())))
+    return stack.enter_context(open_client(cluster.scheduler_address, cluster.security))
+
+
+def run_job(
+    location: Location,
+    cluster: ClusterOptions | None = None,
+    *,
+    client: "Client | None" = None,
+    progress: Progress = _ignore,
+    notify: Notify = _ignore,
+) -> JobStatus:
+    """Compute whatever a store lacks, and return once the job is complete or has been cancelled.
+
+    The work goes to `client` if given, or else to the scheduler that `cluster` names, or else to a cluster
+    started for it. `progress` is called about once a second and at the end; `notify` gets lines for the user.
+    Failure raises ScannerError. Finished chunks are kept whatever happens, also on KeyboardInterrupt.
+    """
+    survey = _open(location, notify)
+    if survey.complete:
+        return completed_status(survey)
+
+    from scanner.batch.connection import check_versions, check_workers
+    from scanner.batch.driver import Driver
+
+    options = cluster or ClusterOptions()
+    run = Run(survey.store, surveyed_status(survey, "running", active=True, reason="It is starting."))
+    with ExitStack() as stack:
+        try:
+            if client is not None:
+                check_versions(client)
+            client = client or stack.enter_context(running_cluster(options, notify, required=False))
+            client = client or _own_cluster(stack, survey, options, notify)
+            check_workers(client, survey.store)
+            status = Driver(client, survey, run, progress).drive()
+        except KeyboardInterrupt:
+            run.end(surveyed_status(survey, "cancelled"))
+            raise
+        except Exception as error:
+            run.end(surveyed_status(survey, "failed", reason=str(error)))
+            raise
+        run.end(status)
+        progress(status)
+    if status.state == "failed":
+        where = f" ({status.failures[-1].chunk})" if status.failures else ""
+        raise ScannerError(f"The job failed{where}: {status.reason} Finished chunks are kept for `scanner resume`.")
+    return status
+
+
+def submit_job(location: Location, client: "Client", *, notify: Notify = _ignore) -> JobStatus:
+    """Hand whatever a store lacks to a scheduler, which then needs no client to finish it."""
+    from scanner.batch.connection import check_workers
+    from scanner.batch.detached import adopt
+
+    survey = _open(location, notify)
+    store = survey.store
+    if not survey.complete:
+        check_workers(client, store)
+        if fault := client.run_on_scheduler(adopt, store.location, store.job_id):
+            raise ScannerError(f"The scheduler cannot take the job. {fault} Then run `scanner resume`.")
+    return current_status(survey)
+
+
+def watch_job(location: Location) -> Iterator[JobStatus]:
+    """The job's status, afresh each time one is asked for."""
+    store = JobStore(location)
+    with advising_resume():
+        survey = Survey(store)
+    while True:
+        yield current_status(survey)
+
+
+def job_status(location: Location) -> JobStatus:
+    return next(watch_job(location))
+
+
+def list_jobs(options: ConnectionOptions, notify: Notify = _ignore) -> Iterator[list[JobStatus]]:
+    """A scheduler's jobs, afresh each time they are asked for."""
+    from scanner.batch import board
+    from scanner.batch.connection import connect
+
+    with connect(options, notify) as client:
+        while True:
+            try:
+                yield board.list_jobs(client)
+            except OSError:
+                raise ScannerError("The scheduler was lost.") from None
+
+
+def cancel_job(location: Location) -> JobStatus:
+    """Stop every runner of the job, and wait a little for them to say that they have."""
+    statuses = watch_job(location)
+    if next(statuses).state != "complete":
+        store, deadline = JobStore(location), time.monotonic() + CANCEL_SECONDS
+        request_cancel(store)
+        while any(run.active for run in run_statuses(store)) and time.monotonic() < deadline:
+            time.sleep(0.2)
+    return next(statuses)
+
+
+def extend_job(location: Location, total: int) -> None:
+    """Ask for `total` replicates in all. A runner at work goes on to them; otherwise run the job again."""
+    store, status = JobStore(location), job_status(location)
+    store.check_version()
+    if total < status.replicates_total:
+        raise InputError(
+            f"--replicates {total} is below the {status.replicates_total:,} {status.unit} that this job has.",
+            mend="Give the new total, not the number to add.",
+        )
+    if total > status.replicates_total:
+        store.extend(total)

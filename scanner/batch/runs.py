@@ -1,0 +1,166 @@
+"""Each attempt at a job leaves a record in the store, and keeps it fresh for as long as it lives.
+
+The records tell `status` who is at work and carry `cancel` to them. No result depends on them.
+"""
+
+import dataclasses
+import os
+import secrets
+import socket
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from scanner.batch.status import JobStatus, State, duration
+from scanner.batch.storage import DamageError
+from scanner.batch.store import JobStore
+from scanner.batch.survey import Survey
+from scanner.errors import ScannerError
+
+POLL_SECONDS = 1.0
+BEAT_SECONDS = 3.0
+SILENCE_SECONDS = 45.0  # many beats, and some room for clocks that differ
+
+
+def surveyed_status(survey: Survey, state: State, **more: Any) -> JobStatus:
+    store = survey.store
+    return JobStatus(
+        store=store.location,
+        kind=store.kind,
+        unit=store.unit,
+        state=state,
+        replicates=survey.replicates,
+        replicates_total=survey.total,
+        chunks=sum(len(survey.done[block]) for block in survey.blocks),
+        chunks_total=len(survey.blocks) * len(store.parts),
+        chunks_damaged=survey.damaged_chunks,
+        progress=survey.work_done() / survey.total if survey.total else 1.0,
+        headline=survey.headline(),
+        **more,
+    )
+
+
+def completed_status(survey: Survey, **more: Any) -> JobStatus:
+    reason = f"Stopped by its rule: {survey.verdict}." if survey.verdict else ""
+    if survey.rule is not None and not survey.verdict:
+        reason = "It reached its limit before its stopping rule was met."
+    return surveyed_status(survey, "complete", reason=reason, **more)
+
+
+def _machine() -> str:
+    """Names the set of processes in which a process number means something."""
+    try:
+        return f"{socket.gethostname()} {Path('/proc/self/ns/pid').readlink()}"
+    except OSError:
+        return socket.gethostname()
+
+
+class Run:
+    """One attempt. Its runner sets `status`; a thread stores that and listens for a cancellation."""
+
+    def __init__(self, store: JobStore, status: JobStatus) -> None:
+        self.store, self.status = store, status
+        # Numbered, not dated, so that the order does not rest on the clocks of several machines.
+        self.name = f"{len(store.storage.children('runs')) + 1:04d}-{secrets.token_hex(4)}"
+        self.cancelled = threading.Event()
+        self._ended = threading.Event()
+        self.save()
+        self._thread = threading.Thread(target=self._beat, name="scanner heartbeat", daemon=True)
+        self._thread.start()
+
+    def record(self) -> dict[str, Any]:
+        return {"status": self.status.plain(), "time": time.time(), "machine": _machine(), "pid": os.getpid()}
+
+    def save(self) -> None:
+        self.store.confirm()
+        self.store.storage.write_record(f"runs/{self.name}", self.record())
+
+    def _beat(self) -> None:
+        saved, state = time.monotonic(), self.status.state
+        while not self._ended.wait(POLL_SECONDS):
+            # If the store is out of reach the chunks fail too, and they say why.
+            with suppress(ScannerError):
+                if _is_cancelled(self.store, self.name):
+                    self.cancelled.set()
+                if time.monotonic() - saved >= BEAT_SECONDS or self.status.state != state:
+                    saved, state = time.monotonic(), self.status.state
+                    self.save()
+
+    def end(self, status: JobStatus) -> bool:
+        """Store the last status, and say whether the store took it."""
+        self._ended.set()
+        self._thread.join()
+        self.status = status
+        try:
+            self.save()
+        except ScannerError:
+            return False
+        return True
+
+
+def _is_cancelled(store: JobStore, run: str) -> bool:
+    return "cancel" in store.storage.children(f"runs/{run}")
+
+
+def request_cancel(store: JobStore) -> None:
+    """Ask every run so far to stop. Later runs are not bound by it."""
+    for run in store.storage.children("runs") or ["0000-none"]:
+        store.storage.write_record(f"runs/{run}/cancel")
+
+
+def _has_died(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return isinstance(error, psutil.NoSuchProcess)
+
+
+def recorded_status(record: Mapping[str, Any]) -> JobStatus:
+    """A run's own account, corrected if it has since fallen silent."""
+    status, silence = JobStatus.from_plain(record["status"]), time.time() - record["time"]
+    if not status.active:
+        return status
+    if record["machine"] == _machine() and _has_died(record["pid"]):
+        reason = "The process that ran it has died."
+    elif silence > SILENCE_SECONDS:
+        reason = f"Nothing has been heard from its runner for {duration(silence)}."
+    else:
+        return status
+    return dataclasses.replace(
+        status, state="stalled", reason=reason, active=False, rate=None, seconds_left=None, workers=None
+    )
+
+
+def run_statuses(store: JobStore) -> list[JobStatus]:
+    """Of every run, oldest first."""
+    statuses = []
+    for run in store.storage.children("runs"):
+        with suppress(DamageError):
+            if record := store.storage.record(f"runs/{run}"):
+                statuses.append(recorded_status(record))
+    return statuses
+
+
+def current_status(survey: Survey, *, refresh: bool = True) -> JobStatus:
+    """Progress comes from the chunks themselves; the runs only explain why a job is unfinished."""
+    store = survey.store
+    runs = run_statuses(store)  # first, or a run that ends meanwhile would seem to have left work undone
+    if refresh:
+        survey.refresh()
+    if survey.complete:
+        return completed_status(survey)
+    if active := [run for run in runs if run.active]:
+        last = max(reversed(active), key=lambda run: run.state == "running")
+        told = ("reason", "active", "rate", "seconds_left", "workers", "scheduler", "failures")
+        return surveyed_status(survey, last.state, **{name: getattr(last, name) for name in told})
+    names = store.storage.children("runs")
+    if names and _is_cancelled(store, names[-1]):
+        return surveyed_status(survey, "cancelled", failures=runs[-1].failures if runs else ())
+    if runs and runs[-1].state != "complete":
+        return surveyed_status(survey, runs[-1].state, reason=runs[-1].reason, failures=runs[-1].failures)
+    return surveyed_status(survey, "stalled", reason="Chunks are missing or damaged, and nothing is computing them.")

@@ -1,0 +1,43 @@
+"""Everything that decides a scan's results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from scanner.batch.options import ClusterOptions, EstimatorOptions, ReplicateOptions, StoreOptions
+from scanner.formats.options import InputOptions
+from scanner.linkage.options import AnalysisOptions, PositionOptions
+from scanner.options import Options
+from scanner.quality.options import CleaningOptions
+
+
+@dataclass(frozen=True)
+class ScanSpec:
+    inputs: InputOptions
+    cleaning: CleaningOptions = field(default_factory=CleaningOptions)
+    positions: PositionOptions = field(default_factory=PositionOptions)
+    analysis: AnalysisOptions = field(default_factory=AnalysisOptions)
+    replication: ReplicateOptions = field(default_factory=ReplicateOptions)
+    estimation: EstimatorOptions = field(default_factory=EstimatorOptions)
+
+    @classmethod
+    def pick(cls, settings: Mapping[str, Any]) -> Self:
+        """From a flat mapping of settings, named as the options are."""
+        groups: list[Any] = [group.type for group in fields(cls)]
+        return cls(*(group.pick(settings) for group in groups))
+
+    def plain(self) -> dict[str, Any]:
+        return {name: value for group in fields(self) for name, value in getattr(self, group.name).plain().items()}
+
+
+# All that a scan's job file may hold.
+JOB_GROUPS: tuple[type[Options], ...] = (
+    InputOptions,
+    CleaningOptions,
+    PositionOptions,
+    AnalysisOptions,
+    ReplicateOptions,
+    EstimatorOptions,
+    StoreOptions,
+    ClusterOptions,
+)

@@ -1,0 +1,51 @@
+"""Where a job stands."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+State = Literal["waiting", "running", "stalled", "complete", "cancelled", "failed"]
+
+
+@dataclass(frozen=True)
+class Failure:
+    chunk: str  # such as "chromosome 3, replicates 0-999"
+    error: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobStatus:
+    store: str
+    kind: str
+    unit: str  # what `replicates` counts
+    state: State
+    reason: str = ""  # a sentence or two on the state, where it needs any
+    active: bool = False  # whether a runner is at work, so that the state may change by itself
+    replicates: int  # complete on every part
+    replicates_total: int
+    chunks: int
+    chunks_total: int
+    chunks_damaged: int = 0
+    progress: float  # the share of the work that is done, from 0 to 1
+    rate: float | None = None  # replicates per second
+    seconds_left: float | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    headline: str = ""  # the top peak so far
+    failures: tuple[Failure, ...] = ()
+
+    def plain(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_plain(cls, values: dict[str, Any]) -> Self:
+        known = {field.name: values[field.name] for field in dataclasses.fields(cls) if field.name in values}
+        known["failures"] = tuple(Failure(**failure) for failure in values["failures"])
+        return cls(**known)
+
+
+def duration(seconds: float) -> str:
+    for length, name in ((86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:.{0 if seconds >= 10 * length else 1}f} {name}"
+    return f"{seconds:.0f} s"

@@ -1,0 +1,180 @@
+"""A job's store: its identity, settings and plan. It is the only state that a job has."""
+
+import dataclasses
+import platform
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Self
+
+from scanner import __version__
+from scanner.batch.options import ReplicateOptions
+from scanner.batch.plan import Block, Grid
+from scanner.batch.storage import DamageError, Location, Storage
+from scanner.batch.workload import Field, layout_bytes
+from scanner.errors import InputError, ScannerError
+from scanner.significance.sequential import StoppingRule, looks
+
+FORMAT = "linkage-scanner"
+FORMAT_VERSION = 1
+_GROUPS = ("blocks", "extensions", "runs")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class JobPlan:
+    """What a new job will do, known before its store exists."""
+
+    kind: str  # a key of workload.KINDS
+    unit: str  # what it counts, in the plural: "replicates"
+    parts: Sequence[str]  # a name for each, such as "chromosome 1"
+    seconds: Sequence[float]  # the rough cost of one replicate on each part
+    layout: Callable[[int], Mapping[str, Field]]  # as Workload.layout
+    replication: ReplicateOptions
+    settings: Mapping[str, Any]  # JSON values, from which the workload is built again
+    inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)  # each input file's SHA-256
+
+    def grid(self) -> Grid:
+        growth = layout_bytes(self.layout(2), self.parts) - layout_bytes(self.layout(1), self.parts)
+        grid = Grid.choose(self.seconds, growth, self.replication.chunk_size)
+        grid.check(self.replication.replicates, len(self.parts))
+        return grid
+
+
+def _is_store(storage: Storage) -> bool:
+    try:
+        return (storage.record("") or {}).get("format") == FORMAT
+    except DamageError:
+        return set(storage.children()) >= set(_GROUPS)
+
+
+def check_vacant(location: Location, overwrite: bool = False) -> None:
+    """Refuse a place where a new store would destroy something. Only a store is ever overwritten."""
+    storage = Storage(location)
+    if not storage.remote and Path(storage.location).is_file():
+        raise InputError("This is a file, and a store is a folder.", mend="Choose another --out.", file=location)
+    if not storage.children():
+        return
+    if not _is_store(storage):
+        raise InputError("This already exists and is not a store.", mend="Choose another --out.", file=storage.location)
+    if not overwrite:
+        mend = "Continue it with `scanner resume` or `scanner extend`, choose another --out, or give --overwrite."
+        raise InputError("This store already exists.", mend=mend, file=storage.location)
+
+
+@contextmanager
+def advising_resume() -> Iterator[None]:
+    try:
+        yield
+    except DamageError as damage:
+        raise ScannerError(f"{damage} `scanner resume` mends it.") from None
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "zarr", "distributed")}
+    return {"scanner": __version__, "python": platform.python_version(), **packages}
+
+
+class JobStore:
+    """An existing store. Its top record never changes once it is written."""
+
+    def __init__(self, location: Location) -> None:
+        self.storage = Storage(location)
+        self.location = self.storage.location
+        record = self.storage.record("") or {}
+        if record.get("format") != FORMAT:
+            raise InputError("There is no store here.", mend="Give the --out of a job.", file=self.location)
+        if record["format_version"] > FORMAT_VERSION:
+            cause = (
+                f"This store has format {record['format_version']}, and scanner {__version__} reads {FORMAT_VERSION}."
+            )
+            raise InputError(cause, mend="Upgrade scanner.", file=self.location)
+        if "kind" not in record:
+            mend = "If the command that began it has ended, repeat that command with --overwrite."
+            raise InputError("This store is not yet fully created.", mend=mend, file=self.location)
+        self.job_id: str = record["job_id"]
+        self.kind: str = record["kind"]
+        self.unit: str = record["unit"]
+        self.created: str = record["created"]
+        self.parts: tuple[str, ...] = tuple(record["parts"])
+        self.seconds: tuple[float, ...] = tuple(record["seconds_per_replicate"])
+        self.settings: dict[str, Any] = record["settings"]
+        self.inputs: dict[str, str] = record["inputs"]
+        self.versions: dict[str, str] = record["versions"]
+        self.grid = Grid(**record["block_size"])
+        self.replication = ReplicateOptions.pick(self.settings)
+        self.seed: int = self.settings["seed"]
+
+    @classmethod
+    def create(
+        cls,
+        location: Location,
+        plan: JobPlan,
+        *,
+        overwrite: bool = False,
+        fill: Callable[[Storage], None] = lambda storage: None,
+    ) -> Self:
+        """Make the store, drawing a seed if the plan has none. `fill` writes what the workload needs in it."""
+        grid, storage = plan.grid(), Storage(location)
+        check_vacant(location, overwrite)
+        if overwrite:
+            storage.clear()
+        identity = {"format": FORMAT, "format_version": FORMAT_VERSION, "job_id": secrets.token_hex(8)}
+        if not storage.claim(identity):
+            raise InputError("Another command has just created this store.", file=storage.location)
+        seed = secrets.randbelow(2**31) if plan.replication.seed is None else plan.replication.seed
+        record = {
+            "kind": plan.kind,
+            "unit": plan.unit,
+            "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+            "settings": {**plan.settings, **plan.replication.plain(), "seed": seed},
+            "inputs": dict(plan.inputs),
+            "versions": _versions(),
+            "parts": list(plan.parts),
+            "seconds_per_replicate": [max(float(seconds), 1e-9) for seconds in plan.seconds],
+            "block_size": dataclasses.asdict(grid),
+        }
+        try:
+            for group in _GROUPS:
+                storage.write_record(group)
+            fill(storage)
+            storage.write_record("", identity | record)
+        except BaseException:
+            storage.clear()  # so that the same command can simply be repeated
+            raise
+        return cls(location)
+
+    @property
+    def sequential(self) -> bool:
+        """Whether the replicates themselves have a say in their number."""
+        return self.replication.precision is not None or self.replication.alpha is not None
+
+    def schedule(self) -> tuple[list[Block], StoppingRule | None]:
+        """The blocks now asked for, and the rule that may stop short of them. An extension ends the rule."""
+        first = self.replication.replicates
+        extensions = [int(name) for name in self.storage.children("extensions") if name.isdecimal()]
+        cuts = [first, *extensions, *(looks(first) if self.sequential else ())]
+        rule = StoppingRule(self.replication.precision, self.replication.alpha)
+        return self.grid.blocks(max(extensions, default=first), cuts), (
+            rule if self.sequential and not extensions else None
+        )
+
+    def extend(self, total: int) -> None:
+        """Each total is a record of its own, so that two commands at once cannot undo each other."""
+        self.grid.check(total, len(self.parts))
+        self.storage.write_record(f"extensions/{total}")
+
+    def confirm(self) -> None:
+        """Raise unless the store is still this job's."""
+        if (self.storage.record("") or {}).get("job_id") != self.job_id:
+            raise ScannerError(f"{self.location} was removed or overwritten while its job ran.")
+
+    def check_version(self) -> None:
+        """Replicates of one job must all come from one version, or they need not be comparable."""
+        if self.versions["scanner"] != __version__:
+            raise ScannerError(
+                f"{self.location} was begun by scanner {self.versions['scanner']}, and this is version {__version__}. "
+                "Install the same version everywhere."
+            )

@@ -1,0 +1,66 @@
+"""All that the runner knows of what a job computes."""
+
+import importlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+
+if TYPE_CHECKING:
+    from scanner.batch.store import JobStore
+
+Arrays = Mapping[str, NDArray[Any]]
+
+# By name, so that a job imports only its own kind.
+KINDS = {
+    "scan": ("scanner.batch.scan", "ScanWorkload"),
+}
+
+
+class Field(NamedTuple):
+    """One array of a chunk. A part may return a smaller one, which is padded with NaN or 0."""
+
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: str
+
+
+class Workload(Protocol):
+    """Built from the store alone, and quickly: costly set-up waits for `warm_up` or `compute`."""
+
+    def __init__(self, store: "JobStore") -> None: ...
+
+    def layout(self, size: int) -> Mapping[str, Field]:
+        """The arrays of a chunk of `size` replicates."""
+
+    def compute(self, part: int, start: int, stop: int) -> Arrays:
+        """One chunk. It depends on nothing but the store and the arguments; threads may call it at once."""
+
+    def warm_up(self) -> None:
+        """Fill the cache of compiled kernels, before workers start and all compile the same."""
+
+    @classmethod
+    def repair(cls, store: "JobStore") -> str:
+        """Write again whatever is damaged outside the chunks, or raise. Says what was mended, or ""."""
+
+    def events(self, block: Arrays) -> int:
+        """Successes toward the proportion that a stopping rule watches, from a block's arrays [part, ...]."""
+
+    def headline(self, events: int, replicates: int) -> str:
+        """The result so far in a few words, or ""."""
+
+
+def workload_class(store: "JobStore") -> type[Workload]:
+    if store.kind not in KINDS:
+        raise InputError(f"This is a job of an unknown kind, {store.kind}.", mend="Upgrade.", file=store.location)
+    module, name = KINDS[store.kind]
+    return getattr(importlib.import_module(module), name)
+
+
+def layout_bytes(layout: Mapping[str, Field], parts: Sequence[str]) -> int:
+    """The size of a block in memory."""
+    return len(parts) * sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in layout.values())

@@ -1,0 +1,116 @@
+"""The command that tells where a job, or every job of a scheduler, stands."""
+
+import functools
+import inspect
+import json
+import time
+from typing import Annotated, Any
+
+import typer
+
+from scanner.batch.options import ConnectionOptions
+from scanner.batch.status import JobStatus, duration
+from scanner.cli.output import say
+from scanner.cli.progress import ProgressDisplay, rate_text
+from scanner.cli.settings import Command, with_settings
+
+app = typer.Typer()
+
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A job's store.", show_default=False)]
+
+_WATCH_SECONDS = 2
+
+
+def without_job_file(command: Command) -> Command:
+    """For a command whose argument is a store. Goes above `with_settings`."""
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(job_file=None, **given)
+
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "job_file"]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper
+
+
+def _describe(status: JobStatus) -> str:
+    chunks = f"{status.chunks:,} of {status.chunks_total:,}"
+    rows = {
+        "Store": status.store,
+        "State": f"{status.state}. {status.reason}" if status.reason else status.state,
+        "Progress": f"{int(100 * status.progress)}%",
+        status.unit.capitalize(): f"{status.replicates:,} of {status.replicates_total:,}",
+        "Chunks": f"{chunks}; {status.chunks_damaged:,} damaged" if status.chunks_damaged else chunks,
+        "Rate": None if status.rate is None else f"{rate_text(status.rate)} {status.unit} per second",
+        "Time left": None if status.seconds_left is None else duration(status.seconds_left),
+        "Scheduler": status.scheduler,
+        "Workers": status.workers,
+        "Top peak": status.headline or None,
+    }
+    lines = [f"{name:<12}{value}" for name, value in rows.items() if value is not None]
+    lines += [f"{'Failed':<12}{failure.chunk}: {failure.error}" for failure in status.failures]
+    if not status.active and status.state != "complete":
+        lines.append(f"`scanner resume {status.store}` does the rest.")
+    return "\n".join(lines)
+
+
+def _tabulate(jobs: list[JobStatus]) -> str:
+    from scanner.report.tables import aligned
+
+    rows = [["state", "progress", "complete", "time left", "store", "note"]]
+    for job in jobs:
+        left = "-" if job.seconds_left is None else duration(job.seconds_left)
+        counts = f"{job.replicates:,} of {job.replicates_total:,}"
+        rows.append([job.state, f"{int(100 * job.progress)}%", counts, left, job.store, job.reason])
+    return aligned(rows) if jobs else "The scheduler has had no job."
+
+
+def _one_job(store: str, watch: bool, as_json: bool) -> None:
+    from scanner.batch.runner import watch_job
+
+    display = ProgressDisplay()
+    try:
+        for status in watch_job(store):
+            if as_json:
+                print(json.dumps(status.plain()), flush=True)
+            if not (watch and status.active):
+                break
+            if not as_json:
+                display(status)
+            time.sleep(_WATCH_SECONDS)
+    finally:
+        display.close()
+    if not as_json:
+        print(_describe(status))
+    if watch and status.state != "complete":
+        raise typer.Exit(1)
+
+
+def _all_jobs(connection: ConnectionOptions, watch: bool, as_json: bool) -> None:
+    from scanner.batch.runner import list_jobs
+
+    for jobs in list_jobs(connection, say):
+        print(json.dumps([job.plain() for job in jobs]) if as_json else _tabulate(jobs), flush=True)
+        if not (watch and any(job.active for job in jobs)):
+            return
+        time.sleep(_WATCH_SECONDS)
+
+
+@app.command()
+@without_job_file
+@with_settings
+def status(
+    connection: ConnectionOptions,
+    store: Annotated[
+        str | None,
+        typer.Argument(metavar="[STORE]", help="Without one, list the scheduler's jobs.", show_default=False),
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Follow the job; exit with 0 only if it completes.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, one line for each look.")] = False,
+) -> None:
+    """Tell a job's state, progress, rate, time left and failed chunks."""
+    if store is None:
+        _all_jobs(connection, watch, as_json)
+    else:
+        _one_job(store, watch, as_json)

@@ -1,0 +1,66 @@
+"""What `scanner run` says before and after a scan."""
+
+from typing import TYPE_CHECKING
+
+from scanner.batch.status import duration
+from scanner.cli.output import say, say_findings
+
+if TYPE_CHECKING:
+    from scanner.batch.scan import PreparedScan
+
+
+def say_scan(prepared: "PreparedScan") -> None:
+    """Echo what is about to be scanned."""
+    from scanner.linkage.null_summary import describe_null_model
+
+    study, scan = prepared.study, prepared.scan
+    say_findings((*study.findings, *scan.findings))
+    sizes = {
+        "Families": len(study.families),
+        "people": int(study.first_row[-1]),
+        "markers": sum(len(chromosome.markers) for chromosome in study.chromosomes),
+        "chromosomes scanned": len(scan.regions),
+        "positions": sum(len(region.marker) for region in scan.regions),
+    }
+    say("; ".join(f"{name}: {count:,}" for name, count in sizes.items()) + ".")
+    for trait, model in scan.null_models.items():
+        say(describe_null_model(trait, model))
+
+
+def _size(count: float) -> str:
+    return f"{count / 2**30:,.1f} GiB" if count >= 2**30 else f"{max(count / 2**20, 1):.0f} MiB"
+
+
+def print_estimate(prepared: "PreparedScan", workers: int) -> None:
+    from scanner.batch.estimate import estimate_scan
+    from scanner.report.tables import aligned
+
+    cost = estimate_scan(prepared)
+    busy = max(min(workers, cost.chunks), 1)
+    rows = [
+        ["Replicates", f"{prepared.plan.replication.replicates:,} in {cost.chunks:,} chunks"],
+        [
+            "Time",
+            f"about {duration(cost.core_seconds / busy)} with workers: {busy} ({duration(cost.core_seconds)} of CPU)",
+        ],
+        ["Memory", f"about {_size(cost.worker_bytes)} for each worker, and {_size(cost.client_bytes)} for the client"],
+        ["Disk", f"up to {_size(cost.disk_bytes)} in about {cost.files:,} files"],
+    ]
+    print(aligned(rows))
+    say("This was a dry run: nothing was written.")
+
+
+def print_peaks(location: str) -> None:
+    from scanner.batch.results import read_results
+    from scanner.report.tables import aligned, peak_table, threshold_table
+
+    results = read_results(location)
+    say_findings(results.caveats)
+    print(aligned(peak_table(results)))
+    if not results.replicates:
+        say(f"For empirical P values: scanner extend {location} --replicates 10000")
+        return
+    print(f"\nEmpirical P values are from {results.replicates:,} replicates, with 95% intervals.")
+    print('"< P" is the upper limit where no replicate reached the peak.')
+    print(f"\n{'Region' if results.region_wide else 'Genome'}-wide LOD thresholds")
+    print(aligned(threshold_table(results)))

@@ -1,0 +1,73 @@
+"""Empirical thresholds from the replicates' maxima."""
+
+import bisect
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+
+def signed_lod(z: float) -> float:
+    return z * abs(z) / (2 * math.log(10))
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A level that an observed z must exceed, with its 95% Monte Carlo interval.
+
+    `z` is NaN where the replicates are too few to place it; a limit that they cannot place is infinite.
+    """
+
+    level: str  # "5%", "1%" or "suggestive"
+    z: float
+    z_low: float
+    z_high: float
+
+    @property
+    def lod(self) -> float:
+        return signed_lod(self.z)
+
+    @property
+    def lod_low(self) -> float:
+        return signed_lod(self.z_low)
+
+    @property
+    def lod_high(self) -> float:
+        return signed_lod(self.z_high)
+
+
+def _upper_quantile(level: str, values: NDArray[Any], one_in: int) -> Threshold:
+    """The value that one in `one_in` exceeds. Its limits are order statistics, so they assume no distribution."""
+    n = len(values)
+    rank = (n + 1) // one_in  # from the top: beyond it, (r + 1)/(n + 1) is at most 1/one_in
+    if rank < 1:
+        return Threshold(level, math.nan, math.nan, math.nan)
+    ordered = np.where(np.isnan(values), -np.inf, values)
+    ordered.sort()
+
+    def largest(k: int) -> float:
+        return math.inf if k < 1 else -math.inf if k > n else float(ordered[n - k])
+
+    def binomial_quantile(probability: float) -> int:
+        return bisect.bisect_left(range(n + 1), probability, key=lambda k: float(special.bdtr(k, n, 1 / one_in)))
+
+    return Threshold(level, largest(rank), largest(binomial_quantile(0.975) + 1), largest(binomial_quantile(0.025)))
+
+
+def thresholds(maxima: NDArray[Any]) -> tuple[Threshold, ...]:
+    """The 5%, 1% and suggestive thresholds of one analysis, from its maxima [replicate, chromosome].
+
+    The suggestive level is the one that one chromosome per scan exceeds on average; a single chromosome
+    has none. Chromosomes differ in their chances, which only makes the binomial interval conservative.
+    """
+    replicates, chromosomes = maxima.shape
+    if replicates == 0:
+        return ()
+    overall = np.fmax.reduce(maxima, axis=1)
+    found = [_upper_quantile("5%", overall, 20), _upper_quantile("1%", overall, 100)]
+    if chromosomes > 1:
+        found.append(_upper_quantile("suggestive", maxima.ravel(), chromosomes))
+    return tuple(found)
