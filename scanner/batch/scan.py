@@ -38,12 +38,12 @@ def _build(study: Study, spec: ScanSpec) -> "Scan":
 
 def _layout(analyses: int, positions: int, keep_replicates: bool, size: int) -> dict[str, Field]:
     layout = {
-        # How many replicates reached the observed z, and how many had no statistic.
-        "count": Field(("outcome", "analysis", "position"), (2, analyses, positions), "uint32"),
+        # How many replicates reached the observed z, and how many had none, at each offset into a chromosome.
+        "count": Field(("outcome", "analysis", "offset"), (2, analyses, positions), "uint32"),
         "maximum": Field(("replicate", "analysis"), (size, analyses), "float32"),
     }
     if keep_replicates:
-        layout["z"] = Field(("replicate", "analysis", "position"), (size, analyses, positions), "float32")
+        layout["z"] = Field(("replicate", "analysis", "offset"), (size, analyses, positions), "float32")
     return layout
 
 
