@@ -34,6 +34,18 @@ def test_unequal_tails():
     assert binom(4, 20, upper_tail=0).proportion.high == 1
 
 
+@pytest.mark.parametrize(("k", "n", "tail"), [(1000, 10**9, 0.025), (999, 10**9, 0.025), (999, 10**7, 1e-12)])
+def test_limits_where_the_inverse_beta_function_strays(k, n, tail):
+    interval = binom(k, n, lower_tail=tail, upper_tail=tail).proportion
+    tails = stats.binom.sf(k - 1, n, interval.low), stats.binom.cdf(k, n, interval.high)
+    assert tails == approx((tail, tail), rel=1e-7, abs=0)
+
+
+def test_limits_in_the_farthest_tails():
+    interval = binom(2, 7, lower_tail=1e-300, upper_tail=1e-300).proportion
+    assert (interval.low, interval.high) == approx((1e-150 / math.sqrt(21), 1), rel=1e-9, abs=0)
+
+
 def test_the_letters_type_one_errors():
     plain, shifted = mcp(5, 500, alpha=0.01).estimators
     assert (round(plain.type_one_error, 3), round(shifted.type_one_error, 3)) == (0.012, 0.010)
