@@ -69,7 +69,9 @@ def test_fitted_power_is_a_maximum_of_the_stated_likelihood():
 
     start = [share, *means, sd, fit.power]
     assert -cost(start) == approx(fit.log_likelihood)
-    assert -optimize.minimize(cost, start, method="Nelder-Mead", options={"maxfev": 300}).fun < fit.log_likelihood + 1e-6
+    assert (
+        -optimize.minimize(cost, start, method="Nelder-Mead", options={"maxfev": 300}).fun < fit.log_likelihood + 1e-6
+    )
     assert fit.log_likelihood >= nocom(x, power=0).log_likelihood
     assert (fit.components[0].median ** fit.power - 1) / fit.power + fit.power == approx(means[0])
 

@@ -18,6 +18,8 @@ T = TypeVar("T")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 # One number with a decimal comma or with thousands marked, unless it is several numbers.
 _AMBIGUOUS = re.compile(r"[-+]?(\d+,\d+(e[-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d*)?|\d{1,3}(\.\d{3})+,\d+)", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z/0]+!).*")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
+_CELL = re.compile(r"[-+]?(\.?\d|#|(n/?a|nan|null|inf|infinity|[-.?])$)", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
 
 
@@ -31,7 +33,7 @@ class Numbers:
     def values(self, *sizes: int, check: Callable[[float], float] = float) -> list[float]:
         """All the numbers, which must be one of `sizes` many, if any is given."""
         rows = list(self._rows(check, table=False))
-        if not sizes and len(rows) > 1 and len(rows[0][1]) > 1:
+        if not sizes and len(rows) > 1 and any(len(row) > 1 for _, row in rows):
             say(f"Note: All the columns of {self.source} were read as one list, row by row.")
         return self._flat(rows, sizes)
 
@@ -97,7 +99,7 @@ def read_numbers(arguments: Sequence[str], file: Path | None) -> Numbers:
     text = data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8", "replace")
     if "\0" in text:
         raise InputError("This is not plain text.", mend="Save it as text or CSV, in UTF-8.", file=source)
-    lines = (line.partition("#")[0].strip() for line in re.split(r"\r\n?|\n", text.translate(_TYPOGRAPHY)))
+    lines = (_COMMENT.sub("", line).strip() for line in re.split(r"\r\n?|\n", text.translate(_TYPOGRAPHY)))
     return Numbers([(number, line) for number, line in enumerate(lines, 1) if line.strip(',;" \t')], source)
 
 
@@ -110,12 +112,12 @@ def _exists(name: str) -> bool:
 
 def _is_heading(text: str) -> bool:
     words = re.findall(r"[^\s,;\"']+", text)
-    return not any(re.match(r"[-+]?(\.?\d|(na|nan|inf|infinity)$)", word, re.IGNORECASE) for word in words)
+    return not any(map(_CELL.match, words))
 
 
 def _words(text: str, is_csv: bool) -> list[str]:
-    text = text.strip(",; \t")
-    if re.search(r"[,;]\s*[,;]", text):
+    text = text.rstrip(",; \t")
+    if re.search(r"(^|[,;])\s*[,;]", text):
         raise InputError("A cell is empty.", mend="Fill it in or remove it.")
     if re.search(r"\d[\u00a0\u2009\u202f]\d{3}(?!\d)", text):
         raise InputError("A number seems to have a space between thousands.", mend="Remove the space.")
