@@ -1,20 +1,33 @@
 """Chromosome names, which mean different things in different formats."""
 
+import functools
 import re
 
-from scanner.formats.values import is_whole
+from scanner.formats.values import Place, is_whole
 
-NOT_ANALYSED = frozenset({"Y", "XY", "MT", "0"})  # XY is the pseudoautosomal regions, 0 is unplaced
-_SYNONYMS = {"M": "MT", "MITO": "MT", "PAR1": "XY", "PAR2": "XY", "U": "0", "UN": "0", "NA": "0", ".": "0"}
+NOT_ANALYSED = {"Y": "on Y", "XY": "in pseudoautosomal regions", "MT": "on mitochondrial DNA", "0": "on no chromosome"}
+_SYNONYMS = {"M": "MT", "MITO": "MT", "PAR1": "XY", "PAR2": "XY", "X_PAR1": "XY", "X_PAR2": "XY", "X_NONPAR": "X"}
+_UNPLACED = re.compile(r"(u|un|na|\.|ebv|hs37d5|(un_|hla-|gl\d{6}|ki\d{6}).*|.*_(random|alt|decoy|fix))", re.IGNORECASE)
 
 
+@functools.lru_cache(4096)
 def plain_name(written: str) -> str:
     """`chr01` is 1 and `chrx` is X."""
     name = re.sub(r"^chr(om(osome)?)?_?(?=.)", "", written, flags=re.IGNORECASE)
     if is_whole(name):
         return str(int(name))
-    upper = _SYNONYMS.get(name.upper(), name.upper())
+    upper = "0" if _UNPLACED.fullmatch(name) else _SYNONYMS.get(name.upper(), name.upper())
     return upper if upper in NOT_ANALYSED or upper == "X" else name
+
+
+def plink_name(name: str, autosomes: int, place: Place) -> str:
+    """In PLINK's files and in VCF, the numbers after the last autosome are X, Y, XY and MT."""
+    if not is_whole(name) or int(name) <= autosomes:
+        return name
+    if int(name) > autosomes + 4:
+        cause = f"There is a chromosome {name}, so {autosomes + 1} cannot be taken for X."
+        raise place.error(cause, "Give the species' number of --autosomes.")
+    return ("X", "Y", "XY", "MT")[int(name) - autosomes - 1]
 
 
 def natural_order(name: str) -> tuple[bool, int, str]:

@@ -73,6 +73,14 @@ class FrequencyRule:
         if self.freq is not None and str(self.freq) not in FREQUENCY_WORDS:
             self._table = read_frequency_file(self.freq)
 
+    def attach(self, block: Block) -> Block:
+        """Put what --freq says in place of the frequencies that came with the genotypes."""
+        if self.freq is None:
+            return block
+        table = self._table
+        given = (None if table is None else table.get(marker.name, {}) for marker in block.markers)
+        return Block([m._replace(frequencies=g) for m, g in zip(block.markers, given, strict=True)], block.calls)
+
     def apply(self, block: Block) -> tuple[tuple[tuple[str, ...], ...], NDArray[np.float64]]:
         """Each marker's alleles, any that no one carries last, and their frequencies [marker, allele]."""
         males = self.roster.sex == MALE
@@ -88,10 +96,10 @@ class FrequencyRule:
     def _of_marker(
         self, marker: Marker, calls: NDArray[np.int16], haploid: NDArray[np.bool_] | None
     ) -> dict[str, float]:
-        given = self._table.get(marker.name) if self._table is not None else None if self.freq else marker.frequencies
+        given = marker.frequencies
         if given is not None and sum(given.values()) > 0:
             return self._as_given(marker, given, calls, haploid)
-        if self._table is not None or given is not None:
+        if given is not None:
             self._unlisted.append(marker.name)
         counts = allele_counts(calls, len(marker.alleles), haploid)
         if not counts.any():
@@ -121,11 +129,11 @@ class FrequencyRule:
             raise self._error(f"Marker {marker.name} has over {MAX_ALLELES} alleles.", "Pool the rarest.")
         if all(result.values()):
             return result
+        counts = allele_counts(calls, len(marker.alleles), haploid)
         if not given.keys() & set(marker.alleles):
             cause = f"Marker {marker.name} has alleles {some(marker.alleles)}, but frequencies for {some(given)}."
             raise self._error(cause, "Name the alleles alike, or count them with --freq all.")
         # Too low a frequency makes sharing look like linkage, so an unlisted allele gets the sample's own.
-        counts = allele_counts(calls, len(marker.alleles), haploid)
         for allele, count in zip(marker.alleles, counts, strict=True):
             if count and not result[allele]:
                 result[allele] = count / counts.sum()

@@ -13,6 +13,7 @@ from scanner.study.findings import Finding
 
 MAX_CALLS = 1_000_000_000  # people times markers held at once, at four bytes each
 MAX_ALLELES = 255
+_BLOCK_CALLS = 2_000_000
 
 
 class Locus(NamedTuple):
@@ -20,6 +21,7 @@ class Locus(NamedTuple):
     cm: float
     female_cm: float
     male_cm: float
+    bp: float = 0.0  # 0 if unknown
     x_linked: bool = False
 
 
@@ -36,6 +38,8 @@ class Block(NamedTuple):
 
     def take(self, chosen: Iterable[int]) -> "Block":
         indices = list(chosen)
+        if indices == list(range(len(self.markers))):
+            return self
         return Block([self.markers[i] for i in indices], self.calls[indices])
 
 
@@ -69,3 +73,13 @@ class Source:
 def is_called(calls: NDArray[np.int16]) -> NDArray[np.bool_]:
     """[..., person] from [..., person, 2]."""
     return np.ascontiguousarray(calls).view(np.int32)[..., 0] != 0
+
+
+def block_length(people: int) -> int:
+    """How many markers to read at a time."""
+    return max(16, min(_BLOCK_CALLS // people, 4096))
+
+
+def allele_order(name: str) -> tuple[int, str]:
+    """A key that puts numbers first, by size."""
+    return (len(name) if name.isdigit() else 99), name

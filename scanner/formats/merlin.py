@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from scanner.formats.marker_map import place_markers, read_marker_map
 from scanner.formats.markers import Phenotypes, Source
 from scanner.formats.options import InputOptions
-from scanner.formats.ped_file import ped_blocks, read_ped_rows
-from scanner.formats.people import PersonRow, build_roster
+from scanner.formats.ped_file import PedRows, ped_blocks, read_ped_rows
+from scanner.formats.people import PersonRow, Roster, build_roster
+from scanner.formats.placement import place_by_map
 from scanner.formats.text import read_words
 from scanner.formats.values import MISSING_WORDS, Place, affection, is_whole, measurement, sex_code
 from scanner.study.findings import Finding
@@ -56,32 +56,39 @@ def _identical_set(word: str, place: Place) -> str:
     raise place.refuse("Zygosity", word, "Give MZ or an odd number, DZ or an even number, or 0.")
 
 
-def read_merlin(ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
+def read_merlin_people(
+    ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]
+) -> tuple[Roster, Phenotypes, list[str], PedRows]:
+    """The people, their phenotypes, the markers' names and the rows that hold their calls."""
     columns, open_ended = _read_dat(dat)
-    markers = [column.name for column in columns if column.code == "M"]
-    if not markers:
-        raise Place(dat).error("The data file lists no markers.", "Give a line M NAME for each.")
-    if inputs.map is None:
-        raise Place(dat).error("MERLIN files need a map.", "Give --map.")
     is_allele = [False] * 5 + [column.code == "M" for column in columns for _ in range(column.width)]
     rows = read_ped_rows(ped, is_allele, dat.name, open_ended=open_ended)
     fields = [column for column in columns if column.code != "M" for _ in range(column.width)]
 
     people = []
-    values: dict[Column, list[float]] = {column: [] for column in fields if column.code in "TCA"}
+    values: dict[Column, list[float]] = {column: [] for column in fields if column.code in ("T", "C", "A")}
     for place, (family, name, father, mother, sex, *words) in rows.places():
         people.append(PersonRow(family, name, father, mother, sex_code(sex, place), place.line))
         for column, word in zip(fields, words, strict=True):
             if column.code == "Z":
                 people[-1].twins = _identical_set(word, place)
+            elif column.code == "A":
+                values[column].append(affection(word, column.name, place))
             elif column.code != "S":
-                values[column].append((affection if column.code == "A" else measurement)(word, column.name, place))
+                values[column].append(measurement(word, column.name, place, inputs.missing))
     roster = build_roster(people, ped, findings)
     phenotypes = Phenotypes()
     kinds = {"T": phenotypes.traits, "A": phenotypes.affections, "C": phenotypes.covariates}
     for column, read in values.items():
         kinds[column.code][column.name] = roster.spread(read)
+    return roster, phenotypes, [column.name for column in columns if column.code == "M"], rows
 
-    marker_map = read_marker_map(inputs.map, set(markers))
-    loci = place_markers(markers, marker_map, inputs.x_linked, findings)
-    return Source(roster, phenotypes, ped_blocks(rows, markers, loci, roster, findings), marker_map.is_kosambi(inputs))
+
+def read_merlin(ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
+    if inputs.map is None:
+        raise Place(dat).error("MERLIN files need a map.", "Give --map.")
+    roster, phenotypes, markers, rows = read_merlin_people(ped, dat, inputs, findings)
+    if not markers:
+        raise Place(dat).error("The data file lists no markers.", "Give a line M NAME for each.")
+    loci, kosambi = place_by_map(markers, inputs.map, inputs, findings)
+    return Source(roster, phenotypes, ped_blocks(rows, markers, loci, roster, findings), kosambi)

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from scanner.options import Options, option
+from scanner.errors import InputError
+from scanner.options import Options, flag, option
 
 FREQUENCY_WORDS = ("all", "founders", "equal")
+_EXCLUSIVE = (("vcf", "bfile"), ("genetic_map", "cm_per_mb"), ("freq", "freq_info"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class InputOptions(Options):
     title = "Input files"
 
-    ped: Path | None = option(None, "Pedigree file: MERLIN, LINKAGE or PLINK.", short="-p", metavar="FILE")
+    ped: Path | None = option(
+        None, "Pedigree file: MERLIN, LINKAGE or PLINK; with --vcf, the pedigree alone.", short="-p", metavar="FILE"
+    )
     dat: Path | None = option(None, "Data file that describes --ped: MERLIN or LINKAGE.", short="-d", metavar="FILE")
     map: Path | None = option(None, "Marker map.", short="-m", metavar="FILE")
     freq: Path | None = option(
@@ -25,7 +29,49 @@ class InputOptions(Options):
         words=FREQUENCY_WORDS,
     )
     model: Path | None = option(None, "MERLIN model file, for parametric linkage.", metavar="FILE")
-    x_linked: bool = option(False, "The only chromosome, or else number 23, is X.")
+    bfile: Path | None = option(None, "PLINK's PREFIX.bed, .bim and .fam.", metavar="PREFIX")
+    vcf: tuple[Path, ...] = option((), "Genotypes as VCF or BCF; may repeat, for more chromosomes.", metavar="FILE")
+    pheno: tuple[Path, ...] = option((), "A table of traits (CSV, TSV or xlsx); may repeat.", metavar="FILE")
+    covar: tuple[Path, ...] = option((), "A table of covariates; may repeat.", metavar="FILE")
+    missing: tuple[str, ...] = option(
+        (), "A code for missing traits and covariates, such as -9; may repeat.", metavar="CODE"
+    )
+    genetic_map: tuple[Path, ...] = option(
+        (), "Find cM from base pairs by a PLINK, HapMap or SHAPEIT map; may repeat.", metavar="FILE"
+    )
+    cm_per_mb: float | None = option(None, "Find cM from base pairs at this rate.", metavar="RATE", low=1e-6, high=1e4)
+    map_unit: Literal["cm", "morgans", "bp"] | None = option(None, "The unit of map positions, where it is in doubt.")
     map_function: Literal["haldane", "kosambi"] | None = option(
         None, "The map's kind of cM. Default: as its header says, or haldane."
     )
+    x_linked: bool = option(False, "The only chromosome, or else number 23, is X.")
+    autosomes: int = option(22, "How many autosomes the species has.", metavar="N", low=1, high=1000)
+    freq_info: str | None = option(None, "Take allele frequencies from this INFO field of --vcf.", metavar="FIELD")
+    min_gq: int = option(20, "Blank VCF calls of lower genotype quality.", metavar="GQ", low=0, high=10**6)
+    min_depth: int = option(0, "Blank VCF calls with fewer reads.", metavar="DP", low=0, high=10**6)
+    min_qual: float = option(0.0, "Leave out VCF variants of lower QUAL.", metavar="QUAL", low=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for first, second in _EXCLUSIVE:
+            if getattr(self, first) and getattr(self, second):
+                raise InputError(f"{flag(first)} and {flag(second)} exclude each other.", mend="Give one of them.")
+        if self.freq_info and not self.vcf:
+            raise InputError("--freq-info names a field of a VCF.", mend="Give --vcf, or use --freq.")
+
+    def is_variant_panel(self) -> bool:
+        """Whether the genotypes come as VCF or from PLINK, and so are thinned by default."""
+        return bool(self.vcf or self.bfile or not self.dat)
+
+    def plink_files(self) -> list[Path]:
+        """The bed, bim and fam of --bfile, which may also be given as one of the three."""
+        if self.bfile is None:
+            return []
+        prefix = self.bfile.with_suffix("") if self.bfile.suffix in (".bed", ".bim", ".fam") else self.bfile
+        return [Path(f"{prefix}.{ending}") for ending in ("bed", "bim", "fam")]
+
+    def files(self) -> list[Path]:
+        """Every file that is named."""
+        freq = None if str(self.freq) in FREQUENCY_WORDS else self.freq
+        single = filter(None, (self.ped, self.dat, self.map, freq, self.model))
+        return [*single, *self.plink_files(), *self.vcf, *self.pheno, *self.covar, *self.genetic_map]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.formats.markers import MAX_ALLELES, MAX_CALLS, Block, Locus, Marker
+from scanner.formats.markers import MAX_ALLELES, MAX_CALLS, Block, Locus, Marker, allele_order, block_length
 from scanner.formats.people import MAX_PEOPLE, Roster
 from scanner.formats.text import read_lines
 from scanner.formats.values import Place, is_whole
@@ -15,8 +15,7 @@ from scanner.study.findings import Finding
 from scanner.study.pedigree import MALE
 from scanner.study.wording import capped, counted, some
 
-_MISSING_ALLELES = frozenset({"0", "X", ".", "N", "NA", "-", "-9", "?"})
-_BLOCK_CALLS = 2_000_000
+_MISSING_ALLELES = frozenset({"0", "X", ".", "N", "NA", "?", "-", "-9"})
 
 
 class _Symbols(dict[str, int]):
@@ -73,7 +72,9 @@ def _single_letters(text: str, symbols: _Symbols) -> NDArray[np.uint8] | None:
     return None if b"\xff" in packed else np.frombuffer(packed, np.uint8)
 
 
-def read_ped_rows(path: Path, is_allele: Sequence[bool], layout: str, *, open_ended: bool = False) -> PedRows:
+def read_ped_rows(
+    path: Path, is_allele: Sequence[bool], layout: str, *, open_ended: bool = False, slashes: bool = True
+) -> PedRows:
     """Rows whose columns are alleles where `is_allele` says. `layout` names the file that says so."""
     width = len(is_allele)
     alleles = [column for column in range(width) if is_allele[column]]
@@ -87,7 +88,7 @@ def read_ped_rows(path: Path, is_allele: Sequence[bool], layout: str, *, open_en
             cause = f"The file has over {MAX_PEOPLE:,} people or {MAX_CALLS:,} genotypes."
             raise place.error(cause, "Thin the markers, or give them by --bfile or --vcf.")
         rows.lines.append(number)
-        line = line.replace("/", " ")
+        line = line.replace("/", " ") if slashes else line
         if in_one_run:
             *before, rest = line.split(None, alleles[0]) or [""]
             run, *after = rest.rsplit(None, width - 1 - alleles[-1]) or [""]
@@ -111,39 +112,35 @@ def read_ped_rows(path: Path, is_allele: Sequence[bool], layout: str, *, open_en
     return rows
 
 
-def _allele_order(name: str) -> tuple[int, str]:
-    return (len(name) if name.isdigit() else 99), name
-
-
 def ped_blocks(
     rows: PedRows,
     markers: Sequence[str],
-    loci: Mapping[str, Locus],
+    loci: Sequence[Locus | None],
     roster: Roster,
     findings: list[Finding],
 ) -> Iterator[Block]:
     """The calls at those `markers` that have a locus. A call with one allele is missing, except in males on X."""
     half_missing: dict[str, int] = {}
-    step = max(256, _BLOCK_CALLS // len(roster))
+    step = block_length(len(roster))
     for start in range(0, len(markers), step):
         names = markers[start : start + step]
         by_person = np.zeros((len(roster), 2 * len(names)), np.uint16)
         for person, symbols in zip(roster.index, rows.symbols, strict=True):
             by_person[person] = symbols[2 * start : 2 * (start + step)]
         by_marker = np.ascontiguousarray(by_person.view(np.uint32).T).view(np.uint16).reshape(len(names), -1, 2)
-        placed = [i for i, name in enumerate(names) if name in loci]
+        placed = [(i, locus) for i, locus in enumerate(loci[start : start + step]) if locus]
         block = Block([], np.empty((len(placed), len(roster), 2), np.int16))
         has_half = ((by_marker[..., 0] == 0) != (by_marker[..., 1] == 0)).any(axis=1)
-        for i, calls in zip(placed, block.calls, strict=True):
+        for (i, locus), calls in zip(placed, block.calls, strict=True):
             name, pairs = names[i], by_marker[i]
             if has_half[i]:
                 half = (pairs[:, 0] == 0) != (pairs[:, 1] == 0)
-                hemizygous = half & (roster.sex == MALE) & loci[name].x_linked
+                hemizygous = half & (roster.sex == MALE) & locus.x_linked
                 pairs[hemizygous] = pairs[hemizygous].max(axis=1, keepdims=True)
                 pairs[half & ~hemizygous] = 0
                 if lost := int((half & ~hemizygous).sum()):
                     half_missing[name] = lost
-            block.markers.append(Marker(name, loci[name], _number_alleles(name, pairs, rows, calls)))
+            block.markers.append(Marker(name, locus, _number_alleles(name, pairs, rows, calls)))
         yield block
     findings += half_missing_finding(half_missing)
 
@@ -152,7 +149,7 @@ def _number_alleles(marker: str, pairs: NDArray[np.uint16], rows: PedRows, calls
     """Write a marker's symbols to `calls` as allele numbers, and return the alleles' names."""
     symbols = pairs.astype(np.intp)
     counts = np.bincount(symbols.ravel())
-    present = sorted((np.flatnonzero(counts[1:]) + 1).tolist(), key=lambda symbol: _allele_order(rows.names[symbol]))
+    present = sorted((np.flatnonzero(counts[1:]) + 1).tolist(), key=lambda symbol: allele_order(rows.names[symbol]))
     names = tuple(rows.names[symbol] for symbol in present)
     if len(names) > MAX_ALLELES:
         raise Place(rows.file).error(f"Marker {marker} has over {MAX_ALLELES} alleles.", "Check that it is a marker.")

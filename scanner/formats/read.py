@@ -1,71 +1,82 @@
 """Files to a Study."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
-import numpy as np
-from numpy.typing import NDArray
-
 from scanner.errors import InputError
-from scanner.formats.chromosome_names import natural_order
+from scanner.formats.assembly import by_chromosome, haldane_positions
 from scanner.formats.frequencies import FrequencyRule
+from scanner.formats.linkage import read_linkage
+from scanner.formats.linkage_data import is_linkage_data
 from scanner.formats.markers import Block, Sieve, Source
 from scanner.formats.merlin import read_merlin
 from scanner.formats.merlin_model import read_models
 from scanner.formats.options import InputOptions
+from scanner.formats.people import Roster
+from scanner.formats.phenotype_table import add_table
+from scanner.formats.plink import read_plink_binary, read_plink_text
+from scanner.formats.vcf import read_vcf
+from scanner.formats.x_chromosome import check_autosome, settle_x, without_unknown_sex
 from scanner.study.findings import Finding
-from scanner.study.map_functions import haldane_cm, kosambi_theta
-from scanner.study.pedigree import MALE
 from scanner.study.study import Chromosome, Study
+from scanner.study.wording import some
 
 
 def read_study(inputs: InputOptions, sieve: Sieve | None = None) -> Study:
     """The study as its files give it, before any cleaning but the `sieve`'s choice of markers."""
     findings: list[Finding] = []
     source = _open(inputs, findings)
-    phenotypes = source.phenotypes
+    roster, phenotypes = source.roster, source.phenotypes
+    for tables, covariates in ((inputs.pheno, False), (inputs.covar, True)):
+        for table in tables:
+            add_table(table, roster, phenotypes, inputs.missing, findings, covariates=covariates)
     models = read_models(inputs.model, phenotypes) if inputs.model else source.disease_models
-    rule = FrequencyRule(inputs.freq, source.roster)
-    blocks = sieve(source.blocks, source.roster, findings) if sieve else source.blocks
+
+    rule = FrequencyRule(inputs.freq, roster)
+    stream = map(rule.attach, source.blocks)
+    blocks = by_chromosome(sieve(stream, roster, findings) if sieve else stream, findings)
+    blocks = _with_x_settled(blocks, roster, inputs, findings)
+    blocks, families = without_unknown_sex(blocks, roster, phenotypes, findings)
     chromosomes = []
-    for block in _by_chromosome(blocks):
-        locus = block.markers[0].locus
-        if locus.x_linked:
-            block.calls[(block.calls[..., 0] != block.calls[..., 1]) & (source.roster.sex == MALE)] = 0
-        positions = np.array([marker.locus[1:4] for marker in block.markers]).T.copy()
-        average, female, male = map(_as_haldane, positions) if source.kosambi else positions
-        names = tuple(marker.name for marker in block.markers)
+    for block in blocks:
+        locus, names = block.markers[0].locus, tuple(marker.name for marker in block.markers)
+        average, female, male = haldane_positions(block, source.kosambi)
         chromosomes.append(
             Chromosome(locus.chromosome, names, average, female, male, *rule.apply(block), block.calls, locus.x_linked)
         )
-    return Study(
-        source.roster.families,
-        tuple(chromosomes),
-        phenotypes.traits,
-        phenotypes.affections,
-        phenotypes.covariates,
-        models,
-        (*findings, *rule.findings()),
-    )
+    if source.kosambi:
+        findings.append(Finding("kosambi-map", "The map is Kosambi's. Positions are converted to Haldane cM."))
+    findings += rule.findings()
+    traits, affections = phenotypes.traits, phenotypes.affections
+    return Study(families, tuple(chromosomes), traits, affections, phenotypes.covariates, models, tuple(findings))
 
 
 def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
-    if inputs.ped is None or inputs.dat is None:
-        raise InputError("No study is given.", mend="Give --ped, --dat and --map.")
-    return read_merlin(inputs.ped, inputs.dat, inputs, findings)
+    if inputs.bfile:
+        if inputs.dat and not inputs.ped:
+            raise InputError("--dat describes a --ped.", mend="Give both or neither with --bfile.")
+        return read_plink_binary(inputs, findings)
+    if inputs.ped and inputs.vcf:
+        return read_vcf(inputs.ped, inputs, findings)
+    if inputs.ped and inputs.dat:
+        reader = read_linkage if is_linkage_data(inputs.dat) else read_merlin
+        return reader(inputs.ped, inputs.dat, inputs, findings)
+    if inputs.ped and inputs.map:
+        return read_plink_text(inputs.ped, inputs.map, inputs, findings)
+    raise InputError(
+        "The study's files are incomplete.",
+        mend="Give --ped, --dat and --map (MERLIN or LINKAGE), --ped and --map (PLINK), --bfile, or --vcf and --ped.",
+    )
 
 
-def _by_chromosome(blocks: Iterable[Block]) -> list[Block]:
-    found = defaultdict(list)
+def _with_x_settled(blocks: list[Block], roster: Roster, inputs: InputOptions, findings: list[Finding]) -> list[Block]:
+    if inputs.x_linked and not any(block.markers[0].locus.x_linked for block in blocks):
+        names = some(block.markers[0].locus.chromosome for block in blocks)
+        raise InputError(f"--x-linked does not say which of chromosomes {names} is X.", mend="Name it X in the files.")
+    settled = []
     for block in blocks:
-        for marker, calls in zip(block.markers, block.calls, strict=True):
-            found[marker.locus.chromosome].append((marker, calls))
-    result = []
-    for name in sorted(found, key=natural_order):
-        entries = sorted(found.pop(name), key=lambda entry: entry[0].locus)
-        result.append(Block([marker for marker, _ in entries], np.stack([calls for _, calls in entries])))
-    return result
-
-
-def _as_haldane(kosambi: NDArray[np.float64]) -> NDArray[np.float64]:
-    return kosambi[0] + np.concatenate([[0], np.cumsum(haldane_cm(kosambi_theta(np.diff(kosambi))))])
+        if not block.markers[0].locus.x_linked:
+            findings += check_autosome(block, roster, inputs)
+            settled.append(block)
+        elif (x := settle_x(block, roster, findings)).markers:
+            settled.append(x)
+    if not settled:
+        raise InputError("No marker is left: males are heterozygous all along X.", mend="Check the sexes.")
+    return settled

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,25 +66,34 @@ def probability(word: str, what: str, place: Place) -> float:
     return value
 
 
-def measurement(word: str, what: str, place: Place) -> float:
+def is_missing(word: str, codes: Sequence[str]) -> bool:
+    """Whether `word` is one of the user's codes, so that -9 also covers -9.0."""
+    return any(word.lower() == code.lower() or as_number(word) == as_number(code) is not None for code in codes)
+
+
+def measurement(word: str, what: str, place: Place, missing: Sequence[str] = ()) -> float:
     """A trait or covariate, or NaN. 0 and -9 are values."""
-    if word.lower() in MISSING_WORDS:
+    if word.lower() in MISSING_WORDS or is_missing(word, missing):
         return math.nan
     value = number(word, what, place)
     return math.nan if value == -99.999 else value
 
 
+def _code(word: str) -> str:
+    return word.lower().removesuffix(".0")
+
+
 def sex_code(word: str, place: Place) -> int:
-    if word.lower() not in _SEXES:
+    if _code(word) not in _SEXES:
         raise place.refuse("Sex", word, "Give 1 or M, 2 or F, or 0 if unknown.")
-    return _SEXES[word.lower()]
+    return _SEXES[_code(word)]
 
 
 def affection(word: str, what: str, place: Place) -> float:
     """1 affected, 0 unaffected, NaN unknown."""
-    if word.lower() not in AFFECTIONS:
+    if _code(word) not in AFFECTIONS:
         raise place.refuse(what, word, "Give 2 for affected, 1 for unaffected or 0 if unknown.")
-    return AFFECTIONS[word.lower()]
+    return AFFECTIONS[_code(word)]
 
 
 def loosely(name: str) -> str:

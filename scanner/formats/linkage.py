@@ -1,0 +1,199 @@
+"""The pedigree file of LINKAGE and GENEHUNTER, before or after makeped, and their map."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.formats.linkage_data import (
+    AFFECTION,
+    COVARIATE,
+    NUMBERED_ALLELES,
+    LinkageData,
+    LinkageLocus,
+    read_linkage_data,
+)
+from scanner.formats.markers import Block, Locus, Phenotypes, Source
+from scanner.formats.options import InputOptions
+from scanner.formats.ped_file import PedRows, ped_blocks, ped_lines, read_ped_rows
+from scanner.formats.people import PersonRow, Roster, build_roster
+from scanner.formats.placement import place_by_map
+from scanner.formats.values import MISSING_WORDS, Place, affection, is_whole, measurement, sex_code, whole_number
+from scanner.study.findings import Finding
+from scanner.study.map_functions import haldane_cm
+from scanner.study.wording import counted, listing
+
+
+def read_linkage(ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
+    data = read_linkage_data(dat)
+    markers = {locus.name: locus for locus in data.loci if locus.kind == NUMBERED_ALLELES}
+    if not markers:
+        raise Place(dat).error("The data file lists no markers.", "Give them as loci of type 3.")
+    inputs = replace(inputs, x_linked=inputs.x_linked or data.x_linked)
+    if inputs.map:
+        loci, kosambi = place_by_map(list(markers), inputs.map, inputs, findings)
+    else:
+        loci, kosambi = _loci_from_distances(data, inputs, findings)
+    people, rows = _read_people(ped, data, findings)
+    roster = build_roster(people, ped, findings)
+
+    def with_frequencies(block: Block) -> Block:
+        tables = ({str(i): p for i, p in enumerate(markers[m.name].frequencies, start=1)} for m in block.markers)
+        return Block([m._replace(frequencies=t) for m, t in zip(block.markers, tables, strict=True)], block.calls)
+
+    return Source(
+        roster,
+        _phenotypes(rows, data, roster, inputs, findings),
+        map(with_frequencies, ped_blocks(rows, list(markers), loci, roster, findings)),
+        kosambi,
+        tuple(locus.model for locus in data.loci if locus.model),
+    )
+
+
+def _read_people(ped: Path, data: LinkageData, findings: list[Finding]) -> tuple[list[PersonRow], PedRows]:
+    """The people, and their rows with only the loci's fields left."""
+    columns = [locus.kind == NUMBERED_ALLELES for locus in data.loci for _ in range(locus.width)]
+    words = next(ped_lines(ped), (0, ""))[1].replace("/", " ").split()
+    labels = 4 if words[-4::2] == ["Ped:", "Per:"] else 0  # makeped's note of the original IDs
+    # Before makeped, the fifth column is sex; after, the eighth is, and the three before it point to people.
+    after = len(words) == 9 + len(columns) + labels and all(map(is_whole, words[4:9])) and int(words[7]) <= 2
+    lead = 9 if after else 5
+    rows = read_ped_rows(ped, [False] * lead + columns + [False] * labels, data.path.name)
+    people = [
+        PersonRow(cells[0], cells[1], cells[2], cells[3], sex_code(cells[7 if after else 4], place), place.line)
+        for place, cells in rows.places()
+    ]
+    kept = _close_loops(people, rows, findings) if after else list(range(len(people)))
+    if labels:
+        original = {(people[i].family, people[i].name): rows.fields[i][-1] for i in kept}
+        for i in kept:
+            row = people[i]
+            row.name, row.father, row.mother = (
+                original.get((row.family, name), name) for name in (row.name, row.father, row.mother)
+            )
+            row.family = rows.fields[i][-3]
+    return [people[i] for i in kept], replace(
+        rows,
+        lines=[rows.lines[i] for i in kept],
+        fields=[rows.fields[i][lead : len(rows.fields[i]) - labels] for i in kept],
+        symbols=[rows.symbols[i] for i in kept],
+    )
+
+
+def _close_loops(people: list[PersonRow], rows: PedRows, findings: list[Finding]) -> list[int]:
+    """Makeped breaks a loop by copying a person. Point children at the original, and return the rows to keep."""
+    copies = defaultdict(list)
+    for i, (place, cells) in enumerate(rows.places()):
+        copies[people[i].family, whole_number(cells[8], "The proband code", place)].append(i)
+    same_as: dict[tuple[str, str], str] = {}
+    for (family, code), found in copies.items():
+        if code < 2:
+            continue
+        # A loop that is broken at the proband has one copy with code 1.
+        group = found if len(found) > 1 else found + copies.get((family, 1), [])[:1]
+        original, *others = sorted(group, key=lambda i: people[i].father == "0")
+        calls = {np.sort(rows.symbols[i].reshape(-1, 2)).astype(int).tobytes() for i in group}
+        if not others or len(calls) > 1 or any(people[i].father != "0" for i in others):
+            raise Place(rows.file, rows.lines[found[0]]).error(
+                f"Proband code {code} breaks a loop in family {family}, but its rows are not copies of one person.",
+                "Give the pedigree file from before makeped.",
+            )
+        same_as |= {(family, people[i].name): people[original].name for i in others}
+    for row in people:
+        row.father, row.mother = (same_as.get((row.family, name), name) for name in (row.father, row.mother))
+    joined = [f"family {family} person {copy} is {name}" for (family, copy), name in same_as.items()]
+    findings += listing("loops-closed", joined, "loop", "Closed {} that makeped broke")
+    return [i for i, row in enumerate(people) if (row.family, row.name) not in same_as]
+
+
+def _liability(word: str, status: float, locus: LinkageLocus, place: Place) -> float:
+    if is_whole(word) and 1 <= int(word) <= locus.classes:
+        return int(word)
+    if math.isnan(status) and (word == "0" or word.lower() in MISSING_WORDS):
+        return math.nan
+    raise place.refuse(f"The liability class of {locus.name}", word, f"Give 1 to {locus.classes}.")
+
+
+def _phenotypes(
+    rows: PedRows, data: LinkageData, roster: Roster, inputs: InputOptions, findings: list[Finding]
+) -> Phenotypes:
+    phenotypes = Phenotypes()
+    places = [place for place, _ in rows.places()]
+    columns = (list(zip(words, places, strict=True)) for words in zip(*rows.fields, strict=True))
+    for locus in data.loci:
+        if locus.kind == AFFECTION:
+            status = [affection(word, locus.name, place) for word, place in next(columns)]
+            phenotypes.affections[locus.name] = roster.spread(status)
+            if locus.classes > 1:
+                classes = [_liability(w, s, locus, place) for (w, place), s in zip(next(columns), status, strict=True)]
+                phenotypes.covariates[locus.liability] = roster.spread(classes)
+        elif locus.kind != NUMBERED_ALLELES:
+            for k in range(locus.width):
+                name = locus.name if locus.width == 1 else f"{locus.name}_{k + 1}"
+                read = [measurement(word, name, place, inputs.missing) for word, place in next(columns)]
+                values = roster.spread(read)
+                # LINKAGE's code for unknown is 0. GENEHUNTER's is "-", and there 0 is a value.
+                if locus.frequencies and not (inputs.missing or np.isnan(read).any()) and (zeros := read.count(0)):
+                    values[values == 0] = np.nan
+                    message = (
+                        f"Read 0 as missing for {counted(zeros, 'person')} in {name}, as LINKAGE does. "
+                        "If it is a value, give --missing NA."
+                    )
+                    findings.append(Finding("zero-is-missing", message, "warning", zeros))
+                (phenotypes.covariates if locus.kind == COVARIATE else phenotypes.traits)[name] = values
+    return phenotypes
+
+
+def _distances(data: LinkageData) -> tuple[Place, NDArray[np.float64], float]:
+    """The distances' line, the distances [male | female, interval], and the ratio of female to male cM."""
+    if len(data.rest) < 2:
+        raise Place(data.path).error("The file has no distances after its loci.", "Give --map.")
+    (_, flags), (place, male), *later = data.rest
+    # A long list may run over several lines, but GENEHUNTER's is one line that leaves out traits.
+    while later and len(male) + len(later[0][1]) <= len(data.order) - 1 and (len(later) > 1 + bool(flags[0])):
+        male = male + later.pop(0)[1]
+    if flags[0] not in (0, 1, 2) or (flags[0] and not later):
+        raise place.error("The distances do not follow the flag for sex differences.", "Correct it, or give --map.")
+    female = [value for _, values in later for value in values][: len(male)] if flags[0] == 2 else male
+    ratio = later[0][1][0] if flags[0] == 1 else 1.0
+    if len(female) != len(male) or min(*male, *female, ratio) < 0:
+        raise place.error("The distances are negative, or fewer for one sex.", "Correct them, or give --map.")
+    return place, np.array([male, female]), ratio
+
+
+def _loci_from_distances(
+    data: LinkageData, inputs: InputOptions, findings: list[Finding]
+) -> tuple[list[Locus | None], bool]:
+    if inputs.genetic_map or inputs.cm_per_mb or inputs.map_unit == "bp":
+        raise Place(data.path).error("A LINKAGE data file has no base pairs.", "Give a --map that has.")
+    place, distances, ratio = _distances(data)
+    markers = [i for i, locus in enumerate(data.loci) if locus.kind == NUMBERED_ALLELES]
+    mapped = [i for i in data.order if data.loci[i].kind in (NUMBERED_ALLELES, AFFECTION)]
+    orders = (data.order, mapped, [i for i in mapped if data.loci[i].kind == NUMBERED_ALLELES])
+    order = next((order for order in orders if len(order) == distances.shape[1] + 1), None)
+    if order is None or not set(markers) <= set(order):
+        cause = f"There are {counted(distances.shape[1], 'distance')} for an order of {len(data.order)} loci."
+        raise place.error(cause, "Order every marker and give one distance between neighbours, or give --map.")
+    ranks = [rank for rank, i in enumerate(order) if data.loci[i].kind == NUMBERED_ALLELES]
+    order, distances = order[ranks[0] : ranks[-1] + 1], distances[:, ranks[0] : ranks[-1]]
+    fractions = inputs.map_unit is None and not (distances > 0.5).any()
+    if fractions and (distances == 0.5).any():
+        mend = "Give a --map with unlinked markers on different chromosomes; if these are cM, give --map-unit cm."
+        raise place.error("Two markers have a recombination fraction of 0.5.", mend)
+    cm = haldane_cm(distances) if fractions else distances * (100 if inputs.map_unit == "morgans" else 1)
+    male, female = np.cumsum(np.pad(cm, ((0, 0), (1, 0))), axis=1) * [[1], [ratio]]
+    name = "X" if inputs.x_linked else "1"
+    message = (
+        f"With no --map, the chromosome is called {name} and starts at 0 cM. The distances of {data.path.name} "
+        + ("are read as recombination fractions; if they are cM, give --map-unit cm." if fractions else "are read as ")
+        + ("" if fractions else "Morgans." if inputs.map_unit == "morgans" else "cM.")
+    )
+    findings.append(Finding("linkage-distances", message))
+    loci = {
+        i: Locus(name, (f + m) / 2, f, m, x_linked=inputs.x_linked)
+        for i, f, m in zip(order, female.tolist(), male.tolist(), strict=True)
+    }
+    return [loci[i] for i in markers], not fractions and inputs.map_function == "kosambi"

@@ -1,0 +1,122 @@
+"""PLINK's text files (ped, map) and binary files (bed, bim, fam)."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from scanner.formats.chromosome_names import plain_name
+from scanner.formats.identifiers import Identifier, join, untyped_finding
+from scanner.formats.map_file import MAX_MARKERS, Site, read_map_file
+from scanner.formats.markers import Block, Locus, Marker, Source, block_length
+from scanner.formats.options import InputOptions
+from scanner.formats.ped_file import ped_blocks, read_ped_rows
+from scanner.formats.pedigree_file import plink_people, read_pedigree, read_pedigree_table
+from scanner.formats.placement import Placer
+from scanner.formats.text import open_bytes, read_words
+from scanner.formats.values import Place, number
+from scanner.study.findings import Finding
+from scanner.study.wording import counted
+
+_BED_MAGIC = b"\x6c\x1b\x01"
+# A call's two allele numbers as one word, by the copies of the second allele; a missing call is negative.
+_CALLS = np.array([[0, 0], [1, 1], [1, 2], [2, 2]], np.int16).view(np.int32).ravel()
+
+
+def _named(site: Site) -> Site:
+    return site._replace(name=f"{site.chromosome}:{site.bp:.0f}") if site.name == "." else site
+
+
+def read_plink_text(ped: Path, map_path: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
+    file = read_map_file(map_path)
+    sites = [_named(site) for site in file.sites]
+    if "bp" not in file.columns and not any(site.cm > 10_000 for site in sites):
+        cause = "Without --dat the files are read as PLINK's, but this map has no base pairs."
+        raise Place(map_path).error(cause, "Give --dat for MERLIN or LINKAGE files.")
+    placer = Placer(inputs, map_path, plink=True)
+    placer.settle(sites, file)
+    loci = placer.place(sites)
+    findings += placer.findings()
+    layout = f"{map_path.name}, as PLINK's map,"
+    rows = read_ped_rows(ped, [False] * 6 + [True] * 2 * len(sites), layout, slashes=False)
+    roster, phenotypes = plink_people(rows.places(), ped, inputs.missing, findings)
+    blocks = ped_blocks(rows, [site.name for site in sites], loci, roster, findings)
+    return Source(roster, phenotypes, blocks, placer.kosambi)
+
+
+def _read_bim(path: Path) -> tuple[list[Site], list[tuple[str, ...]]]:
+    sites: list[Site] = []
+    alleles = []
+    shared: dict[tuple[str, ...], tuple[str, ...]] = {}
+    for line, words in read_words(path):
+        place = Place(path, line)
+        if len(sites) >= MAX_MARKERS:
+            raise place.error(f"The file has over {MAX_MARKERS:,} variants.", "Keep only common ones.")
+        if len(words) != 6:
+            mend = "Give chromosome, name, cM, base pairs and two alleles."
+            raise place.error(f"The row has {counted(len(words), 'column')}.", mend)
+        cm, bp = number(words[2], "The cM", place), number(words[3], "The base pair", place)
+        sites.append(_named(Site(words[1], plain_name(words[0]), cm, bp=bp)))
+        pair = (words[4].upper(), words[5].upper())
+        alleles.append(shared.setdefault(pair, pair if pair[0] != pair[1] else ("1", "2")))
+    return sites, alleles
+
+
+def _check_bed(bed: Path, people: int, markers: int) -> None:
+    with open_bytes(bed) as raw:
+        if raw.read(3) != _BED_MAGIC:
+            raise Place(bed).error("This is not a PLINK 1 bed file.", "Write it again with plink --make-bed.")
+    if (size := bed.stat().st_size) != (expected := 3 + (people + 3) // 4 * markers):
+        cause = f"The file has {size:,} bytes, but {people:,} people and {markers:,} variants make {expected:,}."
+        raise Place(bed).error(cause, "Use the bed, bim and fam that were written together, unzipped.")
+
+
+def read_plink_binary(inputs: InputOptions, findings: list[Finding]) -> Source:
+    bed, bim, fam = inputs.plink_files()
+    matches: Sequence[int | None]
+    if inputs.ped:
+        roster, phenotypes = read_pedigree(inputs.ped, inputs, findings)
+        rows = [(Place(fam, line), words) for line, words in read_words(fam)]
+        if not rows or any(len(words) < 2 for _, words in rows):
+            raise Place(fam).error("The file lacks IDs.", "Give family and person on every row.")
+        # A fam file made from a VCF has no real families.
+        unrelated = all(words[0] in ("0", words[1]) for _, words in rows)
+        identifiers = [Identifier(None if unrelated else words[0], words[1], place) for place, words in rows]
+        matches = join(identifiers, roster, "sample", findings)
+        findings += untyped_finding(matches, roster, fam)
+    else:
+        roster, phenotypes = read_pedigree_table(fam, inputs.missing, findings)
+        matches = roster.index.tolist()
+    sites, alleles = _read_bim(bim)
+    _check_bed(bed, len(matches), len(sites))
+    placer = Placer(inputs, bim, plink=True, named=read_map_file(inputs.map) if inputs.map else None)
+    placer.settle(sites)
+    loci = placer.place(sites)
+    findings += placer.findings()
+    blocks = _bed_blocks(bed, [site.name for site in sites], loci, alleles, matches, len(roster))
+    return Source(roster, phenotypes, blocks, placer.kosambi)
+
+
+def _bed_blocks(
+    path: Path,
+    names: list[str],
+    loci: list[Locus | None],
+    alleles: list[tuple[str, ...]],
+    matches: Sequence[int | None],
+    people: int,
+) -> Iterator[Block]:
+    from bed_reader import open_bed
+
+    sample_of = {person: sample for sample, person in enumerate(matches)}
+    samples = np.array([sample_of.get(person, 0) for person in range(people)])
+    untyped = [person for person in range(people) if person not in sample_of]
+    step = block_length(people)
+    with open_bed(path.absolute(), iid_count=len(matches), sid_count=len(names), count_A1=False, num_threads=1) as bed:
+        for start in range(0, len(names), step):
+            placed = [(i, locus) for i, locus in enumerate(loci[start : start + step], start) if locus]
+            if not placed:
+                continue
+            copies = bed.read((samples, [i for i, _ in placed]), dtype="int8", order="F").T
+            copies[:, untyped] = -1
+            calls = _CALLS.take(copies + 1, mode="clip").view(np.int16).reshape(len(placed), people, 2)
+            yield Block([Marker(names[i], locus, alleles[i]) for i, locus in placed], calls)
