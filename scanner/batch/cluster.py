@@ -22,15 +22,18 @@ from scanner.batch.options import ClusterOptions
 from scanner.errors import InputError, ScannerError
 
 LOOPBACK = "127.0.0.1"
-REPLACE_SECONDS = 10
+LOOK_SECONDS = 3
+REPLACE_LOOKS = 4  # time enough for a nanny to restart its worker
 
-# dask watches itself many times a second, on the same cores that should be computing.
 _SETTINGS = {
+    # dask watches itself many times a second, on the same cores that should be computing.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.tick.limit": "60s",
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.worker.memory.monitor-interval": "1s",
+    # The scheduler sees only a few seconds of each job at a time, and must still ask for more workers.
+    "distributed.adaptive.target-duration": "1s",
     # With a threshold set, glibc hands every large array back to the kernel and faults it in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
@@ -79,6 +82,7 @@ def _local(options: ClusterOptions, credentials: Security, log_level: int) -> Sp
     return SpecCluster(
         scheduler={"cls": Scheduler, "options": scheduler},
         worker={"cls": Nanny, "options": worker},
+        silence_logs=log_level,
         security=credentials,
     )
 
@@ -127,11 +131,20 @@ async def _settle(cluster: SpecCluster) -> None:
 
 
 async def _replace_lost_workers(cluster: SpecCluster) -> None:
-    """dask forgets a batch job that has reached its time limit, and submits another only when next asked."""
+    """Submit another batch job for each whose workers have come and gone, as at its time limit. dask does not."""
+    looks_since_seen: dict[Any, int] = {}
     while cluster.status.name == "running":
+        present = {str(worker.name) for worker in cluster.scheduler.workers.values()}
+        present |= {name.rpartition("-")[0] for name in present}  # a job's several workers are numbered
+        jobs = {job: name for name, job in cluster.workers.items()}
+        looks_since_seen = {job: looks + 1 for job, looks in looks_since_seen.items() if job in jobs}
+        looks_since_seen |= {job: 0 for job, name in jobs.items() if name in present}
         with suppress(RuntimeError):  # the batch system refuses for now
+            for job, looks in looks_since_seen.items():
+                if looks > REPLACE_LOOKS and cluster.workers.pop(jobs[job], None):
+                    await job.close()
             await cluster
-        await asyncio.sleep(REPLACE_SECONDS)
+        await asyncio.sleep(LOOK_SECONDS)
 
 
 @contextmanager

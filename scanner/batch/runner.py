@@ -12,7 +12,7 @@ from scanner.batch.options import ClusterOptions, ConnectionOptions
 from scanner.batch.runs import Run, completed_status, current_status, request_cancel, run_statuses, surveyed_status
 from scanner.batch.status import JobStatus
 from scanner.batch.storage import Location
-from scanner.batch.store import JobStore, advising_resume
+from scanner.batch.store import JobStore, advising_resume, restore_record
 from scanner.batch.survey import Survey
 from scanner.batch.workload import workload_class
 from scanner.errors import InputError, ScannerError
@@ -53,8 +53,9 @@ def running_cluster(
 
 def _open(location: Location, notify: Notify) -> Survey:
     """The store, mended and surveyed."""
+    restored = restore_record(location)
     store = JobStore(location)
-    if mended := workload_class(store).repair(store):
+    for mended in filter(None, (restored, workload_class(store).repair(store))):
         notify(f"Warning: {mended}")
     survey = Survey(store)
     survey.refresh()

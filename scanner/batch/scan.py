@@ -145,12 +145,14 @@ class ScanWorkload:
                 raise ScannerError(
                     f"{damage} Its input files have moved or changed, so it cannot be mended. Run the job again."
                 ) from None
+            store.check_version()
             write_study(storage, prepare_scan(spec).study)
             return f"{damage} It was written again from the input files. {cls.repair(store)}".strip()
         try:
             for name in read_summary(storage)["arrays"]:
                 storage.read(name)
         except DamageError as damage:
+            store.check_version()
             scan = _build(study, spec)
             write_observed(storage, scan, observe(study, scan, cores()))
             return f"{damage} The observed scan was computed again."

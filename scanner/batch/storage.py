@@ -97,7 +97,7 @@ class Storage:
             return [name.strip("/") async for name in self._store.list_dir(group)]
 
         found = sorted(filter(None, self._do("read", names())))
-        return [name for name in found if not (group and name.startswith(("zarr.", ".")))]
+        return [name for name in found if not (group and (name.startswith(("zarr.", ".")) or name.endswith(".partial")))]
 
     def record(self, group: str) -> dict[str, Any] | None:
         """A group's attributes, or None if there is no such group."""
@@ -155,6 +155,8 @@ class Storage:
 
     def array(self, name: str) -> zarr.Array:
         with self._trying("read", decoding=name):
+            if not self.remote:
+                os.listdir(f"{self.location}/{name}")  # noqa: PTH208  (makes NFS forget that chunks were absent)
             array = zarr.open_array(self._store, path=name, mode="r+", zarr_format=3)
             return array.with_config({"write_empty_chunks": True})
 

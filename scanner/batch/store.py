@@ -5,7 +5,7 @@ import platform
 import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
@@ -21,6 +21,7 @@ from scanner.significance.sequential import StoppingRule, looks
 FORMAT = "linkage-scanner"
 FORMAT_VERSION = 1
 _GROUPS = ("blocks", "extensions", "runs")
+_BACKUP = "backup"  # of the top record, which alone cannot be worked out again
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -72,6 +73,19 @@ def advising_resume() -> Iterator[None]:
         raise ScannerError(f"{damage} `scanner resume` mends it.") from None
 
 
+def restore_record(location: Location) -> str:
+    """Mend a damaged top record from its copy. Says what was mended, or ""."""
+    storage = Storage(location)
+    try:
+        storage.record("")
+    except DamageError as damage:
+        if not (record := storage.record(_BACKUP)):
+            raise
+        storage.write_record("", record)
+        return f"{damage} It was restored from its copy."
+    return ""
+
+
 def _versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "zarr", "distributed")}
     return {"scanner": __version__, "python": platform.python_version(), **packages}
@@ -83,7 +97,8 @@ class JobStore:
     def __init__(self, location: Location) -> None:
         self.storage = Storage(location)
         self.location = self.storage.location
-        record = self.storage.record("") or {}
+        with advising_resume():
+            record = self.storage.record("") or {}
         if record.get("format") != FORMAT:
             raise InputError("There is no store here.", mend="Give the --out of a job.", file=self.location)
         if record["format_version"] > FORMAT_VERSION:
@@ -140,9 +155,11 @@ class JobStore:
             for group in _GROUPS:
                 storage.write_record(group)
             fill(storage)
+            storage.write_record(_BACKUP, identity | record)
             storage.write_record("", identity | record)
         except BaseException:
-            storage.clear()  # so that the same command can simply be repeated
+            with suppress(ScannerError):
+                storage.clear()  # so that the same command can simply be repeated
             raise
         return cls(location)
 

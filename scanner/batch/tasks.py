@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+import socket
 import threading
 from functools import lru_cache
 
@@ -43,6 +44,13 @@ def _block(location: str, job_id: str, block: Block) -> BlockArrays:
 
 def run_chunk(location: str, job_id: str, part: int, start: int, stop: int) -> None:
     """Compute and store a chunk, unless it is already there. Running it twice is harmless."""
+    try:
+        _run_chunk(location, job_id, part, start, stop)
+    except ScannerError as error:
+        raise ScannerError(f"On {socket.gethostname()}: {error}") from None
+
+
+def _run_chunk(location: str, job_id: str, part: int, start: int, stop: int) -> None:
     with _opening:
         store, workload, thread_pools = _job(location, job_id)
     stored = _block(location, job_id, Block(start, stop))

@@ -117,20 +117,21 @@ def submit(
         _hand_over(_create(prepared, output), client)
 
 
-def _continue(location: str, cluster: ClusterOptions, detach: bool, total: int | None = None) -> None:
+def _continue(store: str, cluster: ClusterOptions, detach: bool, total: int | None = None) -> None:
     from scanner.batch.runner import extend_job, running_cluster
+    from scanner.batch.storage import resolve
     from scanner.batch.store import JobStore
 
-    store = JobStore(location)
+    location = resolve(store)
     with ExitStack() as stack:
         client = stack.enter_context(running_cluster(cluster, say)) if detach else None
         if total is not None:
-            extend_job(store.location, total)
+            extend_job(location, total)
         if detach:
-            _hand_over(store.location, client)
+            _hand_over(location, client)
             return
-    wait_for_job(store.location, cluster)
-    ENDINGS.get(store.kind, say)(store.location)
+    wait_for_job(location, cluster)
+    ENDINGS[JobStore(location).kind](location)
 
 
 @app.command()

@@ -1,0 +1,40 @@
+# Checks /data/job.toml, scans the observed data, hands the replicates to the scheduler and ends.
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: scanner-submit
+spec:
+  backoffLimit: 0
+  ttlSecondsAfterFinished: 86400
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: scanner-client
+    spec:
+      restartPolicy: Never
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: submit
+          image: linkage-scanner:0.1.0
+          args: [scanner, submit, /data/job.toml, --out, /data/scan.zarr, --scheduler, "tcp://scanner-scheduler:8786"]
+          resources:
+            requests: {cpu: "1", memory: 2Gi}
+            limits: {cpu: "4", memory: 8Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: data, mountPath: /data}
+            - {name: scratch, mountPath: /tmp}
+      volumes:
+        - name: data
+          persistentVolumeClaim: {claimName: scanner-data}
+        - name: scratch
+          emptyDir: {}
