@@ -1,6 +1,5 @@
 """A scheduler's list of jobs, on which each runner posts its status, and the dashboard page that shows it."""
 
-import sys
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -54,7 +53,3 @@ async def add_page(dask_scheduler: Scheduler) -> None:
     if "scanner" not in dask_scheduler.extensions:
         dask_scheduler.extensions["scanner"] = _JobsPage
         dask_scheduler.http_application.add_handlers(".*", [("/jobs", _JobsPage, {"scheduler": dask_scheduler})])
-        dashboard = sys.modules.get("distributed.dashboard.scheduler")  # absent if there is no dashboard
-        tabs = getattr(dashboard, "template_variables", {}).get("pages", [])
-        if "jobs" not in tabs:
-            tabs.append("jobs")

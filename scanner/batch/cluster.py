@@ -87,7 +87,7 @@ def _local(options: ClusterOptions, credentials: Security, log_level: int) -> Sp
     )
 
 
-def batch_settings(options: ClusterOptions, credentials: Security) -> tuple[type, dict[str, Any]]:
+def batch_settings(options: ClusterOptions, credentials: Security) -> tuple[Any, dict[str, Any]]:
     """A dask-jobqueue cluster class and its arguments. Options win over dask's configuration of that system."""
     import dask_jobqueue
 
@@ -120,10 +120,19 @@ def batch_settings(options: ClusterOptions, credentials: Security) -> tuple[type
 
 def _batch(options: ClusterOptions, credentials: Security) -> SpecCluster:
     kind, settings = batch_settings(options, credentials)
-    command = kind.job_cls.submit_command  # type: ignore[attr-defined]
-    if shutil.which(command) is None:
-        raise InputError(f"--cluster {options.cluster} needs {command}.", mend="Run this where you submit batch jobs.")
     return kind(**settings)
+
+
+def check_options(options: ClusterOptions) -> None:
+    """Refuse, without starting anything, a cluster that could not start."""
+    _scheduler_options(options, security(options), {})
+    _memory(options)
+    if options.cluster != "local":
+        command = batch_settings(options, Security())[0].job_cls.submit_command
+        if options.workers is None and options.max_workers is None:
+            raise InputError(f"--cluster {options.cluster} needs a size.", mend="Give --workers or --max-workers.")
+        if shutil.which(command) is None:
+            raise InputError(f"--cluster {options.cluster} needs {command}.", mend="Run this where you submit jobs.")
 
 
 async def _settle(cluster: SpecCluster) -> None:
@@ -177,11 +186,10 @@ def start_cluster(
     options: ClusterOptions, notify: Notify, *, most_workers: int | None = None, log_level: int = 100
 ) -> Iterator[SpecCluster]:
     """A cluster that lasts as long as the context. `most_workers` bounds the default number."""
+    check_options(options)
     credentials = security(options)
     workers = options.workers
     if workers is None and options.max_workers is None:
-        if options.cluster != "local":
-            raise InputError(f"--cluster {options.cluster} needs a size.", mend="Give --workers or --max-workers.")
         workers = min(cores(), most_workers or cores())
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(unless_configured(_SETTINGS)))

@@ -36,12 +36,18 @@ def running_cluster(
 ) -> Iterator["Client | None"]:
     """A client of the scheduler that the options name, once its versions are checked.
 
-    Unless one is `required`, this gives None where the options ask for a cluster of the job's own.
+    Unless one is `required`, this gives None where the options ask for a cluster of the job's own,
+    which they are checked for.
     """
+    from scanner.batch.cluster import check_options
     from scanner.batch.connection import check_versions, connect, named_scheduler
 
     own = isinstance(options, ClusterOptions) and options.asks_for_workers
     if not required and not (options.scheduler or options.scheduler_file or (not own and named_scheduler(options))):
+        if isinstance(options, ClusterOptions):
+            if options.workers == 0 and options.max_workers is None:
+                raise InputError("--workers 0 would compute nothing.", mend="Give at least 1, or --max-workers.")
+            check_options(options)
         yield None
         return
     if own:
@@ -70,8 +76,6 @@ def _own_cluster(stack: ExitStack, survey: Survey, options: ClusterOptions, noti
     from scanner.batch.cluster import start_cluster
     from scanner.batch.connection import open_client, quiet_dask
 
-    if options.workers == 0 and options.max_workers is None:
-        raise InputError("--workers 0 would compute nothing.", mend="Give at least 1, or --max-workers.")
     survey.workload.warm_up()
     stack.enter_context(quiet_dask())
     cluster = stack.enter_context(start_cluster(options, notify, most_workers=len(survey.missing())))

@@ -97,7 +97,9 @@ class Storage:
             return [name.strip("/") async for name in self._store.list_dir(group)]
 
         found = sorted(filter(None, self._do("read", names())))
-        return [name for name in found if not (group and (name.startswith(("zarr.", ".")) or name.endswith(".partial")))]
+        return [
+            name for name in found if not (group and (name.startswith(("zarr.", ".")) or name.endswith(".partial")))
+        ]
 
     def record(self, group: str) -> dict[str, Any] | None:
         """A group's attributes, or None if there is no such group."""
