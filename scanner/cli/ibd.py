@@ -1,5 +1,38 @@
 """The command that prints IBD probabilities."""
 
+import sys
+
 import typer
 
+from scanner.batch.spec import JOB_GROUPS
+from scanner.cli.output import say_findings
+from scanner.cli.settings import tolerating, with_settings
+from scanner.formats.options import InputOptions
+from scanner.linkage.options import PositionOptions
+from scanner.quality.options import CleaningOptions
+
 app = typer.Typer()
+
+
+@app.command()
+@with_settings
+@tolerating(*JOB_GROUPS)
+def ibd(inputs: InputOptions, cleaning: CleaningOptions, positions: PositionOptions) -> None:
+    """Print, as TSV, the probabilities that each pair of relatives shares 0, 1 or 2 genes."""
+    from scanner.inheritance.ibd import pairwise_ibd
+    from scanner.linkage.regions import select_loci
+    from scanner.quality.prepare import prepare_study
+
+    study = prepare_study(inputs, cleaning, keep_everyone=True)
+    regions, findings = select_loci(study, positions)
+    say_findings([*study.findings, *findings])
+    print("family", "id1", "id2", "chromosome", "position_cm", "marker", "p0", "p1", "p2", sep="\t")
+    for loci in regions:
+        places = zip(loci.position_cm.tolist(), loci.marker_names, strict=True)
+        labels = [f"{loci.chromosome.name}\t{cm}\t{marker or 'NA'}" for cm, marker in places]
+        for number, pairs, probabilities in pairwise_ibd(study, loci):
+            family = study.families[number]
+            names = [f"{family.name}\t{family.people[i]}\t{family.people[j]}" for i, j in pairs]
+            for label, rows in zip(labels, probabilities, strict=True):
+                lines = zip(names, rows.tolist(), strict=True)
+                sys.stdout.writelines(f"{pair}\t{label}\t{p0}\t{p1}\t{p2}\n" for pair, (p0, p1, p2) in lines)

@@ -1,5 +1,6 @@
 """The `scanner` command. Command modules import the library inside their functions, to keep `--help` quick."""
 
+import logging
 import os
 import sys
 from typing import Annotated
@@ -40,6 +41,9 @@ def main() -> None:
     # Our matrices are small and our parallelism is by process: BLAS threads would only compete.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    notices = logging.getLogger("scanner")
+    notices.addHandler(logging.StreamHandler())
+    notices.setLevel(logging.INFO)
     try:
         try:
             app(prog_name="scanner")

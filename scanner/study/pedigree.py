@@ -29,6 +29,11 @@ class Pedigree:
     def founders(self) -> tuple[int, ...]:
         return tuple(person for person, father in enumerate(self.father) if father == NOBODY)
 
+    @cached_property
+    def first_twin(self) -> tuple[int, ...]:
+        """For each person the first with the same genes: themself, unless a later identical twin."""
+        return tuple(person if twin == NOBODY else twin for person, twin in enumerate(self.twin))
+
     def meioses(self, x_linked: bool = False) -> list[tuple[int, int]]:
         """(parent, child) wherever a parent passes on one of two genes."""
         return [
@@ -46,13 +51,13 @@ class Pedigree:
     def subset(self, members: Sequence[int]) -> "Pedigree":
         """The pedigree of `members`, in ascending order. Whoever loses a parent becomes a founder."""
         index = {person: i for i, person in enumerate(members)}
-        first_twin: dict[int, int] = {}
+        first_kept: dict[int, int] = {}
         father, mother, twin = [], [], []
         for person in members:
             has_parents = self.father[person] in index and self.mother[person] in index
             father.append(index[self.father[person]] if has_parents else NOBODY)
             mother.append(index[self.mother[person]] if has_parents else NOBODY)
-            first = first_twin.setdefault(person if self.twin[person] == NOBODY else self.twin[person], person)
+            first = first_kept.setdefault(self.first_twin[person], person)
             twin.append(index[first] if has_parents and first != person else NOBODY)
         return Pedigree(tuple(father), tuple(mother), tuple(self.sex[p] for p in members), tuple(twin))
 

@@ -1,0 +1,162 @@
+"""Fill the slots of a set of tallies, from the observed calls or from null replicates."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.inheritance import cost
+from scanner.inheritance.gene_drop import GeneDrop
+from scanner.inheritance.groups import Group
+from scanner.inheritance.lane_pass import LanePass, lane_route, new_workspace
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.sparse_chain import new_chain
+from scanner.inheritance.tables import GroupTables, ImpossibleCallsError
+from scanner.inheritance.terms import Tally, Totals
+from scanner.inheritance.vector import LANES, aligned
+from scanner.study.study import Study
+
+_TABLE_BYTES = 192 << 20  # of tables kept over all groups
+_TOTALS_BYTES = 32 << 20
+_CALLS_BYTES = 1 << 18  # dropped at once, so that they are still in cache for the pass
+_MOST_BATCHES = 64
+_MOST_DRIFT = 1e-6  # mean squared error of the posterior's mass, beyond which a replicate is redone in float64
+
+
+def _runs(families: NDArray[np.int64], bytes_each: int, budget: int) -> list[NDArray[np.int64]]:
+    step = max(1, budget // max(bytes_each, 1))
+    return [families[first : first + step] for first in range(0, len(families), step)]
+
+
+def _add_to_slots(totals: NDArray[Any], slots: NDArray[np.int64], means: NDArray[np.float64]) -> None:
+    """Add means[family, position, term] and their squares to totals[slot, position]."""
+    by_term = means.transpose(0, 2, 1)
+    for power in (1, 2):
+        used = slots[:, :, power - 1] >= 0
+        np.add.at(totals, slots[:, :, power - 1][used], by_term[used] ** power)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The observed data's totals[slot, position], and what each family put in."""
+
+    totals: NDArray[np.float64]
+    information: NDArray[np.float64]  # [position]
+    parts: list[tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]]  # families, slots, means
+    families: int
+
+    def by_family(self, slot: int) -> NDArray[np.float64]:
+        """[family, position]: the means that were added to a slot."""
+        shares = np.zeros((self.families, self.totals.shape[1]))
+        for families, slots, means in self.parts:
+            family, term = np.nonzero(slots[:, :, 0] == slot)
+            np.add.at(shares, families[family], means[family, :, term])
+        return shares
+
+
+class Engine:
+    """Serves the groups of one mode of inheritance, autosomal or X."""
+
+    def __init__(self, study: Study, groups: Sequence[Group], tallies: Sequence[Tally]) -> None:
+        self._study, self._first, self.slots = study, {}, 0
+        terms = defaultdict(list)
+        for tally in dict.fromkeys(tallies):
+            self._first[tally] = self.slots
+            for block in tally.terms:
+                terms[block.group].append((block, self.slots))
+            self.slots += tally.slots
+        self._tables, room = [], _TABLE_BYTES
+        for group in sorted(groups, key=lambda group: group.plan.bits):
+            room -= 12 * len(group) * group.plan.states * sum(block.count for block, _ in terms[group])
+            if group.plan.bits or terms[group]:
+                self._tables.append(GroupTables(group, terms[group], tabulate=room > 0))
+
+    def totals(self, values: NDArray[Any]) -> dict[Tally, Totals]:
+        """Each tally's view of values[batch, slot, row, lane]."""
+        return {tally: Totals(values, first) for tally, first in self._first.items()}
+
+    def observe(self, loci: Loci, information: bool = True) -> Posterior:
+        genotypes, positions = loci.chromosome.genotypes, len(loci.position_cm)
+        totals, entropy, parts = np.zeros((self.slots, positions)), np.zeros(positions * information), []
+        for tables in self._tables:
+            group, chain = tables.group, new_chain(tables.group.plan, loci)
+            for families in _runs(np.arange(len(group)), tables.bytes_per_family(positions), _TOTALS_BYTES):
+                calls = genotypes[:, group.rows[families]].transpose(1, 0, 2, 3)
+                try:
+                    means = tables.means(chain, loci.position, families, calls, entropy)
+                except ImpossibleCallsError as error:
+                    name = self._study.families[error.args[0]].name
+                    cause = f"No inheritance explains the calls of family {name} on chromosome {loci.chromosome.name}."
+                    raise InputError(cause, mend="Blank its Mendelian errors; `scanner check` lists them.") from None
+                _add_to_slots(totals, tables.slots[families], means)
+                parts.append((group.families[families], tables.slots[families], means))
+        content = self._information(loci, entropy) if information else np.full(positions, np.nan)
+        return Posterior(totals, content, parts, len(self._study.families))
+
+    def _information(self, loci: Loci, entropy: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Meioses that lead to no typed person are left out of the scale, so that trimming them changes nothing."""
+        is_typed, groups = loci.chromosome.genotypes[:, :, 0].max(axis=0) > 0, [t.group for t in self._tables]
+        learnt = sum(len(group) * group.plan.bits for group in groups) - entropy / np.log(2)
+        return (learnt / max(sum(group.typed_bits(is_typed) for group in groups), 1)).clip(0, 1)
+
+    def seconds_per_replicate(self, loci: Loci) -> float:
+        return len(loci.marker) * sum(len(t.asked) * cost.seconds_per_locus(t.group.plan.bits) for t in self._tables)
+
+    def replicate(
+        self, loci: Loci, seed: int, start: int, stop: int, fixed_founders: bool
+    ) -> Iterator[NDArray[np.float32]]:
+        """Yield totals[batch, slot, position, lane] of replicates `start` to `stop`, valid until the next.
+
+        Lanes past `stop` in the last batch repeat its first.
+        """
+        drop, route = GeneDrop(loci.chromosome, fixed_founders), lane_route(loci)
+        wanted = [tables for tables in self._tables if len(tables.asked)]
+        small = {t: LanePass(t.group, loci, route) for t in wanted if t.group.plan.bits <= cost.MOST_LANE_BITS}
+        large = [tables for tables in wanted if tables not in small]
+        work, positions, markers = new_workspace(list(small.values())), len(loci.position_cm), len(route.boost)
+        most = np.clip(_TOTALS_BYTES // (64 * max(self.slots, 1) * positions), 1, _MOST_BATCHES)
+        most = min(
+            most, max(1, (16 * _CALLS_BYTES) // (64 * markers * max((len(t.group.whole) for t in small), default=1)))
+        )
+        space, drifts = aligned((most, self.slots, positions), np.float32), aligned((most,), np.float32)
+        for first in range(start, stop, most * LANES):
+            count = min(most * LANES, stop - first)
+            batches = -(-count // LANES)
+            totals, drift = space[:batches], drifts[:batches]
+            totals[:] = drift[:] = 0
+            for tables, lanes in small.items():
+                group = tables.group
+                for families in _runs(tables.asked, 64 * batches * markers * len(group.whole), _CALLS_BYTES):
+                    calls = drop(group, families, seed, first, batches)
+                    lanes.add(families, calls, tables.for_lanes(families), work, totals, drift)
+            unsound = ~(drift.ravel()[:count] <= _MOST_DRIFT * positions * sum(len(t.group) for t in small))
+            for number in np.flatnonzero(unsound).tolist():
+                batch, lane = divmod(number, LANES)
+                totals[batch, :, :, lane] = 0
+                for tables in small:
+                    _add_sparse(tables, loci, drop, seed, first + number, 1, totals[batch:, :, :, lane:])
+            for tables in large:
+                _add_sparse(tables, loci, drop, seed, first, count, totals)
+            totals[-1, :, :, count - (batches - 1) * LANES :] = totals[-1, :, :, :1]
+            yield totals
+
+
+def _add_sparse(
+    tables: GroupTables, loci: Loci, drop: GeneDrop, seed: int, first: int, count: int, totals: NDArray[np.float32]
+) -> None:
+    """Add one group's terms for `count` replicates, one at a time."""
+    group = tables.group
+    chain = new_chain(group.plan, loci)
+    for families in tables.asked[:, None]:
+        typed = loci.chromosome.genotypes[:, group.rows[families]].transpose(1, 0, 2, 3) > 0
+        for number in range(count):
+            batch, lane = divmod(number, LANES)
+            if lane == 0:
+                alleles = drop(group, families, seed, first + number, 1)[:, 0]
+                alleles = alleles.reshape(1, -1, len(group.whole), 2, LANES)[:, :, group.members]
+            means = tables.means(chain, loci.position, families, alleles[..., lane] * typed, np.empty(0))
+            _add_to_slots(totals[batch, :, :, lane], tables.slots[families], means)

@@ -1,0 +1,277 @@
+"""The forward-backward pass over all states of a small family, for 16 replicates at once, in float32."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.emission_program import CLOSE, EXTEND, OPEN, emission_program
+from scanner.inheritance.gene_drop import look_up, padded_frequencies
+from scanner.inheritance.groups import Group, Some, distinct_rows
+from scanner.inheritance.jit import inline, lean_kernel
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.recombination import Sweeps, recombine
+from scanner.inheritance.vector import Vector, aligned, load, select, set_flush_to_zero, splat, store
+
+TABLES_PER_SWEEP = 4
+_SEGMENT_BYTES = 64 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+class Route(NamedTuple):
+    """`Loci` and allele frequencies, in float32."""
+
+    marker: NDArray[np.int64]
+    position: NDArray[np.int64]
+    odds: NDArray[np.float32]
+    frequencies: NDArray[np.float32]  # [marker, allele], padded
+    # [marker]: the effective number of alleles. One such factor for each typed person keeps likelihoods near 1.
+    boost: NDArray[np.float32]
+
+
+class Programs(NamedTuple):
+    code: NDArray[np.int32]  # emission programs, end to end
+    start: NDArray[np.int64]  # [family, marker]: where its program starts
+    members: NDArray[np.int64]
+
+
+class Workspace(NamedTuple):
+    alleles: NDArray[np.uint32]  # the tables of an emission program
+    walks: NDArray[np.float32]
+    products: NDArray[np.float32]
+    # Rows of `states` vectors: the backward message; a checkpoint for each segment; then for each locus
+    # of the segment in hand, the forward message and the rescaled emission.
+    messages: NDArray[np.float32]
+    segment: int  # loci
+
+
+@inline
+def _extend(route: Route, marker: int, known: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """The allele of a new gene, and its probability, if with `known` it makes the genotype a/b."""
+    new = a ^ b ^ known
+    return new, select((known == a) | (known == b), look_up(route.frequencies, marker, new - 1), _ZERO)
+
+
+@inline
+def _run_program(
+    route: Route, programs: Programs, at: int, marker: int, calls: NDArray[np.int16], work: Workspace
+) -> int:
+    """Fill the tables for one marker's calls[slot, lane]; return where the states' operands are listed."""
+    code, alleles, walks, products = programs.code, work.alleles, work.walks, work.products
+    factors, joins, components, pairs = code[at], code[at + 1], code[at + 2], code[at + 3]
+    at, row, boost = at + 4, 2, route.boost[marker]
+    for _ in range(factors):
+        kind, person, gene, other_gene = code[at], programs.members[code[at + 1]], code[at + 2], code[at + 3]
+        a, b = load(calls, 2 * person), load(calls, 2 * person + 1)
+        if kind == CLOSE:
+            for side in range(2):
+                x, y = load(alleles, gene ^ side), load(alleles, other_gene ^ side)
+                store(walks, row + side, select(((x ^ y) == (a ^ b)) & ((x == a) | (x == b)), splat(boost), _ZERO))
+        elif kind == EXTEND:
+            for side in range(2):
+                new, weight = _extend(route, marker, load(alleles, gene ^ side), a, b)
+                store(alleles, row + side, new)
+                store(walks, row + side, weight * boost)
+        else:
+            store(alleles, row, a)
+            store(alleles, row + 1, b)
+            weight = look_up(route.frequencies, marker, a - 1) * boost
+            if kind == OPEN:
+                weight *= look_up(route.frequencies, marker, b - 1)
+                store(walks, row, weight)
+                store(walks, row + 1, select(a == b, _ZERO, weight))
+            else:
+                store(walks, row, select(a == b, weight, _ZERO))
+                store(walks, row + 1, _ZERO)
+        at, row = at + 4, row + 2
+    for _ in range(joins):
+        left, right = code[at], code[at + 1]
+        store(walks, row, load(walks, left) * load(walks, right))
+        store(walks, row + 1, load(walks, left + 1) * load(walks, right + 1))
+        at, row = at + 2, row + 2
+    for row in range(1, 1 + components):
+        left, right = code[at], code[at + 1]
+        store(products, row, load(walks, left) * load(walks, right) + load(walks, left + 1) * load(walks, right + 1))
+        at += 2
+    for row in range(1 + components, 1 + components + pairs):
+        store(products, row, load(products, code[at]) * load(products, code[at + 1]))
+        at += 2
+    return at
+
+
+@inline
+def _total(x: NDArray[np.float32], row: int, states: int) -> Vector:
+    total = splat(_ZERO)
+    for v in range(states):
+        total += load(x, row + v)
+    return total
+
+
+@inline
+def _forward(
+    route: Route,
+    programs: Programs,
+    family: int,
+    calls: NDArray[np.int16],
+    sweeps: Sweeps,
+    states: int,
+    first: int,
+    before: int,
+    row: int,
+    work: Workspace,
+) -> int:
+    """Fill the segment from locus `first` on, given the message in row `before`; return the row of its last."""
+    x, code = work.messages, programs.code
+    total = _total(x, before, states)
+    for locus in range(first, min(first + work.segment, len(route.marker))):
+        marker = route.marker[locus]
+        # The program of a locus without a marker, at 0, has nobody typed.
+        at = programs.start[family, marker] if marker >= 0 else 0
+        at = _run_program(route, programs, at, max(marker, 0), calls[max(marker, 0)], work)
+        recombine(x, before, row, states, sweeps, route.odds[locus])
+        scale, total = _ONE / total, splat(_ZERO)
+        for v in range(states):
+            emission = load(work.products, code[at + 2 * v]) * load(work.products, code[at + 2 * v + 1]) * scale
+            message = load(x, row + v) * emission
+            store(x, row + v, message)
+            store(x, row + states + v, emission)
+            total += message
+        before, row = row, row + 2 * states
+    return before
+
+
+@inline
+def _add(totals: NDArray[np.float32], slots: NDArray[np.int64], table: int, position: int, mean: Vector) -> None:
+    if slots[table, 0] >= 0:
+        row = slots[table, 0] * totals.shape[1] + position
+        store(totals, row, load(totals, row) + mean)
+    if slots[table, 1] >= 0:
+        row = slots[table, 1] * totals.shape[1] + position
+        store(totals, row, load(totals, row) + mean * mean)
+
+
+@inline
+def _tally(
+    x: NDArray[np.float32],
+    row: int,
+    tables: NDArray[np.float32],
+    slots: NDArray[np.int64],
+    position: int,
+    totals: NDArray[np.float32],
+) -> Vector:
+    """Add the tables' posterior means to their slots. The first table is all ones; return its sum."""
+    mass = scale = splat(_ONE)
+    for sweep in range(len(tables)):
+        a = b = c = d = splat(_ZERO)
+        for v in range(tables.shape[1]):
+            posterior = load(x, row + v) * load(x, v)
+            a += posterior * tables[sweep, v, 0]
+            b += posterior * tables[sweep, v, 1]
+            c += posterior * tables[sweep, v, 2]
+            d += posterior * tables[sweep, v, 3]
+        if sweep == 0:
+            mass, scale = a, _ONE / a
+        _add(totals, slots, 4 * sweep, position, a * scale)
+        _add(totals, slots, 4 * sweep + 1, position, b * scale)
+        _add(totals, slots, 4 * sweep + 2, position, c * scale)
+        _add(totals, slots, 4 * sweep + 3, position, d * scale)
+    return mass
+
+
+@lean_kernel
+def _forward_backward(
+    route: Route,
+    programs: Programs,
+    sweeps: Sweeps,
+    calls: NDArray[np.int16],
+    tables: NDArray[np.float32],
+    slots: NDArray[np.int64],
+    work: Workspace,
+    totals: NDArray[np.float32],
+    drift: NDArray[np.float32],
+) -> None:
+    """From calls[family, batch, marker, slot, lane], add to totals[batch, slot, position, lane].
+
+    `tables` is [family, sweep, state, 4], and `slots` [family, table, (for the mean, for its square)].
+    Both directions use the forward scale, so the posterior's mass stays 1 unless float32 has run out
+    of range; its squared departures add up in drift[batch, lane].
+    """
+    formerly = set_flush_to_zero(True)
+    x, states, loci = work.messages, tables.shape[2], len(route.marker)
+    segments = (loci + work.segment - 1) // work.segment
+    first_row = (1 + segments) * states
+    for v in range(states):
+        store(x, states + v, _ONE)
+    for family in range(len(calls)):
+        for batch in range(calls.shape[1]):
+            departure = load(drift, batch)
+            for visit in range(2 * segments - 1):  # up the segments, then down again
+                segment = min(visit, 2 * segments - 2 - visit)
+                first, checkpoint = segment * work.segment, (1 + segment) * states
+                row = _forward(
+                    route, programs, family, calls[family, batch], sweeps, states, first, checkpoint, first_row, work
+                )
+                if visit < segments - 1:
+                    for v in range(states):
+                        store(x, checkpoint + states + v, load(x, row + v))
+                    continue
+                if visit == segments - 1:
+                    scale = _ONE / _total(x, row, states)
+                    for v in range(states):
+                        store(x, v, scale)
+                for locus in range(min(first + work.segment, loci) - 1, first - 1, -1):
+                    position = route.position[locus]
+                    if position >= 0:
+                        mass = _tally(x, row, tables[family], slots[family], position, totals[batch])
+                        departure += (mass - _ONE) * (mass - _ONE)
+                    for v in range(states):
+                        store(x, v, load(x, v) * load(x, row + states + v))
+                    recombine(x, 0, 0, states, sweeps, route.odds[locus])
+                    row -= 2 * states
+            store(drift, batch, departure)
+    set_flush_to_zero(formerly)
+
+
+def lane_route(loci: Loci) -> Route:
+    frequencies = padded_frequencies(loci.chromosome)
+    boost = 1 / (frequencies**2).sum(axis=1)
+    return Route(loci.marker, loci.position, *(a.astype(np.float32) for a in (loci.odds, frequencies, boost)))
+
+
+class LanePass:
+    """One group's pass along one chromosome, with the real pattern of missing calls."""
+
+    def __init__(self, group: Group, loci: Loci, route: Route) -> None:
+        self._group, self._route = group, route
+        patterns, which = distinct_rows(loci.chromosome.genotypes[:, group.rows, 0].transpose(1, 0, 2) > 0)
+        programs = [emission_program(group.plan, ())]
+        programs += [emission_program(group.plan, tuple(typed.nonzero()[0].tolist())) for typed in patterns]
+        self._code = np.concatenate(programs)
+        self._start = np.ascontiguousarray(np.cumsum([len(program) for program in programs])[which])
+        factors, joins, components, pairs = np.max([program[:4] for program in programs], axis=0)
+        states, length = group.plan.states, len(route.marker)
+        self._segment = min(length, max(1, _SEGMENT_BYTES // (128 * states)))
+        messages = (1 + -(-length // self._segment) + 2 * self._segment) * states
+        self.rows = (2 + 2 * factors, 2 + 2 * (factors + joins), 1 + components + pairs, messages)  # of a workspace
+
+    def add(
+        self,
+        families: Some,
+        calls: NDArray[np.int16],
+        tables: tuple[NDArray[np.float32], NDArray[np.int64]],
+        work: Workspace,
+        totals: NDArray[np.float32],
+        drift: NDArray[np.float32],
+    ) -> None:
+        programs = Programs(self._code, self._start[families], self._group.members)
+        sweeps, work = self._group.plan.sweeps, work._replace(segment=self._segment)
+        _forward_backward(self._route, programs, sweeps, calls, *tables, work, totals, drift)
+
+
+def new_workspace(passes: Sequence[LanePass]) -> Workspace:
+    """Scratch space that serves each of these passes in turn."""
+    alleles, *others = np.max([(2, 2, 1, 0), *(lanes.rows for lanes in passes)], axis=0)
+    walks, products, messages = (aligned((rows,), np.float32) for rows in others)
+    walks[:2] = products[0] = 1
+    return Workspace(aligned((alleles,), np.uint32), walks, products, messages, 0)

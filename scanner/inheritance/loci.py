@@ -1,0 +1,88 @@
+"""The loci of a pass along a chromosome: its markers and the positions to be analysed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.recombination import crossover_odds
+from scanner.study.map_functions import haldane_theta
+from scanner.study.study import Chromosome
+
+# Markers at one position must still allow a crossover, or a single one would make a family impossible.
+SMALLEST_GAP_CM = 1e-4
+_SAME_PLACE_CM = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Loci:
+    chromosome: Chromosome
+    marker: NDArray[np.int64]  # [locus]: the marker there, or -1
+    position: NDArray[np.int64]  # [locus]: the analysed position there, or -1
+    odds: NDArray[np.float64]  # [locus, 4]: `crossover_odds` since the locus before
+    position_cm: NDArray[np.float64]  # [position]
+
+    @property
+    def marker_names(self) -> tuple[str, ...]:
+        """The marker at each position, or ""."""
+        return tuple(self.chromosome.markers[m] if m >= 0 else "" for m in self.marker[self.position >= 0])
+
+
+def _sex_maps(chromosome: Chromosome) -> NDArray[np.float64]:
+    """[marker, (male, female)] in cM from the first marker, with no gap below the smallest."""
+    gaps = np.diff(np.column_stack([chromosome.male_cm, chromosome.female_cm]), axis=0)
+    return np.concatenate([np.zeros((1, 2)), np.maximum(gaps, SMALLEST_GAP_CM).cumsum(axis=0)])
+
+
+def _theta(sex_maps: NDArray[np.float64]) -> NDArray[np.float64]:
+    return haldane_theta(np.diff(sex_maps, axis=0, prepend=-np.inf))
+
+
+def marker_theta(chromosome: Chromosome) -> NDArray[np.float64]:
+    """θ[marker, (male, female)] since the marker before; ½ for the first."""
+    return _theta(_sex_maps(chromosome))
+
+
+def _grid(marker_cm: NDArray[np.float64], spacing: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Multiples of the spacing among the markers: as fractional marker numbers, and in cM."""
+    first, last = np.ceil((marker_cm[0] - _SAME_PLACE_CM) / spacing), (marker_cm[-1] + _SAME_PLACE_CM) // spacing
+    cm = np.round(np.arange(first, last + 1) * spacing, 9) + 0.0
+    after = np.searchsorted(marker_cm, cm - _SAME_PLACE_CM).clip(max=len(marker_cm) - 1)
+    beyond = marker_cm[after] - cm
+    between = beyond > _SAME_PLACE_CM
+    place = after.astype(float)
+    place[between] -= beyond[between] / (marker_cm[after] - marker_cm[after - 1])[between]
+    return place, cm
+
+
+def plan_loci(
+    chromosome: Chromosome,
+    grid: float | None = None,
+    steps: int = 0,
+    single_point: bool = False,
+    start: float | None = None,
+    stop: float | None = None,
+) -> Loci:
+    """Markers outside `start` to `stop` are not analysed but still inform the positions within."""
+    markers = np.arange(len(chromosome.markers), dtype=float)
+    if grid is None:
+        analysed = np.arange((len(markers) - 1) * (steps + 1) + 1) / (steps + 1)
+        cm = np.interp(analysed, markers, chromosome.position_cm)
+    else:
+        analysed, cm = _grid(chromosome.position_cm, grid)
+    within = (cm >= (-np.inf if start is None else start) - _SAME_PLACE_CM) & (
+        cm <= (np.inf if stop is None else stop) + _SAME_PLACE_CM
+    )
+    analysed, cm = analysed[within], cm[within]
+    places = np.union1d(markers, analysed)
+    position = np.full(len(places), -1)
+    position[np.searchsorted(places, analysed)] = np.arange(len(analysed))
+    theta = _theta(np.column_stack([np.interp(places, markers, sex_map) for sex_map in _sex_maps(chromosome).T]))
+    odds = crossover_odds(np.full_like(theta, 0.5) if single_point else theta)
+    return Loci(chromosome, np.where(places % 1 == 0, places, -1).astype(np.int64), position, odds, cm)
+
+
+def unlinked_locus() -> Loci:
+    """One marker on its own, at which a pass without calls gives prior means."""
+    at = np.zeros(1)
+    return plan_loci(Chromosome("", ("",), at, at, at, (("1",),), np.ones((1, 1)), np.zeros((1, 0, 2), np.int16)))

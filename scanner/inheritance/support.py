@@ -1,0 +1,148 @@
+"""The states that one marker's calls allow, and the likelihood of each.
+
+A depth-first search takes the people in order and tries each one's meioses. It keeps the graph of
+founder genes joined by typed people, with the at most two assignments of alleles that each
+component allows, and turns back as soon as a component allows none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.jit import inline, lean_routine
+from scanner.inheritance.plan import Plan, Routing
+
+
+class Search(NamedTuple):
+    """Scratch space. The graph is copied to a new frame only when a person changes it."""
+
+    genes: NDArray[np.int64]  # [slot]: its founder gene, numbered from 0
+    path: NDArray[np.int64]  # [person, (state so far, frame, next choice)]
+    graph: NDArray[np.int16]  # [frame, gene, (component or -1, allele in each assignment, unused)]
+    weight: NDArray[np.float64]  # [frame, component, assignment]; a component is named after one of its genes
+    likelihood: NDArray[np.float64]  # [frame]
+
+
+def new_search(plan: Plan) -> Search:
+    people, is_founder_gene = len(plan.pedigree), plan.routing.origin < 0
+    genes = is_founder_gene.sum()
+    return Search(
+        np.cumsum(is_founder_gene) - 1,
+        np.zeros((people + 1, 3), np.int64),
+        np.full((people + 1, genes, 4), -1, np.int16),
+        np.zeros((people + 1, genes, 2)),
+        np.ones(people + 1),
+    )
+
+
+@inline
+def _fits(x: int, y: int, a: int, b: int) -> bool:
+    return ((x ^ y) == (a ^ b)) & ((x == a) | (x == b))
+
+
+@inline
+def _next_frame(search: Search, frame: int, component: int, first: float, second: float, former: float) -> int:
+    """Copy the graph, and give a component new weights in place of ones whose sum was `former`."""
+    graph, weight = search.graph, search.weight
+    for gene in range(graph.shape[1]):
+        for column in range(4):
+            graph[frame + 1, gene, column] = graph[frame, gene, column]
+        for side in range(2):
+            weight[frame + 1, gene, side] = weight[frame, gene, side]
+    weight[frame + 1, component, 0], weight[frame + 1, component, 1] = first, second
+    search.likelihood[frame + 1] = search.likelihood[frame] * ((first + second) / former)
+    return frame + 1
+
+
+@inline
+def _place(search: Search, frame: int, gene: int, component: int, first: int, second: int) -> None:
+    search.graph[frame, gene, 0], search.graph[frame, gene, 1], search.graph[frame, gene, 2] = component, first, second
+
+
+@inline
+def _join(search: Search, frame: int, one: int, two: int, a: int, b: int, p_a: float, p_b: float) -> int:
+    """Add a person who has genes `one` and `two` and calls a/b. Returns the frame of the new graph, or -1."""
+    graph, weight = search.graph, search.weight
+    if graph[frame, one, 0] < 0:
+        one, two = two, one
+    home, away = graph[frame, one, 0], graph[frame, two, 0]
+    if home < 0:
+        if one == two and a != b:
+            return -1
+        frame = _next_frame(search, frame, one, p_a if one == two else p_a * p_b, p_a * p_b * (a != b), 1.0)
+        _place(search, frame, one, one, a, b)
+        _place(search, frame, two, one, b, a)
+        return frame
+    x0, x1, w0, w1 = graph[frame, one, 1], graph[frame, one, 2], weight[frame, home, 0], weight[frame, home, 1]
+    y0, y1, former = graph[frame, two, 1], graph[frame, two, 2], w0 + w1
+    if away < 0:
+        first, second = w0 * (p_b if x0 == a else p_a * (x0 == b)), w1 * (p_b if x1 == a else p_a * (x1 == b))
+        if first + second == 0:
+            return -1
+        frame = _next_frame(search, frame, home, first, second, former)
+        _place(search, frame, two, home, a ^ b ^ x0, a ^ b ^ x1)
+        return frame
+    if away == home:
+        first, second = w0 * _fits(x0, y0, a, b), w1 * _fits(x1, y1, a, b)
+        if first + second == 0:
+            return -1
+        return frame if first == w0 and second == w1 else _next_frame(search, frame, home, first, second, former)
+    # Two components merge. Each assignment of one goes with at most one live assignment of the other.
+    v0, v1 = weight[frame, away, 0], weight[frame, away, 1]
+    with_first = 0 if v0 > 0 and _fits(x0, y0, a, b) else 1
+    with_second = 0 if v0 > 0 and _fits(x1, y0, a, b) else 1
+    first = w0 * (v1 * _fits(x0, y1, a, b) if with_first else v0)
+    second = w1 * (v1 * _fits(x1, y1, a, b) if with_second else v0)
+    if first + second == 0:
+        return -1
+    frame = _next_frame(search, frame, home, first, second, former * (v0 + v1))
+    for gene in range(graph.shape[1]):
+        if graph[frame, gene, 0] == away:
+            _place(search, frame, gene, home, graph[frame, gene, 1 + with_first], graph[frame, gene, 1 + with_second])
+    return frame
+
+
+@lean_routine
+def find_support(
+    routing: Routing,
+    calls: NDArray[np.int16],
+    frequencies: NDArray[np.float64],
+    search: Search,
+    states: NDArray[np.int32],
+    likelihoods: NDArray[np.float64],
+) -> int:
+    """List the states that calls[person, 2] allow, until `states` is full; return how many.
+
+    The order is the search's: the last people's meioses change fastest.
+    """
+    genes, path, last = search.genes, search.path, len(calls) - 1
+    person = found = path[0, 2] = 0
+    while person >= 0:
+        paternal_bit, maternal_bit = routing.bit[2 * person], routing.bit[2 * person + 1]
+        choice, choices = path[person, 2], 2 * (paternal_bit != 0) + (maternal_bit != 0)
+        if choice > choices:
+            person -= 1
+            continue
+        path[person, 2] = choice + 1 + (choices == 2)
+        if routing.origin[2 * person] >= 0:
+            genes[2 * person] = genes[routing.origin[2 * person] + (choice >> 1)]
+        if routing.origin[2 * person + 1] >= 0:
+            genes[2 * person + 1] = genes[routing.origin[2 * person + 1] + (choice & 1)]
+        frame, a, b = path[person, 1], calls[person, 0], calls[person, 1]
+        if a:
+            frame = _join(
+                search, frame, genes[2 * person], genes[2 * person + 1], a, b, frequencies[a - 1], frequencies[b - 1]
+            )
+            if frame < 0:
+                continue
+        state = path[person, 0] | paternal_bit * (choice >> 1) | maternal_bit * (choice & 1)
+        if person < last:
+            person += 1
+            path[person, 0], path[person, 1], path[person, 2] = state, frame, 0
+            continue
+        states[found], likelihoods[found] = state, search.likelihood[frame]
+        found += 1
+        if found == len(states):
+            break
+    return found

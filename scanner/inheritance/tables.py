@@ -1,0 +1,169 @@
+"""Lay out one group's terms in the form that each pass reads."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.groups import Group, Some
+from scanner.inheritance.lane_pass import TABLES_PER_SWEEP
+from scanner.inheritance.loci import unlinked_locus
+from scanner.inheritance.plan import Plan
+from scanner.inheritance.sparse_chain import Chain, new_chain
+from scanner.inheritance.sparse_pass import Readout, forward_backward, measures, new_sharing
+from scanner.inheritance.terms import ClassTerms, Measure, SharingTerms, StateTerms, Terms
+
+_ALL = slice(None)
+_MEASURES = get_args(Measure)
+
+
+def _sharing_tables(plan: Plan, terms: SharingTerms, families: Some) -> NDArray[np.float64]:
+    """[family, term, state]"""
+    genes, shape = plan.genes(np.arange(len(plan.pedigree))), (len(terms.group), terms.count)
+    weights = terms.weights if len(terms.weights) == 1 else terms.weights[families]
+    tables = np.broadcast_to(terms.offsets, shape)[families, :, None] + np.zeros(plan.states)
+    at_once = max(1, (1 << 21) // plan.states)
+    for first in range(0, len(terms.pairs), at_once):
+        shared = []
+        for i, j in terms.pairs[first : first + at_once]:
+            a, b, c, d = genes[2 * i], genes[2 * i + 1], genes[2 * j], genes[2 * j + 1]
+            shared.append(plan.by_state(measures(a, b, c, d)[_MEASURES.index(terms.measure)]))
+        tables += weights[:, :, first : first + at_once] @ np.array(shared, float)
+    if terms.shortfall:
+        tables **= 2
+        tables = tables.mean(axis=2, keepdims=True) - tables
+    return tables
+
+
+class GroupTables:
+    """All the terms of one group. With `tabulate`, sharing terms are kept as tables over the states."""
+
+    def __init__(self, group: Group, terms: Sequence[tuple[Terms, int]], tabulate: bool) -> None:
+        """`terms` come with their tally's first slot."""
+        self.group, self._tabulate = group, tabulate
+        # In the order in which the sparse pass returns them.
+        kinds = (StateTerms, SharingTerms, ClassTerms) if tabulate else (StateTerms, ClassTerms, SharingTerms)
+        terms = sorted(terms, key=lambda pair: kinds.index(type(pair[0])))
+        self._terms = [block for block, _ in terms]
+        slots = [np.empty((len(group), 0, 2), np.int64)]
+        for block, first in terms:
+            own = np.stack([np.broadcast_to(s, (len(group), block.count)) for s in (block.slot, block.square_slot)], -1)
+            slots.append(np.where(own < 0, -1, own + first))
+        self.slots = np.concatenate(slots, axis=1)  # [family, term, (for the mean, for its square)]
+        self.asked = np.flatnonzero((self.slots >= 0).any(axis=(1, 2)))  # the families that fill any slot
+
+    def bytes_per_family(self, positions: int) -> int:
+        """Of a call to `means`."""
+        rows = self.slots.shape[1] + (0 if self._tabulate else 3 * len(self.group.members) ** 2)
+        return 8 * (positions * rows + self.group.plan.states)
+
+    def _of_kind(self, kind: type[Terms]) -> list[Any]:
+        return [block for block in self._terms if isinstance(block, kind)]
+
+    def _tables(self, block: Terms, families: Some) -> NDArray[Any]:
+        if isinstance(block, SharingTerms):
+            return _sharing_tables(self.group.plan, block, families)
+        if isinstance(block, ClassTerms):
+            return block.classes[families, None, :] == np.arange(block.count)[:, None]
+        assert isinstance(block, StateTerms)
+        return block.values[families]
+
+    def _build_for_lanes(self, families: Some) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+        slots = self.slots[families]
+        padding = [(0, 0), (1, -(1 + slots.shape[1]) % TABLES_PER_SWEEP), (0, 0)]
+        tables = np.concatenate([self._tables(block, families) for block in self._terms], axis=1, dtype=np.float32)
+        tables = np.pad(tables, padding, constant_values=1).reshape(len(slots), -1, TABLES_PER_SWEEP, tables.shape[2])
+        return np.ascontiguousarray(tables.transpose(0, 1, 3, 2)), np.pad(slots, padding, constant_values=-1)
+
+    @cached_property
+    def _kept_for_lanes(self) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+        return self._build_for_lanes(_ALL)
+
+    def for_lanes(self, families: Some) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+        if not self._tabulate:
+            return self._build_for_lanes(families)
+        tables, slots = self._kept_for_lanes
+        return tables[families], slots[families]
+
+    @cached_property
+    def _kept_tables(self) -> NDArray[np.float64]:
+        return self._joined(self._of_kind(StateTerms) + self._of_kind(SharingTerms), _ALL)
+
+    def _joined(self, blocks: list[Terms], families: Some) -> NDArray[np.float64]:
+        nothing = np.empty((len(self.slots[families]), 0, self.group.plan.states))
+        return np.concatenate([nothing, *(self._tables(block, families) for block in blocks)], axis=1)
+
+    def _readout(self, families: Some) -> tuple[Readout, int]:
+        """What the sparse pass should average, and the number of rows that it fills."""
+        tables = self._kept_tables[families] if self._tabulate else self._joined(self._of_kind(StateTerms), families)
+        count, rows, states = tables.shape
+        partitions = self._of_kind(ClassTerms)
+        classes = np.empty((count, len(partitions), states), np.int32)
+        for number, block in enumerate(partitions):
+            classes[:, number] = block.classes[families] + rows
+            rows += block.count
+        people, untabulated = len(self.group.members), [] if self._tabulate else self._of_kind(SharingTerms)
+        weights, offsets = [np.empty((count, 0, people, people))], [np.empty((count, 0))]
+        for block in (block for block in untabulated if block.shortfall):
+            weights.append(np.zeros((count, block.count, people, people)))
+            weights[-1][:, :, *block.pairs.T] = block.weights if len(block.weights) == 1 else block.weights[families]
+            offsets.append(np.broadcast_to(block.offsets, (len(self.group), block.count))[families])
+        first = rows if untabulated else -1
+        readout = Readout(tables, classes, first, np.concatenate(weights, axis=1), np.concatenate(offsets, axis=1))
+        return readout, rows + (3 * people**2 + readout.offsets.shape[1] if untabulated else 0)
+
+    def _run(
+        self,
+        chain: Chain,
+        position: NDArray[np.int64],
+        families: Some,
+        calls: NDArray[np.int16],
+        entropy: NDArray[np.float64],
+    ) -> tuple[NDArray[np.float64], int]:
+        readout, rows = self._readout(families)
+        means = np.zeros((len(calls), position.max() + 1, rows))
+        sharing = new_sharing(len(self.group.members), readout.offsets.shape[1])
+        impossible = forward_backward(chain, position, np.ascontiguousarray(calls), readout, sharing, means, entropy)
+        if impossible >= 0:
+            raise ImpossibleCallsError(int(self.group.families[families][impossible]))
+        return means, readout.first_sharing_row
+
+    @cached_property
+    def _prior_squares(self) -> NDArray[np.float64]:
+        """[family, 1, term]: E(s²) of the shortfall terms, by a pass over one locus without calls."""
+        loci, people = unlinked_locus(), len(self.group.members)
+        chain, calls = new_chain(self.group.plan, loci), np.zeros((1, 1, people, 2), np.int16)
+        passes = [self._run(chain, loci.position, slice(f, f + 1), calls, np.empty(0)) for f in range(len(self.group))]
+        return np.concatenate([means[:, :, first + 3 * people**2 :] for means, first in passes])
+
+    def means(
+        self,
+        chain: Chain,
+        position: NDArray[np.int64],
+        families: Some,
+        calls: NDArray[np.int16],
+        entropy: NDArray[np.float64],
+    ) -> NDArray[np.float64]:
+        """The terms' posterior means[family, position, term], by the sparse pass."""
+        means, first = self._run(chain, position, families, calls, entropy)
+        if first < 0:
+            return means
+        people, parts, done = len(self.group.members), [means[:, :, :first]], 0
+        sharing = means[:, :, first : first + 3 * people**2].reshape(*means.shape[:2], 3, people, people)
+        for block in self._of_kind(SharingTerms):
+            if block.shortfall:
+                shortfalls = self._prior_squares[families] - means[:, :, first + 3 * people**2 :]
+                parts.append(shortfalls[:, :, done : done + block.count])
+                done += block.count
+            else:
+                weights = block.weights if len(block.weights) == 1 else block.weights[families]
+                offsets = np.broadcast_to(block.offsets, (len(self.group), block.count))[families, None]
+                of_pairs = sharing[:, :, _MEASURES.index(block.measure), block.pairs[:, 0], block.pairs[:, 1]]
+                parts.append(offsets + of_pairs @ weights.mT)
+        return np.concatenate(parts, axis=2)
+
+
+class ImpossibleCallsError(ValueError):
+    """No inheritance explains the calls of the family with this number. Cleaning should have blanked them."""

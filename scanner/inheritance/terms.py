@@ -1,0 +1,117 @@
+"""What a linkage test asks of the engine.
+
+A term is a function of one family's inheritance state. At each position the engine takes its
+posterior mean, adds that to one numbered slot, and adds its square to another (-1 for neither).
+Families that name the same slot are summed; a test that needs them apart gives each its own.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from scanner.inheritance.groups import Group
+from scanner.inheritance.kinship import kinship
+
+Measure = Literal["pi", "both", "any"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Terms:
+    group: Group
+    slot: ArrayLike = -1  # broadcast to [family, term]
+    square_slot: ArrayLike = -1
+
+    @property
+    def count(self) -> int:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StateTerms(Terms):
+    values: NDArray[np.float64]  # [family, term, state]
+
+    @property
+    def count(self) -> int:
+        return self.values.shape[1]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClassTerms(Terms):
+    """Term k is 1 in the states of class k, so that its mean is the probability of that class."""
+
+    classes: NDArray[np.int32]  # [family, state]
+
+    @property
+    def count(self) -> int:
+        return int(self.classes.max()) + 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SharingTerms(Terms):
+    """s = offset + Σ weight · π, where π is half the number of matches between a pair's genes."""
+
+    pairs: NDArray[np.int64]  # [pair, (i, j)] with j <= i
+    weights: NDArray[np.float64]  # [family or 1, term, pair]
+    offsets: ArrayLike = 0.0  # broadcast to [family, term]
+    measure: Measure = "pi"  # or, in place of π, 1 if the pair shares both genes, or any
+    shortfall: bool = False  # in place of s, E(s²) − s², with E taken without marker data
+
+    @property
+    def count(self) -> int:
+        return self.weights.shape[1]
+
+
+def centred_terms(
+    group: Group,
+    pairs: NDArray[np.int64],
+    weights: NDArray[np.float64],
+    slot: ArrayLike = -1,
+    square_slot: ArrayLike = -1,
+    shortfall: bool = False,
+) -> SharingTerms:
+    """weights[family, term, pair] on π − 2Φ, which has mean 0. A term without weight fills no slot."""
+    slot, square_slot = (np.where(weights.any(axis=2), slots, -1) for slots in (slot, square_slot))
+    offsets = -2 * weights @ kinship(group.plan.pedigree, group.plan.x_linked)[pairs[:, 0], pairs[:, 1]]
+    return SharingTerms(
+        group=group,
+        pairs=pairs,
+        weights=weights,
+        offsets=offsets,
+        slot=slot,
+        square_slot=square_slot,
+        shortfall=shortfall,
+    )
+
+
+@dataclass(eq=False)
+class Tally:
+    """Terms and the number of slots that they fill. Tests that hold the same tally share the work."""
+
+    slots: int = 0
+    terms: list[Terms] = field(default_factory=list)
+
+    def new_slots(self, *shape: int) -> NDArray[np.int64]:
+        numbers = self.slots + np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        self.slots += numbers.size
+        return numbers
+
+
+@dataclass(eq=False)
+class Totals:
+    """One tally's slots, from `first` on, in values[batch, slot, row, lane].
+
+    A test works on each (batch, row, lane) by itself. In replicates they are float32, a row is a
+    position and a lane a replicate; for the observed data they are float64 and run through the positions.
+    """
+
+    values: NDArray[Any]
+    first: int
+    fits: dict[Any, Any] = field(default_factory=dict)  # where tests that share the tally share a fit too
+
+    def slot(self, number: int) -> NDArray[Any]:
+        return self.values[:, self.first + number]
+
+    def new_result(self, *leading: int) -> NDArray[np.float64]:
+        return np.empty((*leading, len(self.values), *self.values.shape[2:]))

@@ -1,0 +1,55 @@
+"""Calls that the neighbouring markers contradict (Abecasis et al. 2002)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.groups import group_families
+from scanner.inheritance.jit import kernel
+from scanner.inheritance.loci import plan_loci
+from scanner.inheritance.sparse_chain import Chain, carry, forward_to, new_chain, no_message, support, weigh
+from scanner.study.study import Chromosome, Study
+
+
+@kernel
+def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> None:
+    """From one family's calls[marker, person, 2], fill odds[marker, person]."""
+    kept, last = [no_message()], len(calls) - 1
+    later_states, later = kept[0].states, kept[0].forward
+    for marker in range(last, -1, -1):
+        before, own = forward_to(chain, calls, kept, marker - 1), calls[marker]
+        next_states, next_message, with_all = later_states, later, 1.0
+        for person in range(-1, len(own)):  # first with every call, then without each in turn
+            allele = own[person, 0]
+            if person >= 0:
+                if not allele:
+                    continue
+                own[person, 0] = 0
+            states, emission = support(chain, own, marker)
+            own[person, 0] = allele
+            forward, backward = np.empty(len(states)), np.empty(len(states))
+            carry(chain, marker, before.states, before.forward, states, forward)
+            carry(chain, marker + 1 if marker < last else 0, later_states, later, states, backward)
+            linked = alone = 0.0
+            for i in range(len(states)):
+                linked, alone = linked + forward[i] * emission[i] * backward[i], alone + emission[i]
+            if person < 0:
+                weigh(backward, emission, backward)
+                next_states, next_message, with_all = states, backward, linked / alone
+            else:
+                odds[marker, person] = with_all / (linked / alone)
+        later_states, later = next_states, next_message
+
+
+def genotype_odds(study: Study, chromosome: Chromosome) -> NDArray[np.float64]:
+    """[marker, person]: a call's probability given all other calls, over that given its own marker's alone.
+
+    NaN where there is no call. A person in several pieces gets the smallest of their values.
+    """
+    loci, odds = plan_loci(chromosome), np.full(chromosome.genotypes.shape[:2], np.nan)
+    for group in group_families(study, chromosome.x_linked):
+        chain = new_chain(group.plan, loci)
+        for rows in group.rows:
+            own = np.full((len(odds), len(rows)), np.nan)
+            _odds(chain, np.array(chromosome.genotypes[:, rows], np.int16, order="C"), own)
+            odds[:, rows] = np.fmin(odds[:, rows], own)
+    return odds

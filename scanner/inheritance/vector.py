@@ -1,0 +1,221 @@
+"""A numba type for 16 numbers side by side, which LLVM lowers to the SIMD instructions of any processor.
+
+Vectors hold float32, float64, uint32 or booleans, and take Python's operators; a scalar operand is
+broadcast. `load` and `store` see any contiguous array as rows of 16, and check no bounds.
+"""
+
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+LANES = 16
+Vector = Any  # for annotations
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers pass no typing context
+_I32 = ir.IntType(32)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An empty array of `shape` vectors that starts on a cache line."""
+    size = int(np.prod(shape)) * LANES * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(*shape, LANES)
+
+
+class VectorType(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Vector({element})")
+
+
+@register_model(VectorType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), LANES))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: VectorType) -> Any:
+    if isinstance(given, VectorType):
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, wanted.element), _I32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, LANES), None))
+
+
+def _common_type(*operands: Any) -> Any:
+    vectors = {operand for operand in operands if isinstance(operand, VectorType)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def _define(operations: list[Any], emit: Callable[..., Any], compares: bool = False) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        common = _common_type(left, right)
+        return VectorType(types.boolean) if compares and common else common
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        common = _common_type(*signature.args)
+        operands = [_broadcast(context, builder, *pair, common) for pair in zip(values, signature.args, strict=True)]
+        return emit(builder, isinstance(common.element, types.Float), *operands)
+
+    for operation in operations:
+        type_callable(operation)(lambda context: typer)
+        for operands in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
+            lower_builtin(operation, *operands)(lower)
+
+
+def _arithmetic(for_floats: str, for_integers: str) -> Callable[..., Any]:
+    def emit(builder: Any, floating: bool, left: Any, right: Any) -> Any:
+        if floating:  # "contract" allows fused multiply-add and nothing else of fast math
+            return getattr(builder, for_floats)(left, right, flags=("contract",))
+        return getattr(builder, for_integers)(left, right)
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, floating, a, b: (builder.fcmp_ordered if floating else builder.icmp_unsigned)(symbol, a, b)
+
+
+_define([operator.add, operator.iadd], _arithmetic("fadd", "add"))
+_define([operator.sub, operator.isub], _arithmetic("fsub", "sub"))
+_define([operator.mul, operator.imul], _arithmetic("fmul", "mul"))
+_define([operator.truediv], _arithmetic("fdiv", "udiv"))
+_define([operator.and_, operator.iand], _arithmetic("", "and_"))
+_define([operator.or_, operator.ior], _arithmetic("", "or_"))
+_define([operator.xor, operator.ixor], _arithmetic("", "xor"))
+_define([operator.lshift], _arithmetic("", "shl"))
+_define([operator.rshift], _arithmetic("", "lshr"))
+for _symbol, _operation in {"==": operator.eq, "<": operator.lt, ">": operator.gt, "<=": operator.le}.items():
+    _define([_operation], _comparison(_symbol), compares=True)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    rows = builder.bitcast(data, ir.VectorType(context.get_data_type(array.dtype), LANES).as_pointer())
+    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)], inbounds=True)
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """Row `row` of an array; int16 widens to uint32."""
+    narrow = array.dtype == types.int16
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = builder.load(_row_pointer(context, builder, signature, values), align=1)
+        return builder.zext(value, ir.VectorType(_I32, LANES)) if narrow else value
+
+    return VectorType(types.uint32 if narrow else array.dtype)(array, row), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    narrow = array.dtype == types.int16
+    wanted = VectorType(types.uint32 if narrow else array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _broadcast(context, builder, values[2], value, wanted)
+        if narrow:
+            vector = builder.trunc(vector, ir.VectorType(ir.IntType(16), LANES))
+        builder.store(vector, _row_pointer(context, builder, signature, values), align=1)
+
+    return (types.void(array, row, value), emit) if _common_type(value, wanted) else None
+
+
+@intrinsic
+def splat(typing: Any, scalar: Any) -> Any:
+    """The same number in every lane."""
+    result = VectorType(types.unliteral(scalar))
+    return result(scalar), lambda context, builder, _, values: _broadcast(context, builder, values[0], scalar, result)
+
+
+@intrinsic
+def select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    result = _common_type(chosen, otherwise)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [_broadcast(context, builder, values[i], signature.args[i], result) for i in (1, 2)]
+        return builder.select(values[0], *operands)
+
+    return result(condition, chosen, otherwise), emit
+
+
+@intrinsic
+def permute(typing: Any, table: Any, index: Any) -> Any:
+    """`table[index % 16]` in each lane. LLVM makes one instruction of this where there is one."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        within = builder.and_(values[1], ir.Constant(values[1].type, [LANES - 1] * LANES))
+        result = ir.Constant(values[0].type, ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            entry = builder.extract_element(values[0], builder.extract_element(within, lane))
+            result = builder.insert_element(result, entry, lane)
+        return result
+
+    return table(table, index), emit
+
+
+@intrinsic
+def widen(typing: Any, vector: Any) -> Any:
+    """The vector in float64."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.DoubleType(), LANES)
+        return values[0] if vector.element == types.float64 else builder.fpext(values[0], wide)
+
+    return VectorType(types.float64)(vector), emit
+
+
+@intrinsic
+def any_lane(typing: Any, condition: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+    return types.boolean(condition), emit
+
+
+def _elementwise(name: str) -> Any:
+    def typer(typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind, symbol = values[0].type, f"llvm.{name}.v{LANES}f{vector.element.bitwidth}"
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), symbol), values
+            )
+
+        return vector(vector), emit
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+absolute, log, exp = map(_elementwise, ("fabs", "log", "exp"))
+
+
+@intrinsic
+def set_flush_to_zero(typing: Any, wanted: Any) -> Any:
+    """Switch subnormal results off or on for this thread, and return the former setting.
+
+    Many x86 processors take a hundred times longer over them, and dense maps breed them.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if platform.machine().lower() not in ("x86_64", "amd64"):
+            return cgutils.false_bit
+        flush, cell = _I32(0x8000), cgutils.alloca_once(builder, _I32)
+        kind = ir.FunctionType(ir.VoidType(), [cell.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [cell])
+        former = builder.load(cell)
+        without = builder.and_(former, builder.not_(flush))
+        builder.store(builder.select(values[0], builder.or_(without, flush), without), cell)
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [cell])
+        return builder.icmp_unsigned("!=", former, without)
+
+    return types.boolean(types.boolean), emit

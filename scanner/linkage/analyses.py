@@ -1,0 +1,161 @@
+"""Pair each trait with the tests that suit it, and build them for the autosomes and for X."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.inheritance.groups import Group
+from scanner.inheritance.plan import shape_of
+from scanner.linkage.errors import NoInformationError
+from scanner.linkage.null_model import NullModel, fit_null_model
+from scanner.linkage.null_summary import summarise_null_model
+from scanner.linkage.options import AnalysisOptions
+from scanner.linkage.phenotypes import prepare_phenotypes, unknown_name
+from scanner.linkage.protocol import LinkageTest, Scale, Trait
+from scanner.linkage.registry import DEFAULT_BINARY, DEFAULT_QUANTITATIVE, TESTS
+from scanner.study.disease_model import DiseaseModel
+from scanner.study.findings import Finding
+from scanner.study.pedigree import Pedigree
+from scanner.study.study import Study
+
+
+@dataclass(frozen=True)
+class Analysis:
+    trait: str
+    test: str
+    contribution_scale: Scale
+
+
+def whole_families(study: Study) -> dict[Pedigree, NDArray[np.int64]]:
+    """rows[family, person] of the families of each shape."""
+    alike = defaultdict(list)
+    for number, family in enumerate(study.families):
+        alike[family.pedigree].append(number)
+    merged: dict[Pedigree, list[int]] = defaultdict(list)
+    for pedigree, numbers in alike.items():
+        merged[shape_of(pedigree, False)] += numbers
+    return {shape: study.first_row[numbers, None] + np.arange(len(shape)) for shape, numbers in merged.items()}
+
+
+def _tests_by_trait(study: Study, options: AnalysisOptions) -> tuple[dict[str, list[str]], list[Finding]]:
+    known = [*study.traits, *study.affections]
+    for kind, names, choices in (("trait", options.trait, known), ("test", options.test, list(TESTS))):
+        if unknown := [name for name in names if name not in choices]:
+            raise unknown_name(kind, unknown[0], choices)
+    if not known:
+        raise InputError("The study has no trait.", mend="Mark one with T or A in the data file, or give --pheno.")
+    tests = {}
+    for trait in options.trait or [name for name in known if name not in options.covariate]:
+        binary = trait in study.affections
+        suited = [name for name in dict.fromkeys(options.test) if TESTS[name].binary == binary]
+        tests[trait] = suited if options.test else [DEFAULT_BINARY if binary else DEFAULT_QUANTITATIVE]
+    for name in options.test:
+        if not any(name in names for names in tests.values()):
+            kind = "binary" if TESTS[name].binary else "quantitative"
+            raise InputError(
+                f"{name} is for {kind} traits, and none is being scanned.", mend="Change --test or --trait."
+            )
+    idle = [trait for trait, names in tests.items() if not names]
+    cause = f"None of the tests suits {', '.join(idle)}"
+    if idle and options.trait:
+        raise InputError(f"{cause}.", mend="Add a --test of the right kind, or drop that --trait.")
+    findings = [Finding("traits-not-scanned", f"{cause}: not scanned.", count=len(idle))] if idle else []
+    return {trait: names for trait, names in tests.items() if names}, findings
+
+
+def _plainly_not_normal(null: NullModel) -> bool:
+    """Both large enough to matter and four standard errors from 0."""
+    (skewness, kurtosis), people = null.shape, np.isfinite(null.standardised).sum()
+    return abs(skewness) > max(0.5, 4 * np.sqrt(6 / people)) or abs(kurtosis) > max(1, 4 * np.sqrt(24 / people))
+
+
+class Analyses:
+    """`tests[analysis][x_linked]` for each of the modes of inheritance in `groups` where it can run."""
+
+    def __init__(
+        self,
+        study: Study,
+        groups: Mapping[bool, list[Group]],
+        whole: dict[Pedigree, NDArray[np.int64]],
+        options: AnalysisOptions,
+    ) -> None:
+        self._study, self._groups, self._options = study, groups, options
+        self.tests: dict[Analysis, dict[bool, LinkageTest]] = {}
+        self.null_models: dict[str, NullModel] = {}
+        by_trait, self.findings = _tests_by_trait(study, options)
+        faults = []
+        for trait, names in by_trait.items():
+            try:
+                if trait in study.traits:
+                    self._fit(trait, names, whole)
+                self._add(trait, names)
+            except NoInformationError as fault:
+                # A trait that nobody named may be useless without spoiling the others.
+                if options.trait:
+                    raise
+                faults.append(fault)
+                self.findings.append(Finding("traits-not-scanned", f"{trait} is not scanned. {fault}", "warning", 1))
+                self.null_models.pop(trait, None)
+        if not self.tests:
+            raise faults[0] if faults else InputError("Every trait is a covariate.", mend="Name one with --trait.")
+
+    def _fit(self, trait: str, names: list[str], whole: dict[Pedigree, NDArray[np.int64]]) -> None:
+        phenotypes = prepare_phenotypes(self._study, trait, self._options)
+        null = self.null_models[trait] = fit_null_model(trait, phenotypes, whole, self._options)
+        self.findings += null.findings
+        if (fragile := [name for name in names if TESTS[name].assumes_normality]) and _plainly_not_normal(null):
+            message = (
+                f"{trait} is far from normal (skewness {null.shape[0]:.2f}, excess kurtosis "
+                f"{null.shape[1]:.2f}), so the "
+                f"asymptotic P of {', '.join(fragile)} can be far off. Use empirical P values, hm-r "
+                "or --transform inverse-normal."
+            )
+            self.findings.append(Finding("non-normal-trait", message, "warning"))
+        used = null.standardised[np.isfinite(null.standardised)]
+        if abs(used.mean()) > 3 or not 0.2 < used.std() < 5:
+            message = (
+                f"{trait} has mean {used.mean():.3g} and SD {used.std():.3g} in SDs of the population stated by "
+                "--mean and --variance. Check that they are on the trait's scale."
+            )
+            self.findings.append(Finding("null-model-misfit", message, "warning"))
+
+    def _add(self, trait: str, names: list[str]) -> None:
+        models = [model for model in self._study.disease_models if model.trait == trait]
+        contexts: dict[tuple[bool, DiseaseModel | None], Trait] = {}
+        added = {}
+        for name in names:
+            kind = TESTS[name]
+            if kind.needs_disease_model and not models:
+                fault = NoInformationError if self._study.disease_models else InputError
+                raise fault(f"{name} needs a disease model for {trait}.", mend="Give a model file with --model.")
+            for number, model in enumerate(models if kind.needs_disease_model else [None], start=1):
+                label = trait
+                if model and len(models) > 1:
+                    label += f":{model.label}" + (
+                        f":{number}" if sum(m.label == model.label for m in models) > 1 else ""
+                    )
+                built, faults = {}, {}
+                for x_linked, groups in self._groups.items():
+                    fresh = Trait(
+                        trait, self._study, groups, x_linked, self._options, self.null_models.get(trait), model
+                    )
+                    try:
+                        built[x_linked] = kind(contexts.setdefault((x_linked, model), fresh))
+                    except NoInformationError as error:
+                        faults[x_linked] = error
+                if not built:
+                    raise next(iter(faults.values()))
+                for x_linked, missing in faults.items():
+                    message = f"{name} gives no result for {trait} on {'X' if x_linked else 'the autosomes'}. {missing}"
+                    self.findings.append(Finding("partial-analysis", message, "warning"))
+                added[Analysis(label, name, kind.contribution_scale)] = built
+                self.findings += [finding for test in built.values() for finding in test.findings]
+        self.tests |= added
+
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        return {trait: summarise_null_model(null, self._options) for trait, null in self.null_models.items()}

@@ -1,0 +1,43 @@
+"""Which chromosomes and positions a scan covers."""
+
+from scanner.errors import InputError
+from scanner.inheritance.loci import Loci, plan_loci
+from scanner.linkage.options import PositionOptions
+from scanner.linkage.phenotypes import unknown_name
+from scanner.study.findings import Finding
+from scanner.study.study import Study
+
+_MOST_POSITIONS = 5_000_000
+
+
+def _plain(name: str) -> str:
+    return name.lower().removeprefix("chr").lstrip("0")
+
+
+def select_loci(study: Study, options: PositionOptions) -> tuple[list[Loci], list[Finding]]:
+    names = [chromosome.name for chromosome in study.chromosomes]
+    for wanted in options.chromosome:
+        if _plain(wanted) not in map(_plain, names):
+            raise unknown_name("chromosome", wanted, names)
+    chosen = [
+        c for c in study.chromosomes if not options.chromosome or _plain(c.name) in map(_plain, options.chromosome)
+    ]
+    if len(chosen) > 1 and (options.start is not None or options.stop is not None):
+        raise InputError("--start and --stop apply to one chromosome.", mend="Name it with --chromosome.")
+    spans = [
+        (c.position_cm[-1] - c.position_cm[0]) / options.grid if options.grid else len(c.markers) * (options.steps + 1)
+        for c in chosen
+    ]
+    if sum(spans) > _MOST_POSITIONS:
+        cause = f"That makes {sum(spans):,.0f} positions, and the limit is {_MOST_POSITIONS:,}."
+        raise InputError(cause, mend="Widen --grid or lower --steps, and check that the map is in cM.")
+    planned = [
+        plan_loci(c, options.grid, options.steps, options.single_point, options.start, options.stop) for c in chosen
+    ]
+    empty = [loci.chromosome for loci in planned if not len(loci.position_cm)]
+    ranges = ", ".join(f"{c.name} (markers from {c.position_cm[0]:g} to {c.position_cm[-1]:g} cM)" for c in empty)
+    cause = f"No position to analyse lies on chromosome {ranges}."
+    if len(empty) == len(planned):
+        raise InputError(cause, mend="Change --grid, --start or --stop.")
+    findings = [Finding("empty-chromosomes", cause, "warning", len(empty))] if empty else []
+    return [loci for loci in planned if len(loci.position_cm)], findings

@@ -1,0 +1,139 @@
+"""A study's scan: the observed statistics, and the same statistics in null replicates."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.engine import Engine, Posterior
+from scanner.inheritance.groups import group_families
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.vector import LANES
+from scanner.linkage.analyses import Analyses, whole_families
+from scanner.linkage.options import AnalysisOptions, PositionOptions
+from scanner.linkage.protocol import LinkageTest
+from scanner.linkage.regions import select_loci
+from scanner.study.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The positions analysed on one chromosome."""
+
+    name: str
+    position_cm: NDArray[np.float64]
+    marker: tuple[str, ...]  # "" between markers
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """[analysis, position] unless stated; NaN where there is no statistic."""
+
+    statistic: NDArray[np.float64]
+    lod: NDArray[np.float64]
+    effect: NDArray[np.float64]
+    p_asymptotic: NDArray[np.float64]
+    z: NDArray[np.float64]
+    information: NDArray[np.float64]  # [position]
+    contribution: NDArray[np.float64]  # [analysis, family, position]
+
+
+def _in_lanes(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """[..., position] as [..., row, lane], the last position filling the spare lanes."""
+    positions = values.shape[-1]
+    padded = values[..., np.minimum(np.arange(positions + -positions % LANES), positions - 1)]
+    return np.ascontiguousarray(padded).reshape(*values.shape[:-1], -1, LANES)
+
+
+def _by_family(posterior: Posterior, first: int, slot: int) -> NDArray[np.float64]:
+    return _in_lanes(posterior.by_family(first + slot))[:, None]
+
+
+class Scan:
+    """Checks the settings and fits the null models once; after that it is read-only."""
+
+    def __init__(self, study: Study, positions: PositionOptions, analysis: AnalysisOptions) -> None:
+        self._positions, self._options = positions, analysis
+        self._loci, self._loci_findings = select_loci(study, positions)
+        modes = sorted({loci.chromosome.x_linked for loci in self._loci})
+        self._groups = {x_linked: group_families(study, x_linked) for x_linked in modes}
+        self._whole = whole_families(study)
+        self.regions = tuple(Region(loci.chromosome.name, loci.position_cm, loci.marker_names) for loci in self._loci)
+        self.region_wide = bool(positions.chromosome) or positions.start is not None or positions.stop is not None
+        self._build(study)
+
+    def _build(self, study: Study) -> None:
+        self.study = study
+        self._built = Analyses(study, self._groups, self._whole, self._options)
+        self.analyses = tuple(self._built.tests)
+        self.findings = tuple(dict.fromkeys([*self._loci_findings, *self._built.findings]))
+        self._engines = {
+            x_linked: Engine(study, groups, [test.tally for _, test in self._tests(x_linked)])
+            for x_linked, groups in self._groups.items()
+        }
+
+    def redrawn(self, study: Study) -> "Scan":
+        """This scan of another study with the same families and map, which spares grouping them again."""
+        scan, chromosomes = copy.copy(self), {chromosome.name: chromosome for chromosome in study.chromosomes}
+        scan._loci = [dataclasses.replace(loci, chromosome=chromosomes[loci.chromosome.name]) for loci in self._loci]
+        scan._build(study)
+        return scan
+
+    @property
+    def null_models(self) -> dict[str, dict[str, Any]]:
+        return self._built.summaries()
+
+    def _tests(self, x_linked: bool) -> list[tuple[int, LinkageTest]]:
+        return [
+            (number, modes[x_linked]) for number, modes in enumerate(self._built.tests.values()) if x_linked in modes
+        ]
+
+    def _parts(self, region: int) -> tuple[Loci, Engine, list[tuple[int, LinkageTest]]]:
+        loci = self._loci[region]
+        return loci, self._engines[loci.chromosome.x_linked], self._tests(loci.chromosome.x_linked)
+
+    def observe(self, region: int, details: bool = True) -> Observed:
+        """Without `details`, information and contributions are left out (NaN and empty)."""
+        loci, engine, tests = self._parts(region)
+        posterior, positions = engine.observe(loci, information=details), len(loci.position_cm)
+        totals = engine.totals(_in_lanes(posterior.totals)[None])
+        columns = np.full((5, len(self.analyses), positions), np.nan)
+        contribution = np.full((len(self.analyses), len(self.study.families) * details, positions), np.nan)
+        for number, test in tests:
+            own = totals[test.tally]
+            columns[:, number] = np.reshape([*test.describe(own), test.z(own)], (5, -1))[:, :positions]
+            if details:
+                shares = test.contributions(own, functools.partial(_by_family, posterior, own.first))
+                contribution[number] = shares.reshape(len(shares), -1)[:, :positions]
+        statistic, lod, effect, p_asymptotic, z = columns
+        return Observed(statistic, lod, effect, p_asymptotic, z, posterior.information, contribution)
+
+    def replicates(self, region: int, seed: int, start: int, stop: int) -> Iterator[NDArray[np.float32]]:
+        """z[replicate, analysis, position] of replicates `start` to `stop`, in order, a run at a time."""
+        loci, engine, tests = self._parts(region)
+        for values in engine.replicate(loci, seed, start, stop, self._options.null == "fixed-founders"):
+            totals = engine.totals(values)
+            z = np.full((len(values), LANES, len(self.analyses), len(loci.position_cm)), np.nan, np.float32)
+            for number, test in tests:
+                z[:, :, number] = test.z(totals[test.tally]).mT
+            yield z.reshape(-1, *z.shape[2:])[: stop - start]
+            start += len(values) * LANES
+
+    def seconds_per_replicate(self, region: int) -> float:
+        """A rough estimate that depends only on the study and the settings."""
+        loci, engine, tests = self._parts(region)
+        fits = {test.tally: test.seconds_per_position for _, test in tests}
+        return engine.seconds_per_replicate(loci) + len(loci.position_cm) * sum(fits.values())
+
+
+def compile_kernels(scan: Scan) -> None:
+    """Fill numba's cache with what replicates need, so that workers do not each compile it."""
+    cheapest = min(range(len(scan.regions)), key=scan.seconds_per_replicate)
+    # A replicate that takes long is of large families, whose kernels the observed scan has compiled.
+    if scan.seconds_per_replicate(cheapest) < 0.2:
+        list(scan.replicates(cheapest, 0, 0, 1))

@@ -1,0 +1,199 @@
+"""The score tests of Chen, Broman and Liang (2004), equations 5 to 11.
+
+All have the numerator U = Σ D′W⁻¹S, where S holds a family's trait values, squares and pair
+products about their null means, D holds π̂ − 2Φ against the pair products, and W is a working
+covariance of S. With phenotypes fixed, W⁻¹S is a constant weight for each pair. The tests differ in W
+(normal, or with the trait's skewness and kurtosis) and in their estimate V of the variance of U.
+"""
+
+from collections import defaultdict
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.inheritance.groups import Group, distinct_rows
+from scanner.inheritance.kinship import kinship, varying_pairs
+from scanner.inheritance.terms import SharingTerms, Tally, Totals, centred_terms
+from scanner.linkage.errors import NoInformationError
+from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
+from scanner.study.findings import Finding
+
+_U, _V = 0, 1  # slots
+_NEGLIGIBLE = 1e-6  # a variance this far below its scale is rounding, not information
+
+
+class PairWeights(NamedTuple):
+    """One group's share of the score, over the pairs whose sharing varies."""
+
+    group: Group
+    pairs: NDArray[np.int64]  # [pair, 2]
+    expected: NDArray[np.float64]  # [pair]: 2Φ
+    measured: NDArray[np.bool_]  # [family, pair]
+    weights: NDArray[np.float64]  # [family, pair]: the pairs' part of W⁻¹S
+    precision: NDArray[np.float64]  # [pattern of measured people, pair, pair]: their block of W⁻¹
+    pattern: NDArray[np.int64]  # [family]
+
+    def terms(self, weights: NDArray[np.float64], slot: Any = -1, square_slot: Any = -1, **kind: Any) -> SharingTerms:
+        return centred_terms(self.group, self.pairs, weights, slot, square_slot, **kind)
+
+
+def _working_covariance(omega: NDArray[np.float64], skewness: float, kurtosis: float) -> NDArray[np.float64]:
+    """Equation 9 for a trait of variance 1, on the values and then their products in `tril_indices` order."""
+    size, (i, j) = len(omega), np.tril_indices(len(omega))
+    covariance = np.zeros(2 * [size + len(i)])
+    covariance[:size, :size] = omega
+    covariance[size:, size:] = omega[i][:, i] * omega[j][:, j] + omega[i][:, j] * omega[j][:, i]
+    people, squares = np.arange(size), size + np.flatnonzero(i == j)
+    covariance[people, squares] = covariance[squares, people] = skewness
+    covariance[squares, squares] += kurtosis
+    return covariance
+
+
+def pair_weights(trait: Trait, higher_moments: bool) -> list[PairWeights]:
+    null, found = trait.null_model, []
+    for group in trait.groups:
+        values, pairs = null.standardised[group.rows], varying_pairs(group.plan.pedigree, trait.x_linked)
+        measured = np.isfinite(values[:, pairs[:, 0]] + values[:, pairs[:, 1]])
+        pairs, measured = pairs[measured.any(axis=0)], measured[:, measured.any(axis=0)]
+        if not len(pairs):
+            continue
+        correlation, (patterns, pattern) = null.correlation(group), distinct_rows(np.isfinite(values))
+        weights, precision = np.zeros(measured.shape), np.zeros((len(patterns), len(pairs), len(pairs)))
+        for number, people in enumerate(patterns):
+            families, among = np.flatnonzero(pattern == number), np.flatnonzero(people[pairs].all(axis=1))
+            omega, y = correlation[people][:, people], values[families][:, people]
+            (i, j), (later, earlier) = np.tril_indices(len(omega)), (people.cumsum() - 1)[pairs[among].T]
+            place = len(omega) + later * (later + 1) // 2 + earlier
+            inverse = np.linalg.inv(_working_covariance(omega, *(null.shape if higher_moments else (0, 0))))[:, place]
+            weights[families[:, None], among] = np.hstack([y, y[:, i] * y[:, j] - omega[i, j]]) @ inverse
+            precision[number, among[:, None], among] = inverse[place]
+        expected = 2 * kinship(group.plan.pedigree, trait.x_linked)[pairs[:, 0], pairs[:, 1]]
+        found.append(PairWeights(group, pairs, expected, measured, weights, precision, pattern))
+    if not found:
+        cause = f"No pair of relatives whose sharing can vary is measured for {trait.name}."
+        raise NoInformationError(cause, mend="Linkage needs measured sibs or more distant relatives.")
+    return found
+
+
+class _ScoreTest(LinkageTest):
+    higher_moments: ClassVar[bool] = False
+
+    def __init__(self, trait: Trait) -> None:
+        super().__init__(trait)
+        self.groups = trait.shared(pair_weights, self.higher_moments)
+        self.tally = Tally(2)
+        self.tally.terms += [terms for group in self.groups for terms in self.terms(group)]
+        self._scale = sum(float((group.weights**2).sum()) for group in self.groups)
+
+    def terms(self, group: PairWeights) -> list[SharingTerms]:
+        raise NotImplementedError
+
+    def variance(self, totals: Totals) -> Values:
+        return totals.slot(_V)
+
+    def _usable_variance(self, totals: Totals) -> Values:
+        variance = self.variance(totals)
+        return np.where(variance > _NEGLIGIBLE * self._scale, variance, np.nan)
+
+    def z(self, totals: Totals) -> Values:
+        return totals.slot(_U) / np.sqrt(self._usable_variance(totals))
+
+    def describe(self, totals: Totals) -> Description:
+        return one_sided(self.z(totals), effect=totals.slot(_U) / self._usable_variance(totals))
+
+    def contributions(self, totals: Totals, by_family: ByFamily) -> NDArray[np.float64]:
+        return by_family(_U) / np.sqrt(self._usable_variance(totals))
+
+
+class Score(_ScoreTest):
+    """Equation 5: V = Σ D′W⁻¹D, as a sum of squares along the eigenvectors of W⁻¹."""
+
+    assumes_normality = True
+
+    def __init__(self, trait: Trait) -> None:
+        super().__init__(trait)
+        self.tally.slots += 1  # for squares to subtract: the higher-moment W need not be positive definite
+        self._scale = sum(np.abs(np.einsum("kpp->k", g.precision))[g.pattern].sum() for g in self.groups)
+        if any((np.asarray(terms.square_slot) > _V).any() for terms in self.tally.terms):
+            message = (
+                f"{trait.name}: with this skewness and kurtosis hm's variance is unsound; use hm-r or "
+                "empirical P values."
+            )
+            self.findings.append(Finding("indefinite-covariance", message, "warning"))
+
+    def terms(self, group: PairWeights) -> list[SharingTerms]:
+        values, vectors = np.linalg.eigh(group.precision)
+        values[np.abs(values) < 1e-12 * np.abs(values).max(axis=1, keepdims=True)] = 0
+        roots = (vectors * np.sqrt(np.abs(values))[:, None, :]).mT[group.pattern]
+        return [
+            group.terms(group.weights[:, None], _U),
+            group.terms(roots, square_slot=_V + (values < 0)[group.pattern]),
+        ]
+
+    def variance(self, totals: Totals) -> Values:
+        return totals.slot(_V) - totals.slot(_V + 1)
+
+
+class HigherMoment(Score):
+    """Equation 10."""
+
+    higher_moments, assumes_normality = True, False
+
+
+class RobustScore(_ScoreTest):
+    """Equation 6: V is the sum of the families' squared scores."""
+
+    def terms(self, group: PairWeights) -> list[SharingTerms]:
+        return [group.terms(group.weights[:, None], _U, _V)]
+
+
+class Regress(_ScoreTest):
+    """Equation 7: a family's score s adds Var(s) − Var(s | markers) = E(s²) − E(s² | markers) + E(s | markers)²."""
+
+    def terms(self, group: PairWeights) -> list[SharingTerms]:
+        return [group.terms(group.weights[:, None], _U, _V), group.terms(group.weights[:, None], _V, shortfall=True)]
+
+
+class RobustHigherMoment(Regress):
+    """Equation 11."""
+
+    higher_moments = True
+
+
+class SibshipScore(_ScoreTest):
+    """Equation 8: V = mean (π̂ − 2Φ)² × Σ weight². On X each kind of sib pair has its own mean."""
+
+    def __init__(self, trait: Trait) -> None:
+        self._study = trait.study
+        self._slots: dict[float, int] = {}  # by 2Φ
+        self._sums: dict[int, NDArray[np.float64]] = defaultdict(lambda: np.zeros(2))  # pairs, and Σ weight²
+        super().__init__(trait)
+        self.tally.slots = _V + len(self._slots)
+
+    def terms(self, group: PairWeights) -> list[SharingTerms]:
+        pedigree = group.group.plan.pedigree
+        parents = np.column_stack([pedigree.father, pedigree.mother])[group.pairs]
+        kin = kinship(pedigree)[group.pairs[:, 0], group.pairs[:, 1]]
+        if (
+            others := (parents[:, 0] != parents[:, 1]).any(axis=1)
+            | (kin != 0.25)
+            | (group.pairs[:, 0] == group.pairs[:, 1])
+        ).any():
+            family = self._study.families[group.group.families[group.measured[:, others].any(axis=1).argmax()]]
+            cause = f"score-s is for outbred sibships only, and family {family.name} has other measured relatives."
+            raise InputError(cause, mend="Use hm-r or regress.")
+        # Identical twins share alike with a third sib, so their pairs count as one.
+        first = np.array(pedigree.first_twin)
+        _, kept, which = np.unique(np.sort(first[group.pairs]), axis=0, return_index=True, return_inverse=True)
+        merge = which.reshape(-1, 1) == np.arange(len(kept))
+        measured, weights = group.measured @ merge, group.weights @ merge
+        slots = [self._slots.setdefault(expected, _V + len(self._slots)) for expected in group.expected[kept]]
+        for number, slot in enumerate(slots):
+            self._sums[slot] += measured[:, number].sum(), (weights[:, number] ** 2).sum()
+        each = measured[:, :, None] * np.eye(len(group.pairs))[kept]
+        return [group.terms(group.weights[:, None], _U), group.terms(each, square_slot=np.array(slots))]
+
+    def variance(self, totals: Totals) -> Values:
+        return np.sum([totals.slot(slot) * (weight / pairs) for slot, (pairs, weight) in self._sums.items()], axis=0)
