@@ -84,6 +84,12 @@ def test_both_passes_agree_with_brute_force(seed, monkeypatch):
     np.testing.assert_allclose(replicates(product, loci, 0, 20)[19, order], expected, atol=2e-5)
 
 
+def assert_same_in_float32(found, expected):
+    """An imputed variance is a difference of large sums, so errors go by the largest value in the slot."""
+    scale = np.abs(expected).max(axis=(0, 2), keepdims=True).clip(1)
+    np.testing.assert_allclose(found / scale, expected / scale, atol=3e-5)
+
+
 def larger_study(seed, **settings):
     rng = np.random.default_rng(seed)
     return plain.random_study(rng, [plain.COUSINS, plain.sibship(6), plain.random_pedigree(rng, 7, 6)], **settings)
@@ -95,7 +101,7 @@ def test_the_passes_agree_on_larger_families_with_any_number_of_alleles(seed, al
     loci, (product, _) = plan_loci(study.chromosomes[0], steps=1), sharing_engine(study)
     in_lanes = replicates(product, loci, 3, 21)
     monkeypatch.setattr(cost, "MOST_LANE_BITS", -1)
-    np.testing.assert_allclose(replicates(product, loci, 3, 21), in_lanes, rtol=1e-4, atol=5e-5)
+    assert_same_in_float32(replicates(product, loci, 3, 21), in_lanes)
 
 
 def test_checkpoints_change_nothing(monkeypatch):
@@ -133,7 +139,7 @@ def test_a_replicate_beyond_float32_is_redone_in_float64(monkeypatch):
     sound = replicates(product, loci, 0, 18)
     route = lane_pass.lane_route(loci)
     monkeypatch.setattr(engine, "lane_route", lambda _: route._replace(boost=route.boost * np.float32(1e-12)))
-    np.testing.assert_allclose(replicates(product, loci, 0, 18), sound, rtol=1e-4, atol=5e-5)
+    assert_same_in_float32(replicates(product, loci, 0, 18), sound)
 
 
 @pytest.mark.parametrize("seed", range(12))
