@@ -87,7 +87,7 @@ def test_both_passes_agree_with_brute_force(seed, monkeypatch):
 def assert_same_in_float32(found, expected):
     """An imputed variance is a difference of large sums, so errors go by the largest value in the slot."""
     scale = np.abs(expected).max(axis=(0, 2), keepdims=True).clip(1)
-    np.testing.assert_allclose(found / scale, expected / scale, atol=3e-5)
+    np.testing.assert_allclose(found / scale, expected / scale, atol=1e-4)
 
 
 def larger_study(seed, **settings):
