@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from scanner.errors import InputError
 from scanner.formats.values import is_whole
-from scanner.study.disease_model import Penetrances
-from scanner.study.pedigree import NOBODY
+from scanner.study.disease_model import LiabilityClass, Penetrances
+from scanner.study.pedigree import MALE, NOBODY
 from scanner.study.study import Study
 from scanner.study.wording import some
 
@@ -21,6 +22,7 @@ def merlin_paths(study: Study, prefix: Path) -> list[Path]:
 
 def write_merlin(study: Study, prefix: Path) -> list[Path]:
     """Write PREFIX.ped, .dat, .map, .freq and, if the study has disease models, .model. Families are written whole."""
+    study = _with_male_classes(study)
     _check_names(study)
     columns = _phenotype_columns(study)
     labels = [_allele_labels(names) for chromosome in study.chromosomes for names in chromosome.alleles]
@@ -36,6 +38,23 @@ def write_merlin(study: Study, prefix: Path) -> list[Path]:
     for path, lines in zip(paths, contents, strict=False):
         _write(path, lines)
     return paths
+
+
+def _with_male_classes(study: Study) -> Study:
+    """A model file has one condition to a class, so males' own penetrances need a covariate that also tells sex."""
+    covariates, models = dict(study.covariates), []
+    for model in study.disease_models:
+        if model.male_penetrances:
+            everyone = [*(group.penetrances for group in model.classes), model.penetrances]
+            # Only LINKAGE files give such models, and their classes are the numbers from 1 of one covariate.
+            own = np.nan_to_num(covariates[model.classes[0].variable], nan=1) if model.classes else 1.0
+            name = f"{model.label}_class_by_sex"
+            covariates[name] = own + len(everyone) * (study.sex == MALE)
+            *listed, otherwise = [*everyone, *model.male_penetrances]
+            classes = tuple(LiabilityClass(name, "=", k, row) for k, row in enumerate(listed, start=1))
+            model = replace(model, penetrances=otherwise, classes=classes, male_penetrances=())
+        models.append(model)
+    return replace(study, covariates=covariates, disease_models=tuple(models))
 
 
 def _write(path: Path, lines: Iterable[str]) -> None:

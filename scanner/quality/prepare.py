@@ -3,34 +3,63 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from scanner.errors import InputError
-from scanner.formats.markers import is_called
 from scanner.formats.options import InputOptions
 from scanner.formats.read import read_study
+from scanner.quality.family_size import information_findings, refuse_large_families, with_pieces
+from scanner.quality.marker_checks import call_rate_findings, hardy_weinberg_findings, map_findings
+from scanner.quality.mendelian import blank_differing_twins, blank_inconsistencies
 from scanner.quality.options import CleaningOptions
-from scanner.quality.trimming import trimmed
+from scanner.quality.relatedness import relatedness_findings
+from scanner.quality.samples import calls_per_person
+from scanner.quality.thinning import Thinner, unthinned_findings
+from scanner.quality.trait_checks import trait_findings
 from scanner.study.study import Study
 
 
 def prepare_study(
-    inputs: InputOptions, cleaning: CleaningOptions, traits: Sequence[str] = (), *, keep_everyone: bool = False
+    inputs: InputOptions,
+    cleaning: CleaningOptions,
+    traits: Sequence[str] = (),
+    *,
+    keep_everyone: bool = False,
+    allow_large: bool = False,
 ) -> Study:
-    """Read, clean and check. People are kept for `traits`, by default all; see `Family.pieces`."""
-    study = read_study(inputs)
-    needed = np.any([is_called(chromosome.genotypes).any(axis=0) for chromosome in study.chromosomes], axis=0)
-    for name, values in {**study.traits, **study.affections}.items():
-        if not traits or name in traits:
-            needed |= ~np.isnan(values)
-    x_linked = all(chromosome.x_linked for chromosome in study.chromosomes)
-    families = []
-    for index, family in enumerate(study.families):
-        if not keep_everyone or family.pedigree.bits(x_linked) > cleaning.max_bits:
-            pieces = trimmed(family.pedigree, np.flatnonzero(needed[study.rows(index)]).tolist())
-            family = replace(family, pieces=tuple(pieces))
-        for piece in family.analysed():
-            if (bits := family.pedigree.subset(piece).bits(x_linked)) > cleaning.max_bits:
-                raise InputError(f"Family {family.name} has {bits} bits.", mend="Raise --max-bits.")
-        families.append(family)
-    return replace(study, families=tuple(families))
+    """Read, check and clean; `Study.findings` says what was found and done.
+
+    `Family.pieces` keeps whoever is typed or has one of `traits` (by default, any trait), and their ancestors.
+    With `keep_everyone`, only a family that would be too large is trimmed. With `allow_large`, one that is still
+    too large is not refused, and the study is then fit only to be described or exported.
+    """
+    thin = inputs.is_variant_panel() if cleaning.thin is None else cleaning.thin
+    study = read_study(inputs, Thinner(cleaning) if thin else None)
+    calls = calls_per_person(study)
+    typed = calls > 0
+    if not typed.any():
+        raise InputError("Every genotype is missing.", mend="Check how the files spell alleles and missing calls.")
+    if all(chromosome.frequencies.max(axis=1).min() == 1 for chromosome in study.chromosomes):
+        raise InputError("No marker has two alleles.", mend="Check the genotypes, or give frequencies by --freq.")
+    study, sizes = with_pieces(study, typed, cleaning, traits, keep_everyone)
+    if not allow_large:
+        refuse_large_families(study, cleaning)
+    sizes += information_findings(study, typed)
+
+    findings = [*study.findings, *call_rate_findings(study, calls), *trait_findings(study), *map_findings(study)]
+    findings += [] if thin else unthinned_findings(study, typed, cleaning)
+    # Blanking would hide the evidence that these two look for.
+    findings += hardy_weinberg_findings(study, typed) + relatedness_findings(study, typed)
+    blanked = blank_differing_twins(study) + blank_inconsistencies(study)
+    if blanked:
+        try:
+            sizes = [f for f in sizes if f.kind != "families-uninformative"]
+            sizes += information_findings(study, calls_per_person(study) > 0)
+        except InputError:
+            cause = " ".join(finding.message for finding in blanked) + " That leaves no family to analyse."
+            raise InputError(cause, mend="Check the pedigree, and that the samples are in its order.") from None
+    study = replace(study, findings=(*findings, *blanked, *sizes))
+    if cleaning.unlikely_genotypes in ("report", "blank"):
+        from scanner.quality.unlikely import unlikely_genotypes
+
+        refuse_large_families(study, cleaning)
+        study = unlikely_genotypes(study, blank=cleaning.unlikely_genotypes == "blank")
+    return study

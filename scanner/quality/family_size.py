@@ -1,0 +1,159 @@
+"""Decide what is analysed of each family: trim it, and if it is still too large, split it or refuse it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.inheritance.cost import memory_bytes
+from scanner.inheritance.kinship import kinship
+from scanner.quality.options import CleaningOptions
+from scanner.quality.splitting import split
+from scanner.quality.trimming import Piece, trimmed, without_idle_founders
+from scanner.study.findings import Finding
+from scanner.study.pedigree import Family
+from scanner.study.study import Study
+from scanner.study.wording import capped, counted, listing, some
+
+# How much a person matters in splitting, beside one who is typed and affected or measured.
+_UNAFFECTED, _NO_TRAIT, _UNTYPED = 0.3, 0.1, 0.3
+
+
+def piece_bits(study: Study, family: Family) -> list[int]:
+    x_linked = all(chromosome.x_linked for chromosome in study.chromosomes)
+    return [family.pedigree.subset(piece).bits(x_linked) for piece in family.analysed()]
+
+
+def memory_in_words(bits: int) -> str:
+    if bits > 50:
+        return "more memory than any machine has"
+    size = memory_bytes(bits) / 2**20
+    return f"about {size:,.0f} MiB" if size < 1024 else f"about {size / 1024:,.1f} GiB"
+
+
+def _trait_weights(study: Study, traits: Sequence[str]) -> NDArray[np.float64]:
+    weights = np.zeros(study.first_row[-1])
+    for name, values in {**study.traits, **study.affections}.items():
+        if not traits or name in traits:
+            weight = np.where(values == 0, _UNAFFECTED, 1) if name in study.affections else 1
+            weights = np.maximum(weights, weight * ~np.isnan(values))
+    return weights
+
+
+def with_pieces(
+    study: Study, typed: NDArray[np.bool_], cleaning: CleaningOptions, traits: Sequence[str], keep_everyone: bool
+) -> tuple[Study, list[Finding]]:
+    """Set `Family.pieces`, leaving a family too large if it may not be split."""
+    x_linked = all(chromosome.x_linked for chromosome in study.chromosomes)
+    by_trait = _trait_weights(study, traits)
+    weights = np.where(typed, np.maximum(by_trait, _NO_TRAIT), _UNTYPED * by_trait)
+    families, dropped, divided, losses = [], [], [], []
+    for index, family in enumerate(study.families):
+        pedigree, rows = family.pedigree, study.rows(index)
+        if keep_everyone and pedigree.bits(x_linked) <= cleaning.max_bits:
+            families.append(family)
+            continue
+        needed = set(np.flatnonzero(weights[rows]).tolist())
+        parts = [
+            part
+            if pedigree.subset(part).bits(x_linked) <= cleaning.max_bits
+            else without_idle_founders(pedigree, part, needed)
+            for part in trimmed(pedigree, needed)
+        ]
+        kept = {person for part in parts for person in part}
+        dropped += [f"family {family.name} person {name}" for i, name in enumerate(family.people) if i not in kept]
+        divided += [family.name] if len(parts) > 1 else []
+        pieces = []
+        for part in parts:
+            if pedigree.subset(part).bits(x_linked) > cleaning.max_bits and cleaning.large_families == "split":
+                cut = split(pedigree, part, weights[rows], cleaning.max_bits, x_linked)
+                losses.append(
+                    _loss(
+                        family,
+                        part,
+                        cut,
+                        by_trait[rows] if by_trait[rows].any() else weights[rows],
+                        typed[rows],
+                        x_linked,
+                    )
+                )
+                pieces += cut
+            else:
+                pieces.append(part)
+        families.append(replace(family, pieces=tuple(pieces)))
+    findings = listing("people-trimmed", dropped, "person", "Trimmed {} with no genotypes or traits to contribute")
+    findings += listing("families-unconnected", divided, "family", "Analysing unconnected parts separately in {}")
+    if losses:
+        message = (
+            f"Split {counted(len(losses), 'family')} to fit {cleaning.max_bits} bits ({losses[0]}"
+            f"{'; scanner check lists the rest' if losses[1:] else ''}). Pieces are related, so rely on empirical "
+            "P values, which allow for that."
+        )
+        findings.append(Finding("families-split", message, "warning", len(losses), capped(losses)))
+    return replace(study, families=tuple(families)), findings
+
+
+def _loss(
+    family: Family,
+    whole: Piece,
+    pieces: list[Piece],
+    weights: NDArray[np.float64],
+    typed: NDArray[np.bool_],
+    x_linked: bool,
+) -> str:
+    pedigree = family.pedigree
+    full, kept = np.zeros((2, len(pedigree), len(pedigree)))
+    for table, groups in ((full, [whole]), (kept, pieces)):
+        for group in groups:
+            at = np.ix_(group, group)
+            table[at] = np.maximum(table[at], kinship(pedigree.subset(group)))
+    pairs = np.triu(np.outer(weights, weights) > 0, 1) & (full > 0)
+    left_out = [family.people[p] for p in whole if (typed[p] or weights[p]) and not any(p in piece for piece in pieces)]
+    sizes = some(pedigree.subset(piece).bits(x_linked) for piece in pieces)
+    return (
+        f"family {family.name}: {pedigree.subset(whole).bits(x_linked)} bits into {counted(len(pieces), 'piece')} of "
+        f"{sizes} bits, keeping {np.count_nonzero(kept[pairs]):,} of {counted(int(pairs.sum()), 'related pair')} and "
+        f"{kept[pairs].sum() / max(full[pairs].sum(), 1e-300):.0%} of their kinship; people with data left out: "
+        f"{some(left_out)}"
+    )
+
+
+def large_families(study: Study, cleaning: CleaningOptions) -> list[tuple[int, str]]:
+    """(bits, name) of those past --max-bits, the largest first."""
+    sizes = [(max(piece_bits(study, family), default=0), family.name) for family in study.families]
+    return sorted((size for size in sizes if size[0] > cleaning.max_bits), reverse=True)
+
+
+def refuse_large_families(study: Study, cleaning: CleaningOptions) -> None:
+    if large := large_families(study, cleaning):
+        cases = [f"{name} has {bits} bits and needs {memory_in_words(bits)}" for bits, name in large[:10]]
+        more = f"; and {len(large) - 10:,} more" if large[10:] else ""
+        raise InputError(
+            f"Family {'; family '.join(cases)}{more}. That is after trimming, and --max-bits is {cleaning.max_bits}.",
+            mend="Give --large-families split" + (", or raise --max-bits." if large[-1][0] <= 30 else "."),
+        )
+
+
+def information_findings(study: Study, typed: NDArray[np.bool_]) -> list[Finding]:
+    """Families that cannot show linkage. An error if that is all of them."""
+    empty = []
+    for index, family in enumerate(study.families):
+        own = typed[study.rows(index)]
+        if not any(_shows_inheritance(family, piece, own) for piece in family.analysed()):
+            empty.append(family.name)
+    if len(empty) == len(study.families):
+        raise InputError(
+            "No family has typed relatives whose sharing can vary, so there is nothing to analyse.",
+            mend="Check the family and parent columns, and which people have genotypes.",
+        )
+    text = "There is no linkage information in {}, for want of typed relatives whose sharing can vary"
+    return listing("families-uninformative", empty, "family", text, warn=True)
+
+
+def _shows_inheritance(family: Family, piece: Piece, typed: NDArray[np.bool_]) -> bool:
+    """Whether anyone passes genes towards typed people twice over, or passes on genes of known origin."""
+    pedigree = family.pedigree.subset(piece)
+    people = np.flatnonzero(typed[list(piece)]).tolist()
+    return pedigree.subset(without_idle_founders(pedigree, pedigree.with_ancestors(people), people)).bits() > 0

@@ -1,0 +1,77 @@
+"""Summaries of traits and covariates, their outliers, and disease models that look misread."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.quality.samples import person_labels
+from scanner.study.disease_model import DiseaseModel
+from scanner.study.findings import Finding
+from scanner.study.study import Study
+from scanner.study.wording import capped, counted, listing, some
+
+_OUTLIER_SDS = 5
+_MISSING_CODES = (-9, -99, -999, -9999)
+
+
+def _summary(values: NDArray[Any]) -> str:
+    if values.dtype.kind != "f":
+        return some((f"{level} {count:,}" for level, count in Counter(values[values != ""].tolist()).most_common()), 8)
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return "no values"
+    spread = f"mean {known.mean():.4g}, SD {known.std(ddof=len(known) > 1):.4g}"
+    return f"{len(known):,} measured, {spread}, from {known.min():.4g} to {known.max():.4g}"
+
+
+def _outliers(name: str, values: NDArray[np.float64], labels: list[str]) -> list[Finding]:
+    known = values[~np.isnan(values)]
+    for code in _MISSING_CODES:
+        others = known[known != code]
+        if 2 < len(others) < len(known) and code < min(others.min(), others.mean() - 4 * others.std()):
+            count = len(known) - len(others)
+            message = (
+                f"{name} is {code} for {counted(count, 'person')}, far below the rest, and that is read as a value. "
+                f"If it means missing, give --missing={code}."
+            )
+            return [Finding("missing-code", message, "warning", count)]
+    if len(known) < 10:
+        return []
+    # An SD from the middle 80%, which outliers cannot inflate.
+    low, median, high = np.quantile(known, [0.1, 0.5, 0.9])
+    far = np.abs(values - median) > _OUTLIER_SDS * (high - low) / 2.563
+    cases = [f"{labels[row]} ({values[row]:g})" for row in np.flatnonzero(far) if high > low]
+    text = f"{{}} of {name} over {_OUTLIER_SDS} robust SDs from its median"
+    return listing("outliers", cases, "value", f"Found {text}", warn=True)
+
+
+def trait_findings(study: Study) -> list[Finding]:
+    lines = [f"{name}: {_summary(values)}" for name, values in study.traits.items()]
+    for name, status in study.affections.items():
+        lines.append(f"{name}: {np.sum(status == 1):,} affected, {np.sum(status == 0):,} unaffected")
+    findings = []
+    if lines:
+        message = f"It has {counted(len(lines), 'trait')}: {some([*study.traits, *study.affections], 8)}."
+        count = len(lines)
+        lines += [f"{name} (covariate): {_summary(values)}" for name, values in study.covariates.items()]
+        findings.append(Finding("traits", message, "note", count, capped(lines)))
+    labels = person_labels(study)
+    for name, values in {**study.traits, **study.covariates}.items():
+        if values.dtype.kind == "f":
+            findings += _outliers(name, values, labels)
+    return findings + [finding for model in study.disease_models for finding in _model_findings(model)]
+
+
+def _model_findings(model: DiseaseModel) -> list[Finding]:
+    everyone = (*(group.penetrances for group in model.classes), model.penetrances, *model.male_penetrances)
+    for none, one, two in everyone:
+        # A class with one risk for all is the usual way to set people aside.
+        if (none > one or none >= two) and not (none == one == two and any(p[0] < p[2] for p in everyone)):
+            message = (
+                f"In model {model.label}, non-carriers' penetrance is not below carriers'. It was read as {none:g} "
+                f"with no copy of the disease allele, {one:g} with one copy and {two:g} with two."
+            )
+            return [Finding("penetrances", message, "warning", 1)]
+    return []

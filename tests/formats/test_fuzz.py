@@ -1,0 +1,115 @@
+"""Damaged files give a study that keeps its promises, or a clear error."""
+
+import random
+import re
+
+import numpy as np
+import pytest
+
+from scanner.errors import InputError
+from scanner.formats import assembly, people, text
+from scanner.formats.options import InputOptions
+from scanner.study.pedigree import MALE
+from tests.formats import samples
+from tests.formats.samples import files, prepare, read, sibships, simulate, write
+
+WORDS = [
+    *'0 1 2 3 4 23 -1 -9 0.5 1,5 1e999 1e99 1e-320 nan x X NA . / # << M T A Z S2 E * " ; , é ² ٣ end sep='.split(),
+    *["", " ", "\t", "\n", "\r", "\0", "\x1c", "9" * 30, "99999999", "{}", "./.", "0/1/1"],
+]
+
+
+def merlin_in_full(sample, folder):
+    settings = samples.as_merlin(sample, folder)
+    freq = [line for _, name, _ in sample.markers for line in (f"M {name}", "F 0.4 0.6")]
+    model = "phenotype 0.1 * label\nheight < 1 0,0.5,1\nOTHERWISE 0,1,1"
+    return settings | {"freq": write(folder / "m.freq", freq)} | files(folder, model=model)
+
+
+def makeped_without_map(sample, folder):
+    return samples.as_linkage(sample, folder, makeped=True) | {"map": None, "freq": None}
+
+
+def bed_with_genetic_map(sample, folder):
+    rows = ["chr position rate cM", *(f"{c} {bp}000000 1 {bp}" for c in ("1", "X") for bp in (1, 9, 40))]
+    return samples.as_bed(sample, folder) | {"genetic_map": write(folder / "reference", rows)}
+
+
+def damaged(content, chance):
+    if chance.random() < 0.15:
+        at = chance.randrange(len(content))
+        return content[:at] + chance.choice([b"", chance.randbytes(2) + content[at + 1 :]])
+    pieces = re.split(r"(\s+|,)" if chance.random() < 0.7 else r"(?<=\n)", content.decode("latin-1"))
+    for _ in range(chance.choice([1, 1, 2, 5])):
+        pieces[chance.randrange(len(pieces))] = chance.choice(WORDS if chance.random() < 0.7 else pieces)
+    return "".join(pieces).encode()
+
+
+def assert_sound(study):
+    for chromosome in study.chromosomes:
+        calls = chromosome.genotypes
+        assert calls.shape == (len(chromosome.markers), study.first_row[-1], 2)
+        assert ((calls[..., 0] == 0) == (calls[..., 1] == 0)).all()
+        np.testing.assert_allclose(chromosome.frequencies.sum(axis=1), 1)
+        assert all((p[row[row > 0] - 1] > 0).all() for p, row in zip(chromosome.frequencies, calls, strict=True))
+        for cm in (chromosome.position_cm, chromosome.female_cm, chromosome.male_cm):
+            assert np.isfinite(cm).all() and (np.diff(cm) >= 0).all()
+        if chromosome.x_linked:
+            assert study.sex.all() and (np.ptp(calls[:, study.sex == MALE], axis=2) == 0).all()
+    for family in study.families:
+        assert all(max(family.pedigree.father[p], family.pedigree.mother[p]) < p for p in range(len(family.people)))
+
+
+WRITERS = [
+    merlin_in_full,
+    samples.as_linkage,
+    makeped_without_map,
+    samples.as_plink,
+    bed_with_genetic_map,
+    samples.as_vcf,
+]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("writer", WRITERS)
+def test_damage(writer, tmp_path, rounds=400, seed=1):
+    chromosomes = ("1",) if writer is makeped_without_map else ("1", "X")
+    settings = writer(simulate(sibships(2), chromosomes, markers=3), tmp_path)
+    assert_sound(prepare(settings))
+    chance, refused = random.Random(seed), 0
+    for _ in range(rounds):
+        path = chance.choice(InputOptions(**settings).files())
+        content = path.read_bytes()
+        path.write_bytes(damaged(content, chance))
+        try:
+            assert_sound(prepare(settings))
+        except InputError:
+            refused += 1
+        path.write_bytes(content)
+    assert 0 < refused < rounds
+
+
+@pytest.mark.parametrize(
+    "content", [None, b"", b"\x1f\x8b\x08 cut", b"\x00\x01\x02\x03", b"PK\x03\x04", b"\xff\xfe\x00"]
+)
+@pytest.mark.parametrize("name", ["ped", "dat", "map", "freq", "model", "pheno"])
+def test_absent_empty_and_binary_files(name, content, tmp_path):
+    path = tmp_path / "bad"
+    if content is not None:
+        path.write_bytes(content)
+    with pytest.raises(InputError, match="bad"):
+        read(samples.as_merlin(simulate(sibships(1)), tmp_path), **{name: path})
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "message"),
+    [
+        (text, "MAX_LINE_CHARACTERS", "over 3 characters"),
+        (people, "MAX_FAMILY_SIZE", "line 4: Family 1 has over 3 people"),
+        (assembly, "MAX_CALLS", "over 3 genotypes"),
+    ],
+)
+def test_limits(module, limit, message, monkeypatch, tmp_path):
+    monkeypatch.setattr(module, limit, 3)
+    with pytest.raises(InputError, match=message):
+        read(samples.as_merlin(simulate(sibships(1)), tmp_path))

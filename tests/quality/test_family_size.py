@@ -1,0 +1,97 @@
+import random
+
+import numpy as np
+import pytest
+
+from scanner.errors import InputError
+from scanner.formats.options import InputOptions
+from scanner.quality.options import CleaningOptions
+from scanner.quality.prepare import prepare_study
+from scanner.quality.splitting import split
+from scanner.quality.trimming import connected_parts, parents_in
+from scanner.study.pedigree import NOBODY, Pedigree
+from tests.formats.samples import as_merlin, cousins, finding, kinds, prepare, sibships, simulate
+
+
+def without_data(sample, *people):
+    for person in people:
+        row = sample.row("1", person)
+        sample.calls[row], sample.status[row], sample.trait[row] = 0, 0, np.nan
+    return sample
+
+
+def pieces(study):
+    family = study.families[0]
+    return [" ".join(family.people[person] for person in piece) for piece in family.analysed()]
+
+
+def test_only_those_without_data_or_such_descendants_are_trimmed(tmp_path):
+    sample = without_data(simulate(cousins(1)), "1", "3", "6", "a1", "b0", "b1")
+    sample.trait[sample.row("1", "b1")] = 2
+    settings = as_merlin(sample, tmp_path)
+    assert pieces(prepare(settings)) == ["1 2 3 4 5 6 a0 b1"]
+    study = prepare(settings, ["phenotype", "no such trait"])
+    assert pieces(study) == ["1 2 3 4 5 a0"]
+    assert finding(study, "people-trimmed").count == 4
+    assert len(study.traits["height"]) == 10
+
+    inputs = InputOptions(**settings)
+    assert prepare_study(inputs, CleaningOptions(), keep_everyone=True).families[0].pieces is None
+    assert pieces(prepare_study(inputs, CleaningOptions(max_bits=6), keep_everyone=True)) == ["1 2 3 4 5 6 a0 b1"]
+
+
+def test_unconnected_parts_are_separate_and_sized_separately(tmp_path):
+    people = [("1", f + p, *(f + q if q != "0" else q for q in parents), s) for f, p, *parents, s in sibships(2)]
+    study = prepare(as_merlin(simulate(people), tmp_path), max_bits=2)
+    assert pieces(study) == ["11 12 13 14", "21 22 23 24"]
+    assert "families-unconnected" in kinds(study)
+
+
+def test_idle_ancestors_go_before_a_family_is_refused(tmp_path):
+    people = [("1", "g", "0", "0", 1), ("1", "h", "0", "0", 2), ("1", "1", "g", "h", 1), *sibships(1)[1:]]
+    assert pieces(prepare(as_merlin(without_data(simulate(people), "g", "h"), tmp_path), max_bits=2)) == ["1 2 3 4"]
+
+
+def test_a_large_family_is_refused_by_name(tmp_path):
+    settings = as_merlin(simulate(sibships(1, children=14) + sibships(2)[4:]), tmp_path)
+    with pytest.raises(InputError, match=r"Family 1 has 26 bits and needs about [\d.,]+ [GM]iB\. .*--large-families"):
+        prepare(settings)
+
+
+def test_a_sibship_is_split_with_the_affected_together(tmp_path):
+    sample = simulate(sibships(1, children=8))
+    sample.status[2:] = [1, 2] * 4
+    study = prepare(as_merlin(sample, tmp_path), ["phenotype"], max_bits=6, large_families="split")
+    assert pieces(study) == ["1 2 3 5 7 9", "1 2 4 6 8 10"]
+    assert (
+        "14 bits into 2 pieces of 6, 6 bits, keeping 12 of 28 related pairs" in finding(study, "families-split").message
+    )
+
+
+def random_pedigree(chance, matings):
+    father, mother, sex = [NOBODY] * 2, [NOBODY] * 2, [1, 2]
+    couple = (0, 1)
+    for _ in range(matings):
+        for _ in range(chance.randint(1, 4)):
+            father.append(couple[0]), mother.append(couple[1]), sex.append(chance.randint(1, 2))
+        person = chance.randrange(2, len(sex))
+        mates = [other for other in range(len(sex)) if sex[other] != sex[person]]
+        if chance.random() < 0.8:
+            father.append(NOBODY), mother.append(NOBODY), sex.append(3 - sex[person])
+            mates = [len(sex) - 1]
+        couple = sorted((person, chance.choice(mates)), key=sex.__getitem__)
+    return Pedigree(tuple(father), tuple(mother), tuple(sex), (NOBODY,) * len(sex))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pieces_fit_and_share_no_meiosis(seed):
+    chance = random.Random(seed)
+    pedigree, max_bits, x_linked = random_pedigree(chance, 12), chance.randint(4, 12), seed % 4 == 0
+    weights = np.array([chance.choice([0, 0.1, 1, 1]) for _ in range(len(pedigree))])
+    found = split(pedigree, tuple(range(len(pedigree))), weights, max_bits, x_linked)
+    assert found
+    for piece in found:
+        assert 0 < pedigree.subset(piece).bits(x_linked) <= max_bits
+        assert connected_parts(pedigree, piece) == [piece]
+    children = [person for piece in found for person in piece if parents_in(pedigree, person, piece)]
+    assert len(children) == len(set(children))
