@@ -66,6 +66,7 @@ def check(
     everything: Annotated[bool, typer.Option("--all", help="List every family and every case.")] = False,
 ) -> None:
     """Check a study's files, pedigrees, genotypes and traits, and estimate the cost of a scan."""
+    from scanner.batch.status import duration
     from scanner.inheritance.cost import seconds_per_replicate
     from scanner.quality.family_size import large_families, refuse_large_families
     from scanner.quality.prepare import prepare_study
@@ -81,10 +82,7 @@ def check(
             study = replace(study, findings=(*study.findings, Finding("unlikely-genotypes", message)))
     _print_families(study, everything)
     if seconds is not None:
-        hours = seconds * 100_000 / 3600
-        print(
-            f"Estimated cost: {seconds:.2g} core-seconds a replicate, or {float(f'{hours:.2g}'):,g} core-hours for 100,000."
-        )
+        print(f"Estimated cost on one core: {seconds:.2g} s a replicate, {duration(seconds * 100_000)} for 100,000.")
     print()
     if all(finding.kind != "mendelian-errors" for finding in study.findings):
         study = replace(study, findings=(*study.findings, Finding("mendel", "Every call fits its pedigree.")))

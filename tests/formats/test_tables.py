@@ -100,7 +100,7 @@ def test_a_table_of_covariates(study_of):
 
 def test_minus_nine_where_it_could_be_a_value(study_of):
     table = "ID,change\n001,-9\nZoë,-12\n003,4\n004,-9.0"
-    with pytest.raises(InputError, match="line 2: change is '-9'. That is ambiguous"):
+    with pytest.raises(InputError, match=r"line 2: change is '-9'. That is ambiguous"):
         study_of(table)
     np.testing.assert_equal(study_of(table, missing="-9").traits["change"], [np.nan, -12, 4, np.nan])
     assert study_of(table, missing="NA").traits["change"].tolist() == [-9, -12, 4, -9]

@@ -60,7 +60,7 @@ def test_quality_filters(study_of):
 def test_nothing_passing_is_an_error(study_of):
     with pytest.raises(InputError, match="No marker is left: there are 1 that failed FILTER"):
         study_of(PLAIN.replace("PASS", "poor"))
-    with pytest.raises(InputError, match="GQ below 20. None is left"):
+    with pytest.raises(InputError, match=r"GQ below 20. None is left"):
         study_of("1 100 a A G 50 PASS . GT:GQ 0/1:3 1/1:3 0/1:3")
 
 
@@ -74,7 +74,7 @@ def test_frequencies_from_info(study_of):
     assert study.chromosomes[0].alleles[0] == ("A", "G", "T")
     np.testing.assert_allclose(study.chromosomes[0].frequencies, [[0.2, 0.1, 0.7], [0.7, 0.3, 0], [1 / 3, 2 / 3, 0]])
     assert finding(study, "markers-without-frequencies").details == ("c",)
-    with pytest.raises(InputError, match="no INFO field gnomAD_AF. The fields are AF, AC"):
+    with pytest.raises(InputError, match=r"no INFO field gnomAD_AF. The fields are AF, AC"):
         study_of(PLAIN, freq_info="gnomAD_AF")
     with pytest.raises(InputError, match="AC is 4 at 1:1000000"):
         study_of(PLAIN.replace(" . ", " AC=4 "), freq_info="AC")
