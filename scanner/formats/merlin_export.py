@@ -50,7 +50,7 @@ def _with_male_classes(study: Study) -> Study:
             own = np.nan_to_num(covariates[model.classes[0].variable], nan=1) if model.classes else 1.0
             name = f"{model.label}_class_by_sex"
             covariates[name] = own + len(everyone) * (study.sex == MALE)
-            *listed, otherwise = [*everyone, *model.male_penetrances]
+            listed, otherwise = everyone + list(model.male_penetrances[:-1]), model.male_penetrances[-1]
             classes = tuple(LiabilityClass(name, "=", k, row) for k, row in enumerate(listed, start=1))
             model = replace(model, penetrances=otherwise, classes=classes, male_penetrances=())
         models.append(model)

@@ -15,7 +15,7 @@ from scanner.study.pedigree import FEMALE, MALE, NOBODY, UNKNOWN_SEX, Family, Pe
 from scanner.study.wording import listing, some
 
 MAX_PEOPLE = 1_000_000
-MAX_FAMILY_SIZE = 5_000
+MAX_FAMILY_SIZE = 2_000
 _NO_PARENT = frozenset({"0", ".", "na", "-9", "x", "?", "-", ""})
 _ROLES = (("father", MALE), ("mother", FEMALE))
 

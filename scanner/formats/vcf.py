@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,13 +22,15 @@ from scanner.formats.ped_file import half_missing_finding
 from scanner.formats.pedigree_file import read_pedigree
 from scanner.formats.people import Roster
 from scanner.formats.placement import Placer
-from scanner.formats.text import open_bytes
+from scanner.formats.text import MAX_LINE_CHARACTERS, open_bytes
 from scanner.formats.values import Place, as_number
 from scanner.study.findings import Finding
 from scanner.study.pedigree import MALE
 from scanner.study.wording import counted, some
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_CONTIG = re.compile(rb"\w[\w.:*|+-]*")
+_MAX_CONTIGS = 100_000
 _ABSENT = -2  # htslib's second allele of a haploid call; -1 is a missing allele
 
 
@@ -62,6 +65,37 @@ def _open(path: Path) -> Any:
     if not samples:
         raise Place(path).error("The file has no samples.", "Give a VCF with genotypes.")
     return vcf
+
+
+def _records(vcf: Any, path: Path) -> Iterator[Place]:
+    """The line of each record, checked just before htslib reads it. BCF has no lines.
+
+    cyvcf2 passes over any fault in a record whose contig is not in the header, and then crashes or returns part
+    of it. So each contig is declared first.
+    """
+    with open_bytes(path) as raw:
+        if raw.read(3) == b"BCF":
+            yield from itertools.repeat(Place(path))
+        raw.seek(0)
+        contigs, tabs, blank = set[bytes](), 8 + len(vcf.samples), None
+        lines = enumerate(iter(lambda: raw.readline(MAX_LINE_CHARACTERS), b""), start=1)
+        next((line for _, line in lines if line.startswith(b"#CHROM")), None)
+        for number, line in lines:
+            place = Place(path, number)
+            if line.isspace():
+                blank = blank or place
+                continue
+            if blank:
+                raise blank.error("There is an empty line among the records.", "Remove it.")
+            if (found := line.count(b"\t")) != tabs or b"\0" in line:
+                cause = f"The record has {counted(found + 1, 'column')} of text, but the header has {tabs + 1:,}."
+                raise place.error(cause, "Separate them by tabs, and check that the file is whole.")
+            if (contig := line[: line.index(b"\t")]) not in contigs:
+                if not _CONTIG.fullmatch(contig) or len(contigs) > _MAX_CONTIGS:
+                    raise place.refuse("The chromosome", contig.decode(errors="replace"), "Give a name such as chr1.")
+                contigs.add(contig)
+                vcf.add_to_header(f"##contig=<ID={contig.decode()}>")
+            yield place
 
 
 def _declared(vcf: Any, kind: str) -> dict[str, str]:
@@ -120,7 +154,7 @@ class _Reader:
     ) -> Iterator[tuple[Site, tuple[str, ...], dict[str, float] | None, NDArray[np.int16]]]:
         """Each variant that passes: its site, alleles, frequencies and htslib's calls [sample, 2]."""
         last = "the header"
-        while True:
+        for place in _records(vcf, path):
             try:
                 variant = next(vcf, None)
                 if variant is None:
@@ -134,8 +168,8 @@ class _Reader:
             except InputError:
                 raise
             except Exception:
-                mend = "Each needs nine columns and then one for every sample, separated by tabs."
-                raise Place(path).error(f"The record after {last} cannot be read.", mend) from None
+                mend = "Check its position, and that its calls fit its FORMAT and its alleles."
+                raise place.error(f"The record after {last} cannot be read.", mend) from None
             last = f"{variant.CHROM}:{variant.POS}"
             if calls is None:
                 self.placer.leave_out(site.name, why or "with more than two alleles in a call")

@@ -13,7 +13,7 @@ from scanner.quality.options import CleaningOptions
 from scanner.quality.splitting import split
 from scanner.quality.trimming import Piece, trimmed, without_idle_founders
 from scanner.study.findings import Finding
-from scanner.study.pedigree import Family
+from scanner.study.pedigree import Family, Pedigree
 from scanner.study.study import Study
 from scanner.study.wording import capped, counted, listing, some
 
@@ -136,14 +136,15 @@ def refuse_large_families(study: Study, cleaning: CleaningOptions) -> None:
         )
 
 
-def information_findings(study: Study, typed: NDArray[np.bool_]) -> list[Finding]:
-    """Families that cannot show linkage. An error if that is all of them."""
-    empty = []
+def information_findings(study: Study, typed: NDArray[np.bool_], *, for_scan: bool) -> list[Finding]:
+    """Families that cannot show linkage. If that is all of them it is an error, though trios may be described."""
+    empty, has_relatives = [], False
     for index, family in enumerate(study.families):
-        own = typed[study.rows(index)]
-        if not any(_shows_inheritance(family, piece, own) for piece in family.analysed()):
+        cores = [_typed_core(family, piece, typed[study.rows(index)]) for piece in family.analysed()]
+        has_relatives = has_relatives or any(core.meioses() for core in cores)
+        if not any(core.bits() for core in cores):
             empty.append(family.name)
-    if len(empty) == len(study.families):
+    if len(empty) == len(study.families) and (for_scan or not has_relatives):
         raise InputError(
             "No family has typed relatives whose sharing can vary, so there is nothing to analyse.",
             mend="Check the family and parent columns, and which people have genotypes.",
@@ -152,8 +153,8 @@ def information_findings(study: Study, typed: NDArray[np.bool_]) -> list[Finding
     return listing("families-uninformative", empty, "family", text, warn=True)
 
 
-def _shows_inheritance(family: Family, piece: Piece, typed: NDArray[np.bool_]) -> bool:
-    """Whether anyone passes genes towards typed people twice over, or passes on genes of known origin."""
+def _typed_core(family: Family, piece: Piece, typed: NDArray[np.bool_]) -> Pedigree:
+    """The typed people of a piece, and the ancestors who link them."""
     pedigree = family.pedigree.subset(piece)
     people = np.flatnonzero(typed[list(piece)]).tolist()
-    return pedigree.subset(without_idle_founders(pedigree, pedigree.with_ancestors(people), people)).bits() > 0
+    return pedigree.subset(without_idle_founders(pedigree, pedigree.with_ancestors(people), people))

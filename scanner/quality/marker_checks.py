@@ -45,8 +45,8 @@ def call_rate_findings(study: Study, calls: NDArray[np.int64]) -> list[Finding]:
     ]
 
 
-def _hardy_weinberg_p(calls: NDArray[np.int16]) -> float:
-    """For calls[person, 2], none missing: exact with two alleles, and with more a test of homozygosity."""
+def _hardy_weinberg_p(calls: NDArray[np.int16], limit: float) -> float:
+    """For calls[person, 2], none missing: a test of homozygosity, made exact near `limit` if alleles are few."""
     counts = np.bincount(calls.ravel())
     homozygous = calls[calls[:, 0] == calls[:, 1], 0]
     alleles = np.flatnonzero(counts)
@@ -56,8 +56,9 @@ def _hardy_weinberg_p(calls: NDArray[np.int16]) -> float:
     s2, s3 = p @ p, p**2 @ p
     variance = len(calls) * (s2 - 2 * s3 + s2**2)
     z = abs(len(homozygous) - len(calls) * s2) / math.sqrt(variance)
-    if z < 3 or (len(alleles) > 2 and variance >= 5):
-        return math.erfc(z / math.sqrt(2))
+    rough = math.erfc(z / math.sqrt(2))
+    if rough > 10 * limit or (len(alleles) > 2 and variance >= 5):
+        return rough
     from scanner.study.hardy_weinberg import exact_p  # scipy is slow to load, and seldom needed
 
     copies = np.bincount((calls == counts.argmax()).sum(axis=1), minlength=3)
@@ -74,7 +75,7 @@ def hardy_weinberg_findings(study: Study, typed: NDArray[np.bool_]) -> list[Find
             continue
         calls = chromosome.genotypes.take(people, axis=1)
         for i in _worth_testing(calls):
-            if (p := _hardy_weinberg_p(calls[i][is_called(calls[i])])) < limit:
+            if (p := _hardy_weinberg_p(calls[i][is_called(calls[i])], limit)) < limit:
                 failed.append((p, f"{chromosome.markers[i]} (P = {p:.1g})"))
     text = f"Founders are out of Hardy-Weinberg proportions (P < {limit:.1g}) at {{}}"
     return listing("hardy-weinberg", [case for _, case in sorted(failed)], "marker", text, warn=True)
@@ -87,7 +88,7 @@ def _worth_testing(calls: NDArray[np.int16]) -> list[int]:
     p = np.count_nonzero(flat == 1, axis=1) / np.maximum(2 * people, 1)
     expected = 2 * p * (1 - p) * people
     mixed = np.count_nonzero(calls[..., 0] != calls[..., 1], axis=1)
-    far_out = people * (mixed - expected) ** 2 > 9 * expected**2
+    far_out = people * (mixed - expected) ** 2 > 6 * expected**2
     return np.flatnonzero((people >= _MIN_UNRELATED) & (far_out | (flat.max(axis=1) > 2))).tolist()
 
 

@@ -1,6 +1,6 @@
 """Mendelian inconsistencies: blank them, and say whose sample is the likely cause."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from scanner.study.pedigree import NOBODY, Family, Pedigree
 from scanner.study.study import Study
 from scanner.study.wording import MAX_DETAILS, capped, counted, some
 
+_MAX_EXACT_BITS = 30
 _MAX_TRACED = 100  # errors of one family and kind of chromosome that are traced to people
 
 
@@ -57,14 +58,38 @@ def blank_differing_twins(study: Study) -> list[Finding]:
     return [Finding("twins-differ", message, "warning", total, capped(details))]
 
 
-def _explained_by(pedigree: Pedigree, calls: NDArray[np.int16], x_linked: bool) -> NDArray[np.bool_]:
+def _checked_parts(family: Family, typed: list[int], x_linked: bool) -> list[tuple[int, ...]]:
+    """The whole family if the search can manage it; otherwise its pieces, and each sibship with its grandparents."""
+    pedigree = family.pedigree
+    if pedigree.subset(whole := pedigree.with_ancestors(typed)).bits(x_linked) <= _MAX_EXACT_BITS:
+        return [whole]
+    sibships = defaultdict(list)
+    for person in whole:
+        sibships[pedigree.father[person], pedigree.mother[person]].append(person)
+    parts = [piece for piece in family.analysed() if pedigree.subset(piece).bits(x_linked) <= _MAX_EXACT_BITS]
+    for parents, children in sibships.items():
+        if NOBODY not in parents:
+            above = {*parents, *(side[p] for side in (pedigree.father, pedigree.mother) for p in parents)} - {NOBODY}
+            parts += [tuple(sorted(above.union(children[i : i + 10]))) for i in range(0, len(children), 8)]
+    return parts
+
+
+def _impossible(
+    pedigree: Pedigree, parts: list[tuple[int, ...]], calls: NDArray[np.int16], x_linked: bool
+) -> NDArray[np.bool_]:
+    return np.any([inconsistent(pedigree.subset(part), calls.take(part, axis=1), x_linked) for part in parts], axis=0)
+
+
+def _explained_by(
+    pedigree: Pedigree, parts: list[tuple[int, ...]], calls: NDArray[np.int16], x_linked: bool
+) -> NDArray[np.bool_]:
     """[marker, person]: whether the marker is consistent without that person's call, or their twins'."""
     explained = np.zeros(calls.shape[:2], bool)
     genome = np.array([person if first == NOBODY else first for person, first in enumerate(pedigree.twin)])
     for person in np.flatnonzero(is_called(calls).any(axis=0)):
         without = calls.copy()
         without[:, genome == genome[person]] = 0
-        explained[:, person] = ~inconsistent(pedigree, without, x_linked)
+        explained[:, person] = ~_impossible(pedigree, parts, without, x_linked)
     return explained & is_called(calls)
 
 
@@ -76,9 +101,12 @@ def _blank_family(study: Study, index: int) -> _Errors:
         if not chromosomes:
             continue
         calls = np.concatenate([chromosome.genotypes[:, rows] for chromosome in chromosomes])
-        bad = np.flatnonzero(inconsistent(family.pedigree, calls, x_linked))
-        errors.typed_markers += int(is_called(calls).any(axis=1).sum())
-        if not len(bad):
+        called = np.ascontiguousarray(is_called(calls).T)
+        if not (typed := np.flatnonzero(called.any(axis=1)).tolist()):
+            continue
+        errors.typed_markers += int(called.any(axis=0).sum())
+        parts = _checked_parts(family, typed, x_linked)
+        if not len(bad := np.flatnonzero(_impossible(family.pedigree, parts, calls, x_linked))):
             continue
         starts = np.cumsum([0, *(len(chromosome.markers) for chromosome in chromosomes)])
         names = []
@@ -88,7 +116,7 @@ def _blank_family(study: Study, index: int) -> _Errors:
         errors.markers += names
         step = -(-len(bad) // _MAX_TRACED)
         for name, people in zip(
-            names[::step], _explained_by(family.pedigree, calls[bad[::step]], x_linked), strict=True
+            names[::step], _explained_by(family.pedigree, parts, calls[bad[::step]], x_linked), strict=True
         ):
             errors.blame.append((name, [family.people[person] for person in np.flatnonzero(people)]))
     return errors
@@ -99,7 +127,8 @@ def blank_inconsistencies(study: Study) -> list[Finding]:
     faulty = [errors for index in range(len(study.families)) if (errors := _blank_family(study, index)).markers]
     if not faulty:
         return []
-    suspicious, by_family, cases = [], [], []
+    suspicious, by_family = [], []
+    cases: list[str] = []
     for errors in sorted(faulty, key=lambda errors: -len(errors.markers)):
         name, count = errors.family.name, len(errors.markers)
         by_family.append(f"family {name}: {count:,} of {counted(errors.typed_markers, 'marker')}")

@@ -14,6 +14,7 @@ from scanner.quality.relatedness import relatedness_findings
 from scanner.quality.samples import calls_per_person
 from scanner.quality.thinning import Thinner, unthinned_findings
 from scanner.quality.trait_checks import trait_findings
+from scanner.quality.unlikely import unlikely_genotypes
 from scanner.study.study import Study
 
 
@@ -42,7 +43,8 @@ def prepare_study(
     study, sizes = with_pieces(study, typed, cleaning, traits, keep_everyone)
     if not allow_large:
         refuse_large_families(study, cleaning)
-    sizes += information_findings(study, typed)
+    for_scan = not (keep_everyone or allow_large)
+    uninformative = information_findings(study, typed, for_scan=for_scan)
 
     findings = [*study.findings, *call_rate_findings(study, calls), *trait_findings(study), *map_findings(study)]
     findings += [] if thin else unthinned_findings(study, typed, cleaning)
@@ -51,15 +53,12 @@ def prepare_study(
     blanked = blank_differing_twins(study) + blank_inconsistencies(study)
     if blanked:
         try:
-            sizes = [f for f in sizes if f.kind != "families-uninformative"]
-            sizes += information_findings(study, calls_per_person(study) > 0)
+            uninformative = information_findings(study, calls_per_person(study) > 0, for_scan=for_scan)
         except InputError:
             cause = " ".join(finding.message for finding in blanked) + " That leaves no family to analyse."
             raise InputError(cause, mend="Check the pedigree, and that the samples are in its order.") from None
-    study = replace(study, findings=(*findings, *blanked, *sizes))
+    study = replace(study, findings=(*findings, *blanked, *sizes, *uninformative))
     if cleaning.unlikely_genotypes in ("report", "blank"):
-        from scanner.quality.unlikely import unlikely_genotypes
-
         refuse_large_families(study, cleaning)
         study = unlikely_genotypes(study, blank=cleaning.unlikely_genotypes == "blank")
     return study

@@ -21,7 +21,7 @@ from scanner.study.wording import capped, counted
 _MAX_MARKERS, _MIN_MARKERS, _SCREEN_MARKERS = 1500, 20, 200
 _MAX_SCREENED, _MAX_SUSPECTS = 20_000, 200
 _MIN_GAP_CM = 0.2
-_Z_WITHIN, _Z_BETWEEN, _LEAST_DIFFERENCE = 4.5, 6.0, 0.08
+_Z_WITHIN, _Z_BETWEEN, _LEAST_DIFFERENCE = 4.0, 6.0, 0.08
 
 
 @dataclass(frozen=True)
@@ -101,14 +101,15 @@ def _within_family(study: Study, index: int, panel: Panel, typed: NDArray[np.boo
     stated = kinship(family.pedigree)[np.ix_(members, members)]
     observed, error = panel.kinship(rows, rows)
     inbreeding = np.add.outer(np.diag(stated), np.diag(stated)) - 1  # the sum of the two coefficients
-    observed = observed * (1 - inbreeding / 2) + inbreeding / 2
+    observed = np.maximum(observed * (1 - inbreeding / 2) + inbreeding / 2, 0)
+    error *= np.maximum(1 - 2 * stated, 0.4)  # relatives differ less, and so their differences vary less
     # True sharing varies too: at one locus by at most φ/4, by 1/32 in sibs, and not at all with a parent.
     father, mother = (
         np.equal.outer(np.array(p)[members], members) for p in (family.pedigree.father, family.pedigree.mother)
     )
     fixed = father | mother | father.T | mother.T
     spread = np.where(fixed, 0, np.minimum(stated / 4, 1 / 32))
-    limit = _Z_WITHIN * np.sqrt(error**2 + (spread + inbreeding / 16) / panel.loci)
+    limit = _Z_WITHIN * np.sqrt(error**2 + (spread + inbreeding / 4) / panel.loci)
     return [
         (
             int(rows[i]),
@@ -152,7 +153,8 @@ def relatedness_findings(study: Study, typed: NDArray[np.bool_]) -> list[Finding
 
 def _likely_people(pairs: list[tuple[int, int, str]]) -> list[int]:
     """A few people who between them are in most of the pairs."""
-    left, likely = [pair[:2] for pair in pairs], []
+    left = [pair[:2] for pair in pairs]
+    likely: list[int] = []
     while left and len(likely) < 7:
         [(row, count)] = Counter(row for pair in left for row in pair).most_common(1)
         if count < 2:

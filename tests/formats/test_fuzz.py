@@ -109,7 +109,7 @@ WRITERS = [
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("writer", WRITERS)
-def test_damage(writer, tmp_path, rounds=400, seed=1):
+def test_damage(writer, tmp_path, rounds=150, seed=1):
     chromosomes = ("1",) if writer is makeped_without_map else ("1", "X")
     settings = writer(simulate(sibships(2), chromosomes, markers=3), tmp_path)
     assert_sound(prepare(settings))

@@ -135,8 +135,15 @@ def test_a_merlin_data_file_may_describe_the_pedigree(study_of, tmp_path):
     "record", ["1 2000000 b A G 50 PASS . GT 0/1 1/1", "1 2000000 b A G 50 PASS . GT 0/1 1/1 0/7", "1 two b A"]
 )
 def test_a_broken_record_is_placed(study_of, record):
-    with pytest.raises(InputError, match="The record after 1:1000000 cannot be read"):
+    with pytest.raises(InputError, match="line 11: The record"):
         study_of(PLAIN, record, PLAIN)
+
+
+def test_a_broken_record_on_a_contig_that_the_header_lacks(tmp_path):
+    lines = vcf_lines(("dad", "mum", "kid"), [PLAIN, "2" + PLAIN[1:].replace("1/1", "?")])
+    vcf = write(tmp_path / "calls.vcf", [line for line in lines if "contig" not in line])
+    with pytest.raises(InputError, match="line 10: The record after 1:1000000"):
+        read(files(tmp_path, ped=PED), vcf=vcf, cm_per_mb=1)
 
 
 def test_files_cut_short(tmp_path):
