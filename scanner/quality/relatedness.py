@@ -100,7 +100,7 @@ def _within_family(study: Study, index: int, panel: Panel, typed: NDArray[np.boo
     rows = study.first_row[index] + members
     stated = kinship(family.pedigree)[np.ix_(members, members)]
     observed, error = panel.kinship(rows, rows)
-    inbreeding = np.add.outer(np.diag(stated), np.diag(stated)) - 1  # the sum of the two coefficients
+    inbreeding = 2 * np.add.outer(np.diag(stated), np.diag(stated)) - 2  # the sum of the two coefficients
     observed = np.maximum(observed * (1 - inbreeding / 2) + inbreeding / 2, 0)
     error *= np.maximum(1 - 2 * stated, 0.4)  # relatives differ less, and so their differences vary less
     # True sharing varies too: at one locus by at most φ/4, by 1/32 in sibs, and not at all with a parent.
@@ -109,7 +109,7 @@ def _within_family(study: Study, index: int, panel: Panel, typed: NDArray[np.boo
     )
     fixed = father | mother | father.T | mother.T
     spread = np.where(fixed, 0, np.minimum(stated / 4, 1 / 32))
-    limit = _Z_WITHIN * np.sqrt(error**2 + (spread + inbreeding / 4) / panel.loci)
+    limit = _Z_WITHIN * np.sqrt(error**2 + (spread + inbreeding / 8) / panel.loci)
     return [
         (
             int(rows[i]),
