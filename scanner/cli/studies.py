@@ -84,7 +84,7 @@ def check(
     if seconds is not None:
         print(f"Estimated cost on one core: {seconds:.2g} s a replicate, {duration(seconds * 100_000)} for 100,000.")
     print()
-    if all(finding.kind != "mendelian-errors" for finding in study.findings):
+    if all(finding.kind not in ("mendelian-errors", "twins-differ") for finding in study.findings):
         study = replace(study, findings=(*study.findings, Finding("mendel", "Every call fits its pedigree.")))
     for finding in sorted(study.findings, key=lambda found: (found.level == "warning", found.kind != "study-size")):
         _print_finding(finding, everything)

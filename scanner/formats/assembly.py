@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.formats.chromosome_names import natural_order
-from scanner.formats.markers import MAX_CALLS, Block, Marker, allele_order, is_called
+from scanner.formats.markers import Block, Marker, allele_order, is_called, require_room
 from scanner.study.findings import Finding
 from scanner.study.map_functions import haldane_cm, kosambi_theta
 from scanner.study.wording import listing
@@ -21,9 +21,7 @@ def by_chromosome(blocks: Iterable[Block], findings: list[Finding]) -> list[Bloc
     found: dict[str, list[_Entry]] = defaultdict(list)
     held = 0
     for block in blocks:
-        if (held := held + block.calls.size // 2) > MAX_CALLS:
-            cause = f"The study has over {MAX_CALLS:,} genotypes."
-            raise InputError(cause, mend="Thin the markers with --thin, or with a larger --thin-cm.")
+        require_room(held := held + block.calls.size // 2)
         for marker, calls in zip(block.markers, block.calls, strict=True):
             found[marker.locus.chromosome].append(_in_allele_order(marker, calls))
     result = []

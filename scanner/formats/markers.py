@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.errors import InputError
 from scanner.formats.people import Roster
 from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
 
-MAX_CALLS = 1_000_000_000  # people times markers held at once, at four bytes each
+MAX_CALLS = 500_000_000  # people times markers held at once, at four bytes each
 MAX_ALLELES = 255
 _BLOCK_CALLS = 2_000_000
 
@@ -68,11 +69,18 @@ class Source:
     blocks: Iterator[Block]
     kosambi: bool = False
     disease_models: tuple[DiseaseModel, ...] = ()
+    markers: int = 0  # how many will come, where that is known before they are read
 
 
 def is_called(calls: NDArray[np.int16]) -> NDArray[np.bool_]:
     """[..., person] from [..., person, 2]."""
     return np.ascontiguousarray(calls).view(np.int32)[..., 0] != 0
+
+
+def require_room(calls: int) -> None:
+    if calls > MAX_CALLS:
+        cause = f"The study has over {MAX_CALLS:,} genotypes."
+        raise InputError(cause, mend="Thin the markers with --thin, or with a larger --thin-cm.")
 
 
 def block_length(people: int) -> int:

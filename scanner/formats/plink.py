@@ -87,6 +87,8 @@ def read_plink_binary(inputs: InputOptions, findings: list[Finding]) -> Source:
     else:
         roster, phenotypes = read_pedigree_table(fam, inputs.missing, findings)
         matches = roster.index.tolist()
+    if bed.is_file() and bed.stat().st_size > 3 + (len(matches) + 3) // 4 * MAX_MARKERS:
+        raise Place(bed).error(f"The file has over {MAX_MARKERS:,} variants.", "Keep only common ones.")
     sites, alleles = _read_bim(bim)
     _check_bed(bed, len(matches), len(sites))
     placer = Placer(inputs, bim, plink=True, named=read_map_file(inputs.map) if inputs.map else None)
@@ -94,7 +96,7 @@ def read_plink_binary(inputs: InputOptions, findings: list[Finding]) -> Source:
     loci = placer.place(sites)
     findings += placer.findings()
     blocks = _bed_blocks(bed, [site.name for site in sites], loci, alleles, matches, len(roster))
-    return Source(roster, phenotypes, blocks, placer.kosambi)
+    return Source(roster, phenotypes, blocks, placer.kosambi, markers=len(loci) - loci.count(None))
 
 
 def _bed_blocks(

@@ -5,7 +5,7 @@ from scanner.formats.assembly import by_chromosome, haldane_positions
 from scanner.formats.frequencies import FrequencyRule
 from scanner.formats.linkage import read_linkage
 from scanner.formats.linkage_data import is_linkage_data
-from scanner.formats.markers import Block, Sieve, Source
+from scanner.formats.markers import Block, Sieve, Source, require_room
 from scanner.formats.merlin import read_merlin
 from scanner.formats.merlin_model import read_models
 from scanner.formats.options import InputOptions
@@ -29,6 +29,7 @@ def read_study(inputs: InputOptions, sieve: Sieve | None = None) -> Study:
             add_table(table, roster, phenotypes, inputs.missing, findings, covariates=covariates)
     models = read_models(inputs.model, phenotypes) if inputs.model else source.disease_models
 
+    require_room(0 if sieve else source.markers * len(roster))
     rule = FrequencyRule(inputs.freq, roster)
     stream = map(rule.attach, source.blocks)
     blocks = by_chromosome(sieve(stream, roster, findings) if sieve else stream, findings)

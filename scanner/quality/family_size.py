@@ -69,6 +69,7 @@ def with_pieces(
         for part in parts:
             if pedigree.subset(part).bits(x_linked) > cleaning.max_bits and cleaning.large_families == "split":
                 cut = split(pedigree, part, weights[rows], cleaning.max_bits, x_linked)
+                cut = [piece for piece in cut if _typed_core(family, piece, typed[rows]).bits()]
                 losses.append(
                     _loss(
                         family,

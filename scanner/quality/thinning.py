@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
-from scanner.formats.markers import MAX_CALLS, Block, Marker, is_called
+from scanner.formats.markers import Block, Marker, is_called, require_room
 from scanner.formats.people import Roster
 from scanner.quality.options import CleaningOptions
 from scanner.quality.samples import has_untyped_links, unrelated_people
@@ -27,14 +27,14 @@ from scanner.study.wording import counted
 _PER_STRETCH = 4
 _LD_REACH_CM = 2.0
 _SHORT_REGION_MARKERS = 40
+_NEIGHBOURS = 101
 # r² counts only if n r², which is chi-square with 1 df, is beyond chance. A sparse panel must lose nothing by chance.
 _CHANCE_IF_DENSE, _CHANCE_IF_SPARSE = 6.6, 24.0
 
 
 class _Candidate(NamedTuple):
+    number: int  # among its chromosome's markers, as they came
     merit: float
-    maf: float
-    called: int
     marker: Marker
     calls: NDArray[np.int16]
 
@@ -60,7 +60,9 @@ def _statistics(block: Block) -> tuple[NDArray[np.float64], NDArray[np.float64],
     called = np.add.reduce(is_called(block.calls), axis=1, dtype=np.int32).astype(np.int64)
     total = np.add.reduce(block.calls.reshape(len(called), -1), axis=1, dtype=np.int32)
     minor = np.minimum(total - 2 * called, 4 * called - total) / np.maximum(2 * called, 1)
-    heterozygosity = 2 * minor * (1 - minor)
+    # A few people cannot rank common SNPs, and in one family a frequency of 1/2 favours parents who are alike.
+    credible = np.minimum(minor, np.maximum(0.5 - 1 / np.sqrt(np.maximum(called, 1)), 0.1))
+    heterozygosity = 2 * credible * (1 - credible)
     for i, marker in enumerate(block.markers):
         if marker.frequencies:
             p = np.array(list(marker.frequencies.values()))
@@ -78,6 +80,18 @@ def _statistics(block: Block) -> tuple[NDArray[np.float64], NDArray[np.float64],
     return merit, minor, called
 
 
+def _among_poor_calls(positions: NDArray[np.float64], poor: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Markers with under half the usual share of well called neighbours. Reads map badly there, so all are suspect."""
+    if poor.all() or len(poor) <= _NEIGHBOURS:
+        return np.zeros(len(poor), bool)
+    order = np.lexsort((poor, positions))
+    running = np.concatenate([[0], np.cumsum(~poor[order])])
+    first = np.clip(np.arange(len(poor)) - _NEIGHBOURS // 2, 0, len(poor) - _NEIGHBOURS)
+    good = np.empty(len(poor))
+    good[order] = running[first + _NEIGHBOURS] - running[first]
+    return good < np.median(good[~poor]) / 2
+
+
 @dataclass
 class _Pool:
     """One chromosome's candidates. They do not depend on the order in which markers come."""
@@ -89,9 +103,9 @@ class _Pool:
     width: float = 0.0
     stretches: dict[int, list[_Candidate]] = field(default_factory=dict)
 
-    def add(self, candidate: _Candidate) -> None:
-        cm = candidate.marker.locus.cm
-        self.seen.extend((cm, candidate.maf, candidate.called))
+    def add(self, marker: Marker, calls: NDArray[np.int16], merit: float, maf: float, called: int) -> None:
+        cm, candidate = marker.locus.cm, _Candidate(len(self.seen) // 3, merit, marker, calls)
+        self.seen.extend((cm, maf, called))
         if not self.low <= cm <= self.high:
             self.low, self.high = min(self.low, cm), max(self.high, cm)
             self._widen()
@@ -135,11 +149,9 @@ class Thinner:
             if not block.markers:
                 continue
             typed |= is_called(block.calls).any(axis=0)
-            rows = zip(*(values.tolist() for values in _statistics(block)), block.markers, block.calls, strict=True)
-            for candidate in map(_Candidate._make, rows):
-                pools[candidate.marker.locus.chromosome].add(candidate)
-            if sum(len(pool.stretches) for pool in pools.values()) * len(roster) > MAX_CALLS:
-                raise InputError(f"Thinning leaves over {MAX_CALLS:,} genotypes.", mend="Give a larger --thin-cm.")
+            for row in zip(*block, *(values.tolist() for values in _statistics(block)), strict=True):
+                pools[row[0].locus.chromosome].add(*row)
+            require_room(sum(len(pool.stretches) for pool in pools.values()) * len(roster))
 
         unrelated = unrelated_people(roster.families, typed)
         at_risk = has_untyped_links(roster.families, typed)
@@ -151,10 +163,12 @@ class Thinner:
             positions, maf, called = np.reshape(pool.seen, (-1, 3)).T
             if is_dense(positions, self.cleaning.thin_cm):
                 spacing, chance = self.cleaning.thin_cm if at_risk else pool.width, _CHANCE_IF_DENSE
-                poor = called < least_calls
+                poor, rare = called < least_calls, maf < self.cleaning.thin_maf
+                isolated = _among_poor_calls(positions, poor)
                 tally["poor"] += int(poor.sum())
-                tally["rare"] += int((~poor & (maf < self.cleaning.thin_maf)).sum())
-                candidates = [c for c in candidates if c.called >= least_calls and c.maf >= self.cleaning.thin_maf]
+                tally["isolated"] += int((~poor & isolated).sum())
+                tally["rare"] += int((~poor & ~isolated & rare).sum())
+                candidates = [c for c in candidates if not (poor[c.number] or rare[c.number] or isolated[c.number])]
             chosen = self._choose(candidates, spacing, chance, unrelated, tally)
             tally["all"] += len(positions)
             tally["kept"] += len(chosen)
@@ -198,10 +212,11 @@ class Thinner:
             return []
         reasons = {
             f"with a call rate below {cleaning.thin_call_rate:g}": tally["poor"],
+            "where most neighbours are poorly called": tally["isolated"],
             f"with a minor allele frequency below {cleaning.thin_maf:g}": tally["rare"],
             f"in LD with a better one (r² above {cleaning.thin_r2:g})": tally["correlated"],
-            "too near a better one": dropped - tally["poor"] - tally["rare"] - tally["correlated"],
         }
+        reasons["too near a better one"] = dropped - sum(reasons.values())
         why = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
         if not tally["kept"]:
             mend = "Lower --thin-call-rate or --thin-maf, or give --no-thin."

@@ -69,6 +69,16 @@ def simulate(people, chromosomes=("1",), markers=6, gap=10.0, alleles=2, seed=0,
     return Sample(list(people), names, np.concatenate(blocks, axis=1), status, random.normal(size=len(people)).round(3))
 
 
+def in_ld(families, blocks, block_gap, inner_gap, seed=0):
+    """Sib pairs with untyped parents, and blocks of five SNPs that are nearly copies of each other."""
+    positions = (block_gap * np.arange(blocks)[:, None] + inner_gap * np.arange(5)).ravel() + 1
+
+    def haplotype(random):
+        return 1 + (np.repeat(random.random(blocks) < 0.4, 5) ^ (random.random(5 * blocks) < 0.02))
+
+    return simulate(sibships(families), positions=positions, haplotype=haplotype, seed=seed).untype_founders()
+
+
 def write(path, rows):
     lines = (row if isinstance(row, str) else " ".join(map(str, row)) for row in rows)
     path.write_text("".join(line + "\n" for line in lines), encoding="utf-8")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scanner.errors import InputError
-from scanner.formats import assembly, people, text
+from scanner.formats import markers, people, text
 from scanner.formats.options import InputOptions
 from scanner.study.pedigree import MALE
 from tests.formats import samples
@@ -143,7 +143,7 @@ def test_absent_empty_and_binary_files(name, content, tmp_path):
     [
         (text, "MAX_LINE_CHARACTERS", "over 3 characters"),
         (people, "MAX_FAMILY_SIZE", "line 4: Family 1 has over 3 people"),
-        (assembly, "MAX_CALLS", "over 3 genotypes"),
+        (markers, "MAX_CALLS", "over 3 genotypes"),
     ],
 )
 def test_limits(module, limit, message, monkeypatch, tmp_path):

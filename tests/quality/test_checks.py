@@ -169,3 +169,10 @@ def test_dropping_everything_is_an_error_that_names_the_cause(tmp_path, rows, va
     sample.calls[rows] = value
     with pytest.raises(InputError, match=message):
         prepare(as_merlin(sample, tmp_path))
+
+
+def test_errors_in_a_family_too_large_to_search_whole(tmp_path):
+    sample = simulate(cousins(1, children=25), alleles=4)
+    sample.calls[-1, 2] = 5
+    study = prepare(as_merlin(sample, tmp_path), large_families="split", max_bits=10)
+    assert finding(study, "mendelian-errors").details == ("family 1, marker m1_2: person b24",)

@@ -9,22 +9,13 @@ from tests.formats.samples import (
     as_vcf,
     assert_same,
     finding,
+    in_ld,
     kinds,
     prepare,
     sibships,
     simulate,
     write,
 )
-
-
-def in_ld(families, blocks, block_gap, inner_gap, seed=0):
-    """Sib pairs with untyped parents, and blocks of five SNPs that are nearly copies of each other."""
-    positions = (block_gap * np.arange(blocks)[:, None] + inner_gap * np.arange(5)).ravel() + 1
-
-    def haplotype(random):
-        return 1 + (np.repeat(random.random(blocks) < 0.4, 5) ^ (random.random(5 * blocks) < 0.02))
-
-    return simulate(sibships(families), positions=positions, haplotype=haplotype, seed=seed).untype_founders()
 
 
 def test_dense_markers_end_up_spaced_common_and_well_called(tmp_path):
@@ -84,3 +75,11 @@ def test_thinning_away_everything_is_an_error(tmp_path):
     sample.calls[:20, ::2] = sample.calls[20:, 1::2] = 0
     with pytest.raises(InputError, match="Thinning left no marker: there are 50 with a call rate below"):
         prepare(as_bed(sample, tmp_path))
+
+
+def test_good_calls_in_a_badly_called_region_are_not_trusted(tmp_path):
+    sample = simulate(sibships(5), markers=1000, gap=0.01)
+    sample.calls[:10, [marker for marker in range(400) if marker % 10]] = 0
+    study = prepare(as_bed(sample, tmp_path))
+    assert study.chromosomes[0].position_cm.min() > 4.8
+    assert "where most neighbours are poorly called" in finding(study, "markers-thinned").message
