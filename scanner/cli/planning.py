@@ -6,10 +6,21 @@ import shlex
 
 import typer
 
+from scanner.batch.options import ClusterOptions, StoreOptions
 from scanner.cli.output import say, say_findings
+from scanner.cli.power import print_analytic, simulate_power
 from scanner.cli.settings import with_settings
 from scanner.errors import InputError
-from scanner.simulation.options import CallOptions, FamilyOptions, GenomeOptions, SimulateOptions, TraitOptions
+from scanner.simulation.designs import Design, expand_designs
+from scanner.simulation.options import (
+    CallOptions,
+    FamilyOptions,
+    GenomeOptions,
+    PowerOptions,
+    SimulateOptions,
+    TraitOptions,
+    TrialOptions,
+)
 
 app = typer.Typer()
 
@@ -36,3 +47,22 @@ def simulate(
     if trait.qtl_variance:
         say(f"The QTL is on chromosome {qtl.chromosome} at {qtl.position_cm:g} cM.")
     say(f"Scan it with: scanner run {shlex.quote(str(job))}")
+
+
+@app.command()
+@with_settings
+def power(
+    options: PowerOptions,
+    families: FamilyOptions,
+    trait: TraitOptions,
+    calls: CallOptions,
+    trial: TrialOptions,
+    output: StoreOptions,
+    cluster: ClusterOptions,
+) -> None:
+    """Print the size and power of tests as TSV, from simulated studies or analytically."""
+    designs = expand_designs(Design(families, trait, calls, trial), options.design)
+    if options.analytic:
+        print_analytic(designs, options)
+    else:
+        simulate_power(designs, options, output, cluster)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from scanner.errors import InputError
+from scanner.linkage.options import AnalysisOptions
 from scanner.options import Options, flag, option
 
 SHAPE = re.compile(r"(sib|brothers)(\d+)|cousin|mixed")
@@ -150,3 +151,52 @@ class SimulateOptions(Options):
     overwrite: bool = option(False, "Replace a study that is already there.")
     traits: int = option(1, "Traits that the QTL affects; selection is on the first.", metavar="N", low=1, high=1000)
     seed: int | None = option(None, "Seed of the study. Default: drawn.", metavar="N", low=0, high=2**63 - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialOptions(AnalysisOptions):
+    """How each study of a power calculation is analysed."""
+
+    test: tuple[str, ...] = option(
+        (),
+        "A test of `scanner run`; may repeat. NAME-mc takes its P from null replicates, and NAME-norm "
+        "transforms the trait to normal scores. Default: hm-r, and kc-all with --prevalence.",
+        metavar="NAME",
+    )
+    null: Literal["gene-drop", "fixed-founders"] = option(
+        "fixed-founders", "The replicates of -mc tests redraw all genotypes, or keep the founders'."
+    )
+    theta: tuple[float, ...] = option(
+        (), "The recombination fraction of marker and QTL; may repeat. 0.5 gives size. Default: 0.", low=0, high=0.5
+    )
+    alpha: tuple[float, ...] = option(
+        (), "The significance level; may repeat. Default: 0.05.", metavar="P", low=1e-100, high=0.499
+    )
+    mc_replicates: int = option(100, "Null replicates in each study, for -mc tests.", metavar="N", low=1, high=10**7)
+    mc_studies: int | None = option(None, "Run -mc tests on only the first N studies.", metavar="N", low=0)
+
+    @property
+    def thetas(self) -> list[float]:
+        return list(dict.fromkeys(self.theta or [0.0]))
+
+    @property
+    def alphas(self) -> list[float]:
+        return list(dict.fromkeys(self.alpha or [0.05]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerOptions(Options):
+    title = "Power"
+
+    studies: int = option(1000, "Studies to simulate of each design.", metavar="N", low=1, high=10**9)
+    seed: int | None = option(None, "Seed of the studies. Default: drawn.", metavar="N", low=0, high=2**63 - 1)
+    design: tuple[str, ...] = option(
+        (),
+        "A design to compare, as the settings that it changes: 'pedigree=sib4 families=200,400'; may repeat.",
+        metavar="SETTINGS",
+    )
+    chunk_size: int | None = option(
+        None, "Studies in a chunk; results do not depend on it. Default: by cost.", metavar="N", low=1
+    )
+    analytic: bool = option(False, "Calculate the power and sample size of lrt, without simulating.")
+    target_power: float = option(0.8, "The power that --analytic finds a sample size for.", low=0.5, high=1 - 1e-9)

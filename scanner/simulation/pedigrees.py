@@ -46,11 +46,7 @@ class Template(NamedTuple):
         return cls(Family(name, tuple(people), Pedigree(*map(tuple, pedigree))), tuple(measured), tuple(typed))
 
 
-PedigreeFiles = Mapping[str, list[Template]]  # by `file_key`
-
-
-def file_key(path: Path, options: FamilyOptions) -> str:
-    return f"{path}\n{options.dat or ''}"
+PedigreeFiles = Mapping[str, list[Template]]  # by path
 
 
 def _first_five_columns(path: Path, findings: list[Finding]) -> Roster:
@@ -94,7 +90,7 @@ def read_pedigree_files(options: FamilyOptions, findings: list[Finding]) -> Pedi
         if not path.exists():
             mend = "Give sibN (such as sib4), brothersN, cousin, mixed or a pedigree file."
             raise InputError(f"--pedigree {path} is neither a shape nor a file.", mend=mend)
-    return {file_key(path, options): _read_templates(path, options.dat, findings) for path in options.files()}
+    return {str(path): _read_templates(path, options.dat, findings) for path in options.files()}
 
 
 class _Growing:
@@ -155,7 +151,7 @@ def make_families(options: FamilyOptions, files: PedigreeFiles, random: np.rando
     """Shapes, and the families of files, take turns until there are enough."""
     turns: list[str | Template] = []
     for path in options.pedigree or [Path("sib2")]:
-        turns += [str(path)] if SHAPE.fullmatch(str(path)) else files[file_key(path, options)]
+        turns += [str(path)] if SHAPE.fullmatch(str(path)) else files[str(path)]
     names = [turn.family.name for turn in turns if isinstance(turn, Template)]
     count = options.families or (len(turns) if len(names) == len(turns) else max(DEFAULT_FAMILIES, len(turns)))
     keep_names = len(set(names)) == len(turns) >= count

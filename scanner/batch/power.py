@@ -1,0 +1,140 @@
+"""Size and power as a job: a part is a design, and a replicate is a simulated study."""
+
+import dataclasses
+import json
+import secrets
+import threading
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.batch.options import ReplicateOptions
+from scanner.batch.storage import Location
+from scanner.batch.store import JobPlan, JobStore, advising_resume
+from scanner.batch.survey import Survey
+from scanner.batch.workload import Arrays, Field
+from scanner.errors import InputError
+from scanner.significance.binomial import exact_interval
+from scanner.simulation.designs import Design, design_labels
+from scanner.simulation.options import PowerOptions
+from scanner.study.findings import Finding
+
+if TYPE_CHECKING:
+    from scanner.simulation.trials import Trials
+
+
+def _layout(designs: Sequence[Design], size: int) -> dict[str, Field]:
+    """Studies, rejections and studies with no statistic, for each theta, test and alpha."""
+    return {"count": Field(("outcome", "row"), (3, max(len(design.rows()) for design in designs)), "uint32")}
+
+
+def plan_power(designs: Sequence[Design], options: PowerOptions, findings: list[Finding]) -> JobPlan:
+    """Check every design by analysing a study of it. Pedigree files go into the plan, so workers need none."""
+    from scanner.simulation.pedigrees import Template, read_pedigree_files
+    from scanner.simulation.trials import Trials  # imports numba, which reading a store does without
+
+    seed = secrets.randbelow(2**31) if options.seed is None else options.seed
+    files: dict[str, list[Template]] = {}
+    for source in {(tuple(d.families.files()), d.families.dat): d.families for d in designs}.values():
+        files.update(read_pedigree_files(source, findings))
+    seconds, families = [], []
+    for number, design in enumerate(designs, start=1):
+        try:
+            trials = Trials(design, files, seed)
+        except InputError as error:
+            raise InputError(f"In design {number}: {error}") if len(designs) > 1 else error from None
+        findings += [finding for finding in trials.findings if finding not in findings]
+        seconds.append(trials.seconds_per_study())
+        families.append(trials.families)
+    plan = JobPlan(
+        kind="power",
+        unit="studies",
+        parts=[f"design {number + 1}" for number in range(len(designs))],
+        seconds=seconds,
+        layout=partial(_layout, designs),
+        replication=ReplicateOptions(replicates=options.studies, seed=seed, chunk_size=options.chunk_size),
+        settings={
+            "designs": [design.plain() for design in designs],
+            "families": families,
+            "pedigrees": json.dumps({path: [each.plain() for each in templates] for path, templates in files.items()}),
+        },
+    )
+    plan.grid()
+    return plan
+
+
+class PowerWorkload:
+    def __init__(self, store: JobStore) -> None:
+        self._store, self._lock = store, threading.Lock()
+        self.designs = [Design.pick(settings) for settings in store.settings["designs"]]
+        self._trials: dict[int, Trials] = {}
+
+    @classmethod
+    def repair(cls, store: JobStore) -> str:
+        return ""  # all but the chunks is in the top record
+
+    def _built(self, part: int) -> "Trials":
+        from scanner.simulation.pedigrees import Template
+        from scanner.simulation.trials import Trials
+
+        with self._lock:
+            if part not in self._trials:
+                stored = json.loads(self._store.settings["pedigrees"])
+                files = {path: list(map(Template.restore, plain)) for path, plain in stored.items()}
+                self._trials[part] = Trials(self.designs[part], files, self._store.seed)
+            return self._trials[part]
+
+    def layout(self, size: int) -> Mapping[str, Field]:
+        return _layout(self.designs, size)
+
+    def warm_up(self) -> None:
+        self.compute(0, 0, 1)
+
+    def compute(self, part: int, start: int, stop: int) -> Arrays:
+        return {"count": self._built(part).count(start, stop)}
+
+    def events(self, block: Arrays) -> int:
+        return 0
+
+    def headline(self, events: int, replicates: int) -> str:
+        return ""
+
+
+@dataclasses.dataclass(frozen=True)
+class PowerResults:
+    tables: list[dict[str, NDArray[Any]]]  # the columns of each design
+    caveats: list[Finding]
+
+
+def read_power(location: Location) -> PowerResults:
+    """From the studies that are complete for every design. A study with no statistic does not reject."""
+    store = JobStore(location)
+    workload = PowerWorkload(store)
+    totals = np.zeros((len(workload.designs), *workload.layout(1)["count"].shape), np.int64)
+    with advising_resume():
+        survey = Survey(store, workload)
+        for block in survey.walk():
+            totals += block["count"]
+    tables = []
+    labels = design_labels(workload.designs, store.settings["families"])
+    for design, label, counts in zip(workload.designs, labels, totals, strict=True):
+        theta, test, alpha = map(np.array, zip(*design.rows(), strict=True))
+        studies, rejections, undefined = counts[:, : len(test)]
+        low, high = np.where(studies > 0, exact_interval(rejections, studies), np.nan)
+        columns = {"theta": theta, "test": test, "alpha": alpha, "studies": studies, "rejections": rejections}
+        rate = rejections / np.where(studies > 0, studies, np.nan)
+        columns |= {"rejection_rate": rate, "rejection_rate_low": low, "rejection_rate_high": high}
+        tables.append(
+            {name: np.full(len(test), text) for name, text in label.items()} | columns | {"undefined": undefined}
+        )
+    caveats = []
+    if not survey.complete:
+        message = f"Only {survey.replicates:,} of {survey.total:,} studies are complete, and the results are of those."
+        caveats.append(Finding("incomplete-job", message, "warning"))
+    if totals[:, 2].any():
+        message = "Some studies gave a test no statistic. They count as not rejecting; see the column `undefined`."
+        caveats.append(Finding("undefined-statistics", message, "warning"))
+    return PowerResults(tables, caveats)

@@ -1,0 +1,190 @@
+"""Simulate studies of one design with a marker near the QTL, and count how often each test rejects."""
+
+import contextlib
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.formats.markers import MAX_ALLELES
+from scanner.inheritance.mendel import inconsistent
+from scanner.inheritance.vector import LANES
+from scanner.linkage.options import AnalysisOptions, PositionOptions
+from scanner.linkage.phenotypes import unknown_name
+from scanner.linkage.registry import TESTS
+from scanner.linkage.scan import Scan
+from scanner.quality.options import CleaningOptions
+from scanner.significance.empirical import reaching_level
+from scanner.simulation.designs import Design
+from scanner.simulation.genome import untyped_chromosome
+from scanner.simulation.genotypes import MarkerDrop
+from scanner.simulation.pedigrees import PedigreeFiles, Template, make_families
+from scanner.simulation.simulator import Simulator, stream
+from scanner.study.findings import Finding
+from scanner.study.map_functions import haldane_cm
+from scanner.study.study import Study
+
+_NAME = re.compile(r"(.*?)(-norm)?(-mc)?\Z", re.DOTALL)
+_UNLINKED_CM = 1e4
+_FIRST_TRIES = 20  # studies that must all fail before the fault is taken to be the design's
+# The rest describe one study's data and not the design.
+_DESIGN_FINDINGS = ("null-model-refitted", "unidentified-component", "null-model-misfit")
+
+
+class _Variant(NamedTuple):
+    test: str
+    normal_scores: bool
+    monte_carlo: bool
+
+
+def _variant(name: str, design: Design) -> _Variant:
+    test, norm, mc = _NAME.findall(name)[0]
+    if test not in TESTS:
+        raise unknown_name("test", test, TESTS)
+    if TESTS[test].binary and design.trait.prevalence is None:
+        raise InputError(f"{name} is for binary traits.", mend="Give --prevalence.")
+    if TESTS[test].binary and norm:
+        raise InputError(f"{test} is for binary traits, which have no normal scores.", mend="Leave out -norm.")
+    if mc and (design.trial.mc_replicates + 1) * min(design.trial.alphas) < 1 - 1e-9:
+        cause = f"{name} cannot reach a P of {min(design.trial.alphas):g} with {design.trial.mc_replicates} replicates."
+        raise InputError(cause, mend="Raise --mc-replicates.")
+    return _Variant(test, bool(norm), bool(mc))
+
+
+def _marker(design: Design, templates: list[Template], monte_carlo: bool, number: int, theta: float) -> MarkerDrop:
+    """A fully informative marker gives each founder gene its own allele. That is no draw from any frequencies,
+    so where the analysis uses frequencies, the marker has as many alleles as can be instead."""
+    calls = design.calls
+    faulty = calls.missing_calls or calls.untyped_founders or calls.genotyping_errors
+    redrawn = monte_carlo and design.trial.null == "gene-drop"
+    distinct = not (calls.alleles or faulty or redrawn) and all(all(template.typed) for template in templates)
+    count = 2 * max(len(template.typed) for template in templates) if distinct else calls.alleles or MAX_ALLELES
+    frequencies = dict.fromkeys(map(str, range(1, count + 1)), 1.0)
+    chromosome = untyped_chromosome(str(number + 1), ["marker"], np.zeros((3, 1)), [frequencies])
+    return MarkerDrop(chromosome, float(haldane_cm(theta)) if theta < 0.5 else _UNLINKED_CM, distinct=distinct)
+
+
+class Trials:
+    """Study k depends only on the design's families and trait, the seed and k. It has a chromosome for each theta.
+
+    Construction checks the design. After that, threads may share it.
+    """
+
+    def __init__(self, design: Design, files: PedigreeFiles, seed: int) -> None:
+        self._design, self._seed = design, seed
+        templates = make_families(design.families, files, stream(seed, "families"))
+        largest = max((template.family for template in templates), key=lambda family: family.pedigree.bits())
+        if (bits := largest.pedigree.bits()) > (most := CleaningOptions().max_bits):
+            cause = f"Family {largest.name} has {bits} bits, and simulated power takes up to {most}."
+            raise InputError(cause, mend="Divide it, or use --analytic.")
+        self._simulator = Simulator(templates, design.families, design.trait, design.calls)
+        self.families = len(templates)
+        self._variants = [_variant(name, design) for name in design.tests]
+        any_mc = any(variant.monte_carlo for variant in self._variants)
+        self._markers = [_marker(design, templates, any_mc, *each) for each in enumerate(design.trial.thetas)]
+        # Tests share a scan where they can. Each Monte Carlo test has its own, as it stops when it has decided.
+        together = defaultdict(list)
+        for number, variant in enumerate(self._variants):
+            together[variant.normal_scores, variant.monte_carlo and variant.test].append(number)
+        self._scans = [(numbers, self._first_scan(numbers)) for numbers in together.values()]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [finding for _, scan in self._scans for finding in scan.findings if finding.kind in _DESIGN_FINDINGS]
+
+    def seconds_per_study(self) -> float:
+        """A rough estimate that depends only on the design."""
+        seconds = 0.0
+        for numbers, scan in self._scans:
+            replicates = self._design.trial.mc_replicates if self._variants[numbers[0]].monte_carlo else 0
+            per_marker = 1e-3 + (2 * LANES + replicates) * scan.seconds_per_replicate(0)
+            seconds += 2e-3 + 1e-6 * float(scan.study.first_row[-1]) + len(self._markers) * per_marker
+        return seconds
+
+    def _new_scan(self, study: Study, numbers: list[int]) -> Scan:
+        variants = [self._variants[number] for number in numbers]
+        settings = self._design.trial.plain() | {"test": [variant.test for variant in variants]}
+        settings["trait"] = settings["trait"] or list(
+            {"disease" if TESTS[v.test].binary else "trait": 0 for v in variants}
+        )
+        if variants[0].normal_scores:
+            settings["transform"] = "inverse-normal"
+        return Scan(study, PositionOptions(), AnalysisOptions.pick(settings))
+
+    def _first_scan(self, numbers: list[int]) -> Scan:
+        for number in range(_FIRST_TRIES - 1, 0, -1):
+            study = self.study(number)
+            with contextlib.suppress(InputError):
+                return self._new_scan(study, numbers)
+        return self._new_scan(self.study(0), numbers)
+
+    def study(self, number: int) -> Study:
+        simulator, seed = self._simulator, self._seed
+        drawn = simulator.phenotypes(stream(seed, "traits", number))
+        typed = simulator.typed(stream(seed, "typed", number))
+        markers = [
+            simulator.genotype(drop, drawn.sides, typed, stream(seed, "markers", number)) for drop in self._markers
+        ]
+        study = simulator.study(drawn, markers)
+        if self._design.calls.genotyping_errors:
+            for chromosome in study.chromosomes:
+                for index, family in enumerate(study.families):
+                    calls = chromosome.genotypes[:, study.rows(index)]
+                    calls[inconsistent(family.pedigree, calls, False)] = 0
+        return study
+
+    def _monte_carlo_p(self, scan: Scan, marker: int, z: float, study: int) -> float:
+        """(r + 1)/(n + 1), or less where replicates stopped because even that is above every alpha."""
+        total, reached = self._design.trial.mc_replicates, 0
+        seed, start = int(stream(self._seed, "replicates", study).integers(2**63)), 0
+        while start < total and (reached + 1) / (total + 1) <= max(self._design.trial.alphas):
+            stop = min(max(8 * start, LANES), total)
+            reached += sum(int((run >= reaching_level(z)).sum()) for run in scan.replicates(marker, seed, start, stop))
+            start = stop
+        return (reached + 1) / (total + 1)
+
+    def _p_values(self, scan: Scan, numbers: list[int], study: int) -> NDArray[np.float64]:
+        """[theta, test]"""
+        place = {analysis.test: index for index, analysis in enumerate(scan.analyses)}
+        order = [place[self._variants[number].test] for number in numbers]
+        p = np.empty((len(self._markers), len(numbers)))
+        for marker in range(len(self._markers)):
+            observed = scan.observe(marker, details=False)
+            z = float(observed.z[0, 0])
+            if self._variants[numbers[0]].monte_carlo:
+                p[marker] = np.nan if np.isnan(z) else self._monte_carlo_p(scan, marker, z, study)
+            else:
+                p[marker] = observed.p_asymptotic[order, 0]
+        return p
+
+    def _analyse(self, study: Study, number: int, numbers: list[int], scan: Scan) -> NDArray[np.float64]:
+        """A study may by chance lack what a test needs, such as a proband. That must not cost the others theirs."""
+        with contextlib.suppress(InputError):
+            return self._p_values(scan.redrawn(study), numbers, number)
+        p = np.full((len(self._markers), len(numbers)), np.nan)
+        for column, alone in enumerate(numbers):
+            with contextlib.suppress(InputError):
+                p[:, [column]] = self._p_values(self._new_scan(study, [alone]), [alone], number)
+        return p
+
+    def count(self, start: int, stop: int) -> NDArray[np.uint32]:
+        """[(studies, rejections, studies with no statistic), row of the design]"""
+        trial = self._design.trial
+        counts = np.zeros((3, len(self._markers), len(self._variants), len(trial.alphas)), np.uint32)
+        for number in range(start, stop):
+            study = self.study(number)
+            for numbers, scan in self._scans:
+                if (
+                    self._variants[numbers[0]].monte_carlo
+                    and trial.mc_studies is not None
+                    and number >= trial.mc_studies
+                ):
+                    continue
+                p = self._analyse(study, number, numbers, scan)[:, :, None]
+                counts[0][:, numbers] += 1
+                counts[1][:, numbers] += p <= np.array(trial.alphas)
+                counts[2][:, numbers] += np.isnan(p)
+        return counts.reshape(3, -1)
