@@ -1,31 +1,112 @@
 """Commands that read a finished or running job."""
 
-import csv
 import sys
-from typing import Annotated, Any
+import warnings
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from scanner.cli.output import say_findings
+from scanner.cli.output import say, say_findings
+from scanner.cli.settings import with_settings
+from scanner.cli.status import Store, without_job_file
+from scanner.errors import InputError
+from scanner.report.files import format_of, replacing
+from scanner.report.options import FigureOptions, SelectionOptions
+
+if TYPE_CHECKING:
+    from scanner.batch.results import ScanResults
 
 app = typer.Typer()
 
+_TABLES = ("tsv", "csv", "json", "parquet")
+
+Estimator = Annotated[
+    str | None, typer.Option(metavar="plus-one|ratio", help="P as (r+1)/(n+1), or as r/n. Default: the job's.")
+]
+
+
+def _out(help: str) -> Any:
+    return typer.Option("--out", "-o", metavar="FILE", help=help, show_default=False)
+
+
+def _read(store: str, estimator: Any = None) -> "ScanResults":
+    from scanner.batch.results import read_results
+
+    return read_results(store, estimator)
+
 
 @app.command()
+@without_job_file
+@with_settings
 def results(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="A job's store.", show_default=False)],
+    store: Store,
+    selection: SelectionOptions,
+    peaks: Annotated[bool, typer.Option("--peaks", help="Only the highest point of each chromosome.")] = False,
     per_family: Annotated[bool, typer.Option("--per-family", help="Each family's share of the observed scan.")] = False,
-    estimator: Annotated[
-        str | None, typer.Option(metavar="plus-one|ratio", help="P as (r+1)/(n+1), or as r/n. Default: the job's.")
+    form: Annotated[
+        str | None, typer.Option("--format", metavar="|".join(_TABLES), help="Default: as --out ends, or tsv.")
     ] = None,
+    out: Annotated[Path | None, _out("Write to this file, not to standard output.")] = None,
+    estimator: Estimator = None,
 ) -> None:
-    """Print a job's results as TSV, from the replicates that are complete."""
-    from scanner.batch.results import read_results
-    from scanner.report.tables import family_columns, result_columns, text_rows
+    """Print a job's results as a table, from the replicates that are complete."""
+    from scanner.report.export import write_table
+    from scanner.report.tables import result_columns
 
-    chosen: Any = estimator  # checked by read_results
-    found = read_results(store, chosen)
+    form = (form or (format_of(out, _TABLES) if out else "tsv")).lower()
+    if form not in _TABLES:
+        raise InputError(f"--format is {form!r}.", mend=f"Give one of {', '.join(_TABLES)}.")
+    if form == "parquet" and out is None and sys.stdout.isatty():
+        raise InputError("Parquet is not text.", mend="Give --out FILE.parquet.")
+    found = _read(store, estimator)
+    pieces = result_columns(found, selection, peaks=peaks, per_family=per_family)
     if not per_family:
         say_findings(found.caveats)
-    rows = text_rows(family_columns(found) if per_family else result_columns(found))
-    csv.writer(sys.stdout, delimiter="\t", lineterminator="\n").writerows(rows)
+    names = [*found.chromosomes, *found.marker.tolist(), *(each.trait for each in found.analyses)]
+    is_ascii = all(map(str.isascii, [*names, *(found.families if per_family else ())]))
+    with replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
+        write_table(pieces, file, form, is_ascii=is_ascii)
+
+
+@app.command()
+def report(
+    store: Store, out: Annotated[Path, _out("The page to write: FILE.html.")], estimator: Estimator = None
+) -> None:
+    """Write one HTML page with the finding, plots, checks and a methods paragraph. It needs no network."""
+    from scanner.report.page import write_page
+
+    format_of(out, ("html", "htm"))
+    found = _read(store, estimator)
+    say_findings(found.caveats)
+    write_page(found, out)
+    say(f"Wrote {out}")
+
+
+@app.command()
+@without_job_file
+@with_settings
+def plot(
+    store: Store,
+    out: Annotated[Path, _out("The picture to write: FILE.png, FILE.svg or FILE.pdf.")],
+    selection: SelectionOptions,
+    figure: FigureOptions,
+) -> None:
+    """Plot the LOD along the genome or one region, with empirical thresholds."""
+    from scanner.report.dataset import to_dataset
+    from scanner.report.plot import FORMATS, plot_scan
+
+    form = format_of(out, FORMATS)
+    found = _read(store)
+    with warnings.catch_warnings(record=True) as caught:
+        drawn = plot_scan(to_dataset(found), selection, figure)
+        with replacing(out) as file:
+            drawn.savefig(file, format=form)
+    say_findings(found.caveats)
+    complaints = " ".join(str(warning.message) for warning in caught)
+    if "missing from" in complaints and form != "svg":
+        say("Warning: the font lacks some letters of the names. An SVG keeps them as text.")
+    if "constrained_layout" in complaints:
+        say("Warning: the labels do not fit. Raise --width or --height.")
+    say(f"Wrote {out}")

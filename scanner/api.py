@@ -1,0 +1,235 @@
+"""Scans from Python. `scanner` exports these names; settings are named as the commands' options are."""
+
+import dataclasses
+import logging
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from scanner.batch.options import ClusterOptions, StoreOptions
+from scanner.batch.results import read_results
+from scanner.batch.runner import run_job, running_cluster
+from scanner.batch.scan import create_scan, prepare_scan
+from scanner.batch.spec import JOB_GROUPS, ScanSpec
+from scanner.batch.status import JobStatus
+from scanner.batch.store import check_vacant
+from scanner.errors import InputError, ScannerError
+from scanner.formats.options import FREQUENCY_WORDS, InputOptions
+from scanner.options import Options, known_field, read_job_file
+from scanner.quality.options import CleaningOptions
+from scanner.report.dataset import curves, to_dataset
+from scanner.report.files import format_of
+from scanner.report.options import FigureOptions, SelectionOptions
+from scanner.report.tables import peak_columns
+from scanner.study.findings import Finding
+from scanner.study.wording import counted, some
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Where = str | os.PathLike[str]
+
+_log = logging.getLogger("scanner")
+_STUDY_GROUPS = (InputOptions, CleaningOptions)
+_PROGRESS_SECONDS = 10
+
+
+def _settings(job: Where | None, given: dict[str, Any], groups: Sequence[type[Options]]) -> dict[str, Any]:
+    """Keywords override the job file. None is "not given", as an option that was not typed."""
+    for name in given:
+        known_field(name, groups)
+    if job is not None and not isinstance(job, str | os.PathLike):
+        raise InputError(f"A {type(job).__name__} is not a job file.", mend="Give the path of a TOML file.")
+    filed = {} if job is None else read_job_file(Path(job).expanduser(), JOB_GROUPS)
+    return filed | {name: value for name, value in given.items() if value is not None}
+
+
+def _anchored(inputs: InputOptions) -> InputOptions:
+    """With ~ expanded, as a shell would, and paths that outlast a change of folder."""
+
+    def anchor(name: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(anchor(name, item) for item in value)
+        is_file = isinstance(value, Path) and not (name == "freq" and str(value) in FREQUENCY_WORDS)
+        return value.expanduser().absolute() if is_file else value
+
+    return InputOptions(**{name: anchor(name, value) for name, value in vars(inputs).items()})
+
+
+def _stamps(inputs: InputOptions) -> dict[Path, tuple[int, int]]:
+    return {file: (file.stat().st_size, file.stat().st_mtime_ns) for file in inputs.files() if file.is_file()}
+
+
+def _log_findings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        _log.log(logging.WARNING if finding.level == "warning" else logging.INFO, "%s", finding.message)
+
+
+def _notify(line: str) -> None:
+    _log.log(logging.WARNING if line.startswith("Warning") else logging.INFO, "%s", line.removeprefix("Warning: "))
+
+
+class Study:
+    """A study that has been read, checked and cleaned. `read_study` makes one. Its tables are copies."""
+
+    def __init__(self, inputs: InputOptions, cleaning: CleaningOptions) -> None:
+        from scanner.quality.prepare import prepare_study
+
+        self._inputs, self._cleaning, self._stamps = inputs, cleaning, _stamps(inputs)
+        self._study = prepare_study(inputs, cleaning)
+
+    def __repr__(self) -> str:
+        study = self._study
+        markers = sum(len(chromosome.markers) for chromosome in study.chromosomes)
+        return (
+            f"<Study of {counted(len(study.families), 'family')}, {counted(len(study.sex), 'person')} and "
+            f"{counted(markers, 'marker')}; traits: {some([*study.traits, *study.affections])}>"
+        )
+
+    @property
+    def phenotypes(self) -> pd.DataFrame:
+        """Traits and covariates by family and person. Affected is 1 and unaffected 0."""
+        study = self._study
+        people = [(family.name, person) for family in study.families for person in family.people]
+        index = pd.MultiIndex.from_tuples(people, names=["family", "person"])
+        return pd.DataFrame({**study.traits, **study.affections, **study.covariates}, index=index, copy=True)
+
+    @property
+    def markers(self) -> pd.DataFrame:
+        """The markers that are analysed, with their chromosomes and Haldane cM."""
+        rows = [
+            (chromosome.name, cm, marker)
+            for chromosome in self._study.chromosomes
+            for cm, marker in zip(chromosome.position_cm, chromosome.markers, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["chromosome", "position_cm", "marker"])
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What the checks found and what cleaning changed."""
+        rows = map(dataclasses.asdict, self._study.findings)
+        return pd.DataFrame(rows, columns=["level", "kind", "count", "message", "details"])
+
+
+def read_study(job: Where | None = None, **settings: Any) -> Study:
+    """Read, check and clean a study, to look at it or to scan it several times.
+
+    `settings` are the input and cleaning options, such as `ped`, `dat` and `map`. Of a job file, only those are used.
+    """
+    chosen = _settings(job, settings, _STUDY_GROUPS)
+    study = Study(_anchored(InputOptions.pick(chosen)), CleaningOptions.pick(chosen))
+    _log_findings(study._study.findings)
+    return study
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A new worker process runs the user's script again if it can find it, and would start the scan anew."""
+    names = vars(sys.modules["__main__"])
+    kept: dict[str, Any] = {name: names.pop(name) for name in ("__file__", "__spec__") if name in names}
+    names["__spec__"] = None
+    try:
+        yield
+    finally:
+        names.update(kept)
+
+
+def _replicate(location: str, cluster: ClusterOptions, client: Any) -> None:
+    due = time.monotonic()
+
+    def progress(status: JobStatus) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            _log.info("%d%% of %s replicates", 100 * status.progress, f"{status.replicates_total:,}")
+            due = time.monotonic() + _PROGRESS_SECONDS
+
+    with _without_main_script():
+        status = run_job(location, cluster, client=client, progress=progress, notify=_notify)
+    if status.state != "complete":
+        raise ScannerError(f"The job was {status.state}. `scanner resume {location}` does the rest.")
+
+
+def scan(study: Study | Where | None = None, *, client: Any = None, **settings: Any) -> xr.Dataset:
+    """Scan for linkage, run the null replicates, wait, and return the results as `open_results` does.
+
+    `study` is a `Study` or a job file; without one, `settings` name the files. They are the options of
+    `scanner run`, such as `test`, `grid`, `replicates`, `seed` and `out`. Without `out` no store is kept.
+    The replicates go to `client`, a `distributed.Client`, which is left open; or else where the settings say.
+    """
+    given = study if isinstance(study, Study) else None
+    chosen = _settings(None if isinstance(study, Study) else study, settings, JOB_GROUPS)
+    if given:
+        fixed = given._inputs.plain() | given._cleaning.plain()
+        if late := sorted(chosen.keys() & fixed.keys()):
+            raise InputError(f"{late[0]} decides how a study is read.", mend="Give it to read_study.")
+        # The store records the files' digests, which must be those of the data that were scanned.
+        if changed := [file for file, stamp in _stamps(given._inputs).items() if given._stamps.get(file) != stamp]:
+            raise InputError("This has changed since it was read.", mend="Call read_study again.", file=changed[0])
+        chosen |= fixed
+    spec, output, cluster = ScanSpec.pick(chosen), StoreOptions.pick(chosen), ClusterOptions.pick(chosen)
+    spec = dataclasses.replace(spec, inputs=_anchored(spec.inputs))
+    if client is not None and (getattr(client, "asynchronous", True) or not hasattr(client, "run_on_scheduler")):
+        raise InputError(
+            "client is not a blocking distributed.Client.", mend="Give Client(cluster) or Client(address)."
+        )
+    if output.out is not None:
+        check_vacant(output.out, output.overwrite)
+    prepared = prepare_scan(spec, given._study if given else None)
+    _log_findings((*(() if given else prepared.study.findings), *prepared.scan.findings))
+    with ExitStack() as stack:
+        if client is None and spec.replication.replicates:
+            # Connect first, so that a wrong address leaves no store behind.
+            client = stack.enter_context(running_cluster(cluster, _notify, required=False))
+        out = output.out or stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="scanner-", ignore_cleanup_errors=True)
+        )
+        location = create_scan(prepared, out, overwrite=output.overwrite, threads=cluster.workers).location
+        if spec.replication.replicates:
+            _replicate(location, cluster, client)
+        return open_results(location)
+
+
+def open_results(store: Where, *, estimator: Literal["plus-one", "ratio"] | None = None) -> xr.Dataset:
+    """A store's results by trait, test and position, from the replicates that are complete.
+
+    The variables are named as the columns of `scanner results`. The estimator is by default the job's.
+    """
+    results = read_results(store, estimator)
+    _log_findings(results.caveats)
+    return to_dataset(results)
+
+
+def _dataset(results: xr.Dataset | Where) -> xr.Dataset:
+    return open_results(results) if isinstance(results, str | os.PathLike) else results
+
+
+def peaks(results: xr.Dataset | Where) -> pd.DataFrame:
+    """The highest point of each chromosome, with its 1-LOD support interval: by trait and test, then highest first."""
+    tables = [pd.DataFrame(peak_columns(curve.columns)[1]) for curve in curves(_dataset(results))]
+    return pd.concat(tables, ignore_index=True)
+
+
+def plot(results: xr.Dataset | Where, **settings: Any) -> "Figure":
+    """The matplotlib figure of `scanner plot`. `settings` are its options, such as `trait` and `chromosome`."""
+    from scanner.report.plot import plot_scan
+
+    chosen = _settings(None, settings, (SelectionOptions, FigureOptions))
+    return plot_scan(_dataset(results), SelectionOptions.pick(chosen), FigureOptions.pick(chosen))
+
+
+def write_report(store: Where, out: Where, *, estimator: Literal["plus-one", "ratio"] | None = None) -> None:
+    """Write the HTML page of `scanner report`."""
+    from scanner.report.page import write_page
+
+    if not isinstance(store, str | os.PathLike):
+        raise InputError("A report is made from a store.", mend="Give the path that was scan's out.")
+    format_of(Path(out), ("html", "htm"))
+    write_page(read_results(store, estimator), Path(out))

@@ -1,0 +1,234 @@
+"""What was done, in sentences for a manuscript. Everything comes from the store."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from scanner.batch.results import Analysis, ScanResults
+from scanner.formats.frequencies import allele_counts
+from scanner.report.descriptions import DESCRIPTIONS
+from scanner.report.wording import file_name, listed, scope
+from scanner.study.disease_model import DiseaseModel, Penetrances
+from scanner.study.pedigree import MALE
+from scanner.study.study import Chromosome, Study
+from scanner.study.wording import counted
+
+_COMPONENTS = {"additive": "additive polygenic", "dominance": "polygenic dominance", "shared": "shared family"}
+
+
+def trait_of(analysis: Analysis, study: Study) -> str:
+    """The study's name for the trait, without the label that tells several disease models apart."""
+    if analysis.trait in study.traits or analysis.trait in study.affections:
+        return analysis.trait
+    return max((name for name in study.affections if analysis.trait.startswith(f"{name}:")), key=len)
+
+
+def _scanned(results: ScanResults) -> list[Chromosome]:
+    return [chromosome for chromosome in results.study.chromosomes if chromosome.name in results.chromosomes]
+
+
+def extent(results: ScanResults) -> str:
+    """Such as "22 chromosomes (3,521 cM)"."""
+    names, cm = list(results.chromosomes), results.position_cm
+    if len(names) == 1:
+        return f"chromosome {names[0]} from {cm[0]:.1f} to {cm[-1]:.1f} cM"
+    length = sum(np.ptp(cm[span]) for span in results.chromosomes.values())
+    return f"{f'chromosomes {listed(names)}' if len(names) <= 5 else f'{len(names)} chromosomes'} ({length:,.0f} cM)"
+
+
+def _cleaning(results: ScanResults) -> Iterator[str]:
+    settings, counts = results.store.settings, {finding.kind: finding.count for finding in results.study.findings}
+    if "low-quality-calls" in counts:
+        depth = f" or fewer than {counted(settings['min_depth'], 'read')}" if settings["min_depth"] else ""
+        yield f"Calls with a genotype quality below {settings['min_gq']}{depth} were set to missing."
+    if "markers-thinned" in counts:
+        yield (
+            f"Thinning removed {counted(counts['markers-thinned'], 'marker')}; it asked for a call rate of "
+            f"{settings['thin_call_rate']:g}, a minor allele frequency of {settings['thin_maf']:g}, a spacing of "
+            f"{settings['thin_cm']:g} cM and r² no greater than {settings['thin_r2']:g}."
+        )
+    if "mendelian-errors" in counts:
+        cases = counted(counts["mendelian-errors"], "case")
+        yield f"A marker with a Mendelian inconsistency in a family ({cases}) was set to missing in that family."
+    if "twins-differ" in counts:
+        yield "Genotypes that differed between identical twins were set to missing."
+    if settings.get("unlikely_genotypes") == "blank":
+        blanked = counts.get("unlikely-genotypes", 0)
+        yield f"Genotypes that implied close double recombinants ({blanked:,}) were set to missing."
+    if "families-split" in counts:
+        yield (
+            f"Families of more than {settings['max_bits']} bits ({counts['families-split']:,}) were analysed in "
+            "pieces, while any simulation used the whole pedigrees."
+        )
+
+
+def _were_counted(study: Study) -> bool:
+    """Whether the frequencies are the sample's own. Blanking after the count spoils the match at some markers."""
+    chromosome = study.chromosomes[0]
+    haploid, matches = (study.sex == MALE) if chromosome.x_linked else None, []
+    for calls, frequencies in zip(chromosome.genotypes[:200], chromosome.frequencies, strict=False):
+        counts = allele_counts(calls, len(frequencies), haploid)
+        matches.append(np.allclose(counts, frequencies * counts.sum(), rtol=0, atol=1e-6))
+    return bool(np.mean(matches) > 0.5)
+
+
+def _frequencies(results: ScanResults) -> str:
+    inputs, everyone = results.spec.inputs, "counted in all genotyped people"
+    words = {"all": everyone, "founders": "counted in founders", "equal": "taken to be equal"}
+    if str(inputs.freq) in words and inputs.freq is not None:
+        return words[str(inputs.freq)]
+    if inputs.freq is None and not inputs.freq_info:
+        if inputs.dat and not _were_counted(results.study):
+            return f"taken from the data file where it gave them, and otherwise {everyone}"
+        return everyone
+    source = f"the VCF's {inputs.freq_info} field" if inputs.freq_info else f"the file {file_name(str(inputs.freq))}"
+    gaps = any(finding.kind.endswith("-without-frequencies") for finding in results.study.findings)
+    return f"taken from {source}" + (", and counted in the sample where it gave none" if gaps else "")
+
+
+def _data(results: ScanResults) -> Iterator[str]:
+    study, positions, scanned = results.study, results.spec.positions, _scanned(results)
+    typed = np.any([chromosome.genotypes[:, :, 0].any(axis=0) for chromosome in scanned], axis=0).sum()
+    yield (
+        f"Linkage was analysed with scanner {results.store.versions['scanner']} in "
+        f"{counted(len(study.families), 'family')} ({counted(len(study.sex), 'person')}, {typed:,} of them genotyped), "
+        f"over {extent(results)}."
+    )
+    yield from _cleaning(results)
+    yield f"Allele frequencies were {_frequencies(results)}."
+    markers = counted(sum(len(chromosome.markers) for chromosome in scanned), "marker")
+    if positions.single_point:
+        tested = counted(len(results.position_cm), "marker")
+        yield f"Inheritance probabilities were computed exactly for each of {tested} alone (single-point analysis)."
+    else:
+        where = "at each marker"
+        if positions.grid is not None:
+            where = f"every {positions.grid:g} cM"
+        elif positions.steps:
+            where += f" and at {counted(positions.steps, 'point')} between neighbouring markers"
+        by_sex = any(not np.allclose(each.female_cm, each.male_cm) for each in scanned if not each.x_linked)
+        yield (
+            f"Multipoint inheritance probabilities were computed exactly (Lander and Green 1987) from {markers}, "
+            f"{where} ({counted(len(results.position_cm), 'position')}), on a "
+            f"sex-{'specific' if by_sex else 'averaged'} map, assuming linkage equilibrium and no interference."
+        )
+    if any(finding.kind == "kosambi-map" for finding in study.findings):
+        yield "The map was converted from Kosambi cM, and positions are given in Haldane cM."
+    yield "Information content was measured by entropy (Kruglyak et al. 1996)."
+
+
+def _penetrances(values: Penetrances) -> str:
+    return listed([f"{value:g}" for value in values])
+
+
+def disease_model_text(model: DiseaseModel) -> str:
+    text = (
+        f"a disease allele frequency of {model.frequency:g} and penetrances of {_penetrances(model.penetrances)} "
+        "for 0, 1 and 2 copies"
+    )
+    if model.classes:
+        rules = (f"{_penetrances(c.penetrances)} where {c.variable} {c.comparison} {c.value:g}" for c in model.classes)
+        text += f" (in liability classes, the first that applied: {'; '.join(rules)})"
+    if model.male_penetrances:
+        males = "; ".join(f"{none:g} and {one:g}" for none, _, one in model.male_penetrances)
+        text += f", and for males on X without and with the allele {males}"
+    return text
+
+
+def _null_model(results: ScanResults, trait: str, tests: list[str]) -> str:
+    """Without the trait's name, so that traits treated alike can share a sentence."""
+    model, options = results.null_models[trait], results.spec.analysis
+    parts = listed([*(words for name, words in _COMPONENTS.items() if name in model["components"]), "residual"])
+    text = "Values were transformed to normal scores by rank. " if model["transform"] != "none" else ""
+    text += f"The null model had {parts} variance components"
+    text += f", with {listed(options.covariate)} as fixed effects" if options.covariate else ""
+    values = {"mean": options.mean, "variance": options.variance, "heritability": options.heritability}
+    fixed = [f"{name} at {value:g}" for name, value in values.items() if value is not None]
+    free = [test for test in tests if DESCRIPTIONS[test].own_null]
+    if not fixed or free == tests:
+        return f"{text}, and was fitted by maximum likelihood."
+    text += f"; its {listed(fixed).replace(' at ', ' was fixed at ', 1)}"
+    if len(fixed) < 3 or options.covariate or len(model["components"]) > 2:
+        text += ", and the rest was fitted by maximum likelihood"
+    return text + (f", except that {listed(free)} estimated every parameter." if free else ".")
+
+
+def _tests(results: ScanResults) -> Iterator[str]:
+    by_trait: dict[str, list[str]] = defaultdict(list)
+    study, alike = results.study, defaultdict(list)
+    for analysis in results.analyses:
+        if analysis.test not in (tests := by_trait[trait_of(analysis, study)]):
+            tests.append(analysis.test)
+    for trait, tests in by_trait.items():
+        alike[tuple(tests), _null_model(results, trait, tests) if trait in results.null_models else ""].append(trait)
+    run = list(dict.fromkeys(analysis.test for analysis in results.analyses))
+    for (names, null_model), traits in alike.items():
+        kind = f"{'quantitative' if null_model else 'binary'} trait{'s' * (len(traits) > 1)}"
+        ways = [f"by {DESCRIPTIONS[name].name}" + (f" [{name}]" if len(run) > 1 else "") for name in names]
+        joined = ways[0] if len(ways) == 1 else f"{'; '.join(ways[:-1])}; and {ways[-1]}"
+        yield f"Linkage to the {kind} {listed([f'“{trait}”' for trait in traits])} was tested {joined}."
+        if null_model:
+            yield null_model
+        if "df" in names and (threshold := results.spec.analysis.proband_threshold):
+            side = "above" if threshold > 0 else "below"
+            yield f"Probands lay more than {abs(threshold):g} SD {side} the population mean."
+        if {"parametric", "hlod"} & set(names):
+            for model in (model for model in study.disease_models if model.trait in traits):
+                yield f"Model “{model.label}” of “{model.trait}” had {disease_model_text(model)}."
+    if derived := [name for name in run if not DESCRIPTIONS[name].own_lod]:
+        which = "" if derived == run else f" for {listed(derived)}"
+        yield f"LOD scores{which} are z²/(2 ln 10), where z is the test's normal deviate, and 0 where z is negative."
+    sources = defaultdict(list)
+    for name in (name for name in run if DESCRIPTIONS[name].asymptotic):
+        sources[DESCRIPTIONS[name].asymptotic].append(name)
+    if sources:
+        phrases = [source if names == run else f"{source} for {listed(names)}" for source, names in sources.items()]
+        yield f"Asymptotic P values come from {'; from '.join(phrases)}."
+    yield (
+        "A peak is the highest point of a chromosome, and its support interval spans all positions within 1 LOD of it "
+        "and the next on either side."
+    )
+
+
+def _significance(results: ScanResults) -> Iterator[str]:
+    if not results.replicates:
+        yield "No null replicates were used, so P values are asymptotic and not corrected for testing many positions."
+        return
+    wide = scope(results.region_wide, len(results.chromosomes))
+    founders = "drawn from the allele frequencies"
+    if results.spec.analysis.null == "fixed-founders":
+        founders = "kept as observed, or drawn from the allele frequencies where missing,"
+    yield (
+        f"Significance was assessed in {counted(results.replicates, 'replicate')} simulated without linkage "
+        f"(seed {results.store.seed}). In each, founders' marker alleles were {founders} and dropped through the "
+        "pedigrees along the map, keeping the phenotypes and the pattern of missing genotypes, and the scan was "
+        "repeated with the same allele frequencies."
+    )
+    formula = "(r + 1)/(n + 1) (North et al. 2002)" if results.estimator == "plus-one" else "r/n"
+    yield (
+        f"Empirical P values are {formula}, where r of the n replicates reached the observed statistic: at the same "
+        f"position for pointwise P, or anywhere in the scan for {wide} P."
+    )
+    if results.studywide is not None:
+        yield "Study-wide P values count replicates that reached it for any trait scanned with the same test."
+    intervals = "The 95% intervals of P values are exact binomial intervals (Clopper and Pearson 1934)"
+    if results.store.sequential:
+        intervals = (
+            "Because a stopping rule could end the simulation early, the 95% intervals of P values are confidence "
+            "sequences, which hold at any stopping time (Robbins 1970)"
+        )
+    yield f"{intervals}; where r was 0, the upper limit is reported."
+    if len({analysis.test for analysis in results.analyses}) > 1:
+        yield "No correction was made for the use of several tests."
+    text = f"The {wide} thresholds are quantiles of the replicates' highest LOD scores"
+    if len(results.chromosomes) > 1:
+        text += (
+            ", and the suggestive threshold is the LOD that one chromosome per replicate exceeded on average "
+            "(after Lander and Kruglyak 1995)"
+        )
+    yield f"{text}."
+
+
+def methods_paragraphs(results: ScanResults) -> list[str]:
+    return [" ".join(part(results)) for part in (_data, _tests, _significance)]

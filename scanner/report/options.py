@@ -1,0 +1,34 @@
+"""The settings that choose among a scan's results and size a plot."""
+
+from dataclasses import dataclass
+
+from scanner.errors import InputError
+from scanner.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionOptions(Options):
+    title = "Selection"
+
+    trait: tuple[str, ...] = option((), "Only this trait; may repeat.", metavar="NAME")
+    test: tuple[str, ...] = option((), "Only this test; may repeat.", metavar="NAME")
+    chromosome: tuple[str, ...] = option((), "Only this chromosome; may repeat.", metavar="NAME")
+    start: float | None = option(None, "From this cM, on one chromosome.", metavar="CM")
+    stop: float | None = option(None, "Up to this cM, on one chromosome.", metavar="CM")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start is not None and self.stop is not None and self.start > self.stop:
+            raise InputError(f"--start {self.start:g} lies beyond --stop {self.stop:g}.", mend="Swap them.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FigureOptions(Options):
+    title = "Figure"
+
+    information: bool = option(False, "Add a panel of information content.")
+    width: float = option(180.0, "Width in mm.", metavar="MM", low=60, high=600)
+    height: float | None = option(
+        None, "Height in mm. Default: 70, and more for more panels.", metavar="MM", low=40, high=600
+    )
+    dpi: int = option(300, "Resolution of a PNG.", metavar="N", low=50, high=1200)

@@ -1,0 +1,148 @@
+"""The HTML report: one file, with its style, script, data and charts inside."""
+
+import base64
+import math
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+from numpy.typing import NDArray
+
+from scanner import __version__
+from scanner.batch.results import ScanResults
+from scanner.options import flag
+from scanner.report.diagnostics import calibration_chart, null_maximum_chart
+from scanner.report.files import replacing
+from scanner.report.methods import extent, methods_paragraphs
+from scanner.report.references import cited
+from scanner.report.sections import Section, peak_sections, trait_sections
+from scanner.report.style import COLOURS, lay_out
+from scanner.report.tables import notable_peaks
+from scanner.report.verdict import finding, strongest_first
+from scanner.report.wording import file_name, scope, threshold_lods, threshold_text
+from scanner.significance.peaks import Peak
+from scanner.study.wording import counted
+
+_SHOWN_AT_FIRST = 4  # curves
+
+
+def _asset(name: str) -> str:
+    return resources.files("scanner.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _packed(values: NDArray[Any], kind: str = "<f4") -> str:
+    """Binary is shorter than JSON's numbers, and keeps NaN and −∞."""
+    return base64.b64encode(values.astype(kind).tobytes()).decode()
+
+
+def _plot_data(results: ScanResults, ranked: list[int]) -> dict[str, Any]:
+    bands = lay_out(results.chromosomes, results.position_cm)
+    # The strongest curves are shown first, and must not share a colour where there are too few to go round.
+    order = range(len(ranked)) if len(ranked) <= len(COLOURS) else ranked
+    colours = {analysis: COLOURS[rank % len(COLOURS)] for rank, analysis in enumerate(order)}
+    curves, maps = [], {chromosome.name: chromosome.position_cm for chromosome in results.study.chromosomes}
+    for index, (trait, test, _) in enumerate(results.analyses):
+        lods = {each.level: threshold_lods(each, test)[0] for each in results.thresholds[index]}
+        curves.append(
+            {
+                "name": f"{trait} ({test})",
+                "colour": colours[index],
+                "shown": index in ranked[:_SHOWN_AT_FIRST],
+                "lod": _packed(results.lod[index]),
+                "thresholds": {level: lod for level, lod in lods.items() if math.isfinite(lod)},
+            }
+        )
+    return {
+        "bands": [
+            {"name": name, "first": span.start, "end": span.stop, "left": left, "right": right, "shift": shift}
+            | {"map": _packed(maps[name])}
+            for name, span, left, right, shift in bands
+        ],
+        "cm": _packed(results.position_cm, "<f8"),
+        "markers": results.marker.tolist(),
+        "information": _packed(results.information),
+        "joined": not results.spec.positions.single_point,
+        "curves": curves,
+    }
+
+
+def _analysis_section(results: ScanResults, index: int, top: Peak | None) -> Section:
+    trait, test, _ = results.analyses[index]
+    section: Section = {"trait": trait, "test": test, "finding": finding(results, top) if top else []}
+    section["thresholds"] = [threshold_text(each, test) for each in results.thresholds[index]]
+    if top and results.replicates:
+        section["null"], section["left_out"] = null_maximum_chart(results, index, results.lod[index, top.position])
+        section["calibration"] = calibration_chart(results, index)
+    return section
+
+
+def _settings(results: ScanResults) -> list[tuple[str, str]]:
+    def text(name: str, value: Any) -> str:
+        if isinstance(value, list):
+            return ", ".join(text(name, item) for item in value)
+        return file_name(value) if name in files else str(value).lower() if isinstance(value, bool) else str(value)
+
+    given = vars(results.spec.inputs)
+    files = {name for name, value in given.items() if any(isinstance(item, Path) for item in np.ravel(value))}
+    settings = results.store.settings | {"estimator": results.estimator, "replicates": results.status.replicates_total}
+    return [
+        (flag(name), text(name, value))
+        for name, value in settings.items()
+        if value is not None and value is not False and value != []
+    ]
+
+
+def _cautions(results: ScanResults) -> list[str]:
+    cautions = [each.message for each in results.caveats if each.kind != "region-wide"]
+    if results.replicates and (results.region_wide or len(results.chromosomes) < results.spec.inputs.autosomes):
+        cautions.append(f"The scan covers {extent(results)}. P values and thresholds allow for no more of the genome.")
+    if len(results.analyses) > 1:
+        wide = scope(results.region_wide, len(results.chromosomes))
+        cautions.append(
+            f"This is the strongest of {len(results.analyses)} analyses. A {wide} P holds for its own trait and "
+            "test, and does not allow for choosing among them."
+        )
+    return cautions
+
+
+def _signed(value: float) -> str:
+    return f"{value:+.3f}".replace("inf", "∞").replace("-", "−")
+
+
+def render_page(results: ScanResults) -> str:
+    notable = notable_peaks(results)
+    tops = {peak.analysis: peak for peak in reversed(notable)}
+    strongest = strongest_first(results, sorted(tops.values(), key=lambda peak: peak.analysis))
+    ranked = list(dict.fromkeys([*(peak.analysis for peak in strongest), *range(len(results.analyses))]))
+    paragraphs, known = methods_paragraphs(results), results.information[~np.isnan(results.information)]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"signed": _signed, "counted": counted, "file_name": file_name}
+    return environment.from_string(_asset("report.html")).render(
+        results=results,
+        version=__version__,
+        style=Markup(_asset("report.css")),
+        script=Markup(_asset("report.js")),
+        data=_plot_data(results, ranked),
+        wide=scope(results.region_wide, len(results.chromosomes)),
+        extent=extent(results),
+        headline=finding(results, strongest[0]) if strongest else ["No test gave a statistic at any position."],
+        cautions=_cautions(results),
+        information=(known.mean(), known.min(), known.max()) if len(known) else None,
+        peaks=peak_sections(results, strongest_first(results, notable)),
+        analyses=[_analysis_section(results, index, tops.get(index)) for index in range(len(results.analyses))],
+        traits=trait_sections(results),
+        findings=sorted((*results.study.findings, *results.scan_findings), key=lambda each: each.level != "warning"),
+        methods=paragraphs,
+        references=cited(" ".join(paragraphs)),
+        settings=_settings(results),
+    )
+
+
+def write_page(results: ScanResults, path: Path) -> None:
+    with replacing(path) as file:
+        file.write(render_page(results).encode(errors="replace"))  # a file's name need not be valid Unicode

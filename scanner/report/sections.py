@@ -1,0 +1,136 @@
+"""The values behind the report's sections on peaks, families and traits."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.batch.results import ScanResults
+from scanner.linkage.phenotypes import prepare_phenotypes
+from scanner.report.descriptions import DESCRIPTIONS
+from scanner.report.diagnostics import trait_chart
+from scanner.report.methods import disease_model_text, trait_of
+from scanner.report.tables import empirical_values, nearest_markers
+from scanner.report.verdict import verdict
+from scanner.report.wording import number, p_asymptotic, p_empirical
+from scanner.significance.peaks import Peak
+from scanner.study.wording import counted
+
+Section = dict[str, Any]
+
+_MOST_FOR, _MOST_AGAINST = 8, 4  # families named at a peak
+_OUTLINE_STEPS = 400
+
+
+def _outline(ordered: NDArray[np.float64]) -> dict[str, Any]:
+    """Every family's bar as one SVG path in a unit square, and the height of 0 in it."""
+    finite = ordered[np.isfinite(ordered)]
+    high, low = float(finite.max(initial=0)), float(finite.min(initial=0))
+    if np.isneginf(ordered).any():
+        low = min(1.5 * low, -high, -1)
+    steps = ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _OUTLINE_STEPS)).round().astype(int)]
+    y, zero = (high - np.clip(steps, low, high)) / (high - low or 1), high / (high - low or 1)
+    path = "".join(f"V{value:.3f}H{(index + 1) / len(y):.4f}" for index, value in enumerate(y))
+    return {"path": f"M0 {zero:.3f}{path}V{zero:.3f}Z", "zero": round(zero, 3), "high": ordered[0], "low": ordered[-1]}
+
+
+def _families(results: ScanResults, shares: NDArray[np.float64]) -> Section | None:
+    order = np.argsort(-shares, kind="stable")
+    order = order[np.abs(shares[order]) > 1e-9]
+    if not len(order):
+        return None
+    ordered = shares[order]
+    rows: list[tuple[str, float, bool]] = [(results.families[family], shares[family], True) for family in order]
+    if len(rows) > _MOST_FOR + _MOST_AGAINST + 1:
+        rest = ordered[_MOST_FOR:-_MOST_AGAINST]
+        rows[_MOST_FOR:-_MOST_AGAINST] = [(f"{len(rest):,} others together", rest.sum(), False)]
+    return {
+        "rows": rows,
+        "total": ordered.sum(),
+        "positive": int((ordered > 0).sum()),
+        "negative": int((ordered < 0).sum()),
+        "idle": len(shares) - len(ordered),
+        **_outline(ordered),
+    }
+
+
+def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
+    positions, which = np.unique(np.array([peak.position for peak in peaks], np.int64), return_inverse=True)
+    shares = results.contributions(positions) if peaks else np.empty((0, 0, 0))
+    sections, cm, markers = [], results.position_cm, nearest_markers(results)["nearest_marker"]
+    for peak, column in zip(peaks, which, strict=True):
+        at, analysis = (peak.analysis, peak.position), results.analyses[peak.analysis]
+        effect = DESCRIPTIONS[analysis.test].effect
+        sections.append(
+            {
+                "analysis": peak.analysis,
+                "trait": analysis.trait,
+                "test": analysis.test,
+                "chromosome": str(results.chromosome[peak.position]),
+                "cm": f"{cm[peak.position]:.1f}",
+                "marker": str(markers[peak.position]),
+                "lod": number(results.lod[at], ".2f"),
+                # Below a LOD of 1, even no linkage at all is within 1 of the peak.
+                "support": f"{cm[peak.first]:.1f} to {cm[peak.last]:.1f}" if results.lod[at] >= 1 else "–",
+                "ends": [peak.first, peak.position, peak.last],
+                "information": number(results.information[peak.position], ".2f"),
+                "effect": f"{effect}: {results.effect[at]:.2f}" if effect and math.isfinite(results.effect[at]) else "",
+                "p_asymptotic": p_asymptotic(results.p_asymptotic[at]),
+                "empirical": [p_empirical(values, at) for values in empirical_values(results).values()],
+                "verdict": verdict(results, peak),
+                "scale": "LOD" if analysis.contribution_scale == "lod" else "z",
+                "families": _families(results, shares[peak.analysis, :, column]),
+            }
+        )
+    return sections
+
+
+def _quantitative(results: ScanResults, trait: str) -> Section:
+    model, phenotypes = results.null_models[trait], prepare_phenotypes(results.study, trait, results.spec.analysis)
+    measured = np.isfinite(phenotypes.values)
+    slopes = [model["covariates"][name]["estimate"] for name in phenotypes.columns[1:]]
+    adjusted = (phenotypes.values - phenotypes.design[:, 1:] @ np.array(slopes))[measured]
+    label = "Value" if model["transform"] == "none" else "Normal score"
+    label += ", adjusted for covariates" if slopes else ""
+    charts = [trait_chart(adjusted, label, (model["mean"]["estimate"], model["variance"]["estimate"]))]
+    if label != "Value":
+        charts.insert(0, trait_chart(results.study.traits[trait][measured], "Value as measured"))
+    entries = [(name.capitalize(), model[name]) for name in ("mean", "variance", "heritability")]
+    entries += [(f"{name.capitalize()} variance", entry) for name, entry in model["components"].items()]
+    entries += [(f"Effect of {name}", entry) for name, entry in model["covariates"].items()]
+    rows = [
+        (
+            name,
+            f"{entry['estimate']:.4g}",
+            "fixed" if entry["se"] is None or entry["se"] < 1e-12 * abs(entry["estimate"]) else f"{entry['se']:.2g}",
+        )
+        for name, entry in entries
+    ]
+    own = [each.test for each in results.analyses if each.trait == trait and DESCRIPTIONS[each.test].own_null]
+    summary = (
+        f"{counted(model['people'], 'person')} measured. The residuals have skewness {model['skewness']:.2f} and "
+        f"excess kurtosis {model['kurtosis']:.2f}; both are 0 for a normal trait."
+    )
+    return {"name": trait, "summary": summary, "charts": charts, "rows": rows, "own_null": own}
+
+
+def _binary(results: ScanResults, trait: str) -> Section:
+    study = results.study
+    status = study.affections[trait]
+    sizes, counts = np.unique(np.add.reduceat((status == 1).astype(int), study.first_row[:-1]), return_counts=True)
+    used = any(each.test in ("parametric", "hlod") for each in results.analyses)
+    return {
+        "name": trait,
+        "summary": f"{(status == 1).sum():,} affected, {(status == 0).sum():,} unaffected and "
+        f"{np.isnan(status).sum():,} of unknown status.",
+        "affected": list(zip(sizes.tolist(), counts.tolist(), strict=True)),
+        "models": [
+            (each.label, disease_model_text(each)) for each in study.disease_models if used and each.trait == trait
+        ],
+    }
+
+
+def trait_sections(results: ScanResults) -> list[Section]:
+    traits = dict.fromkeys(trait_of(analysis, results.study) for analysis in results.analyses)
+    return [(_quantitative if trait in results.null_models else _binary)(results, trait) for trait in traits]

@@ -1,0 +1,67 @@
+"""Choosing traits, tests and a region among a scan's results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.formats.chromosome_names import plain_name
+from scanner.linkage.phenotypes import unknown_name
+from scanner.report.options import SelectionOptions
+
+
+def select_analyses(analyses: Sequence[tuple[str, str]], options: SelectionOptions) -> list[int]:
+    """Indices among (trait, test) pairs. A trait with several disease models is stored as TRAIT:MODEL."""
+
+    def is_trait(wanted: str, trait: str, test: str) -> bool:
+        return trait == wanted or (test in ("parametric", "hlod") and trait.startswith(f"{wanted}:"))
+
+    for wanted in options.trait:
+        if not any(is_trait(wanted, *analysis) for analysis in analyses):
+            raise unknown_name("result for trait", wanted, dict.fromkeys(trait for trait, _ in analyses))
+    tests = list(dict.fromkeys(test for _, test in analyses))
+    for wanted in options.test:
+        if wanted not in tests:
+            raise InputError(f"There is no result for test {wanted!r}.", mend=f"This scan ran {', '.join(tests)}.")
+    chosen = [
+        index
+        for index, (trait, test) in enumerate(analyses)
+        if (not options.trait or any(is_trait(wanted, trait, test) for wanted in options.trait))
+        and (not options.test or test in options.test)
+    ]
+    if not chosen:
+        cause = f"{', '.join(options.trait)} was not scanned with {', '.join(options.test)}."
+        raise InputError(cause, mend="Change --trait or --test.")
+    return chosen
+
+
+def chromosome_spans(chromosome: NDArray[Any]) -> dict[str, slice]:
+    """Each chromosome's run of positions."""
+    starts = [0, *(np.flatnonzero(chromosome[1:] != chromosome[:-1]) + 1).tolist()]
+    ends = [*starts[1:], len(chromosome)]
+    return {str(chromosome[start]): slice(start, end) for start, end in zip(starts, ends, strict=True)}
+
+
+def select_positions(
+    chromosome: NDArray[Any], position_cm: NDArray[np.float64], options: SelectionOptions
+) -> NDArray[np.int64]:
+    spans = chromosome_spans(chromosome)
+    known = {plain_name(name) for name in spans}
+    for name in options.chromosome:
+        if plain_name(name) not in known:
+            raise unknown_name("result for chromosome", name, spans)
+    wanted = set(map(plain_name, options.chromosome)) or known
+    chosen = [np.arange(span.start, span.stop) for name, span in spans.items() if plain_name(name) in wanted]
+    if options.start is None and options.stop is None:
+        return np.concatenate(chosen)
+    if len(chosen) > 1:
+        raise InputError("--start and --stop apply to one chromosome.", mend="Name it with --chromosome.")
+    cm = position_cm[chosen[0]]
+    start, stop = -np.inf if options.start is None else options.start, np.inf if options.stop is None else options.stop
+    inside = (cm >= start - 1e-9) & (cm <= stop + 1e-9)  # a grid of 0.1 puts a position at 0.30000000000000004
+    if not inside.any():
+        cause = f"No position lies in that range. They run from {cm[0]:g} to {cm[-1]:g} cM."
+        raise InputError(cause, mend="Change --start or --stop.")
+    return chosen[0][inside]
