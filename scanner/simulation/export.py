@@ -44,8 +44,11 @@ def command_line(groups: Sequence[Options]) -> str:
 def _scan_settings(families: FamilyOptions, trait: TraitOptions) -> dict[str, Any]:
     if families.select == "none":
         return {"covariate": trait.covariates} if trait.covariates else {}
-    # A selected sample misleads the fit. The additive model that matches the sibs' correlation is stated instead.
-    return {"mean": 0, "variance": 1, "heritability": round(min(2 * TraitModel(trait).sib_correlation, 1), 6)}
+    # A selected sample misleads the fit, so the additive model with the sibs' correlation is stated. Its skewness
+    # and kurtosis would mislead hm-r too.
+    heritability = round(min(2 * TraitModel(trait).sib_correlation, 1), 6)
+    tests = ["regress", *["kc-all"] * (trait.prevalence is not None)]
+    return {"test": tests, "mean": 0, "variance": 1, "heritability": heritability}
 
 
 def write_simulated(

@@ -1,6 +1,7 @@
 """Simulate studies of one design with a marker near the QTL, and count how often each test rejects."""
 
 import contextlib
+import dataclasses
 import re
 from collections import defaultdict
 from typing import NamedTuple
@@ -25,7 +26,7 @@ from scanner.simulation.pedigrees import PedigreeFiles, Template, make_families
 from scanner.simulation.simulator import Simulator, stream
 from scanner.study.findings import Finding
 from scanner.study.map_functions import haldane_cm
-from scanner.study.study import Study
+from scanner.study.study import Chromosome, Study
 
 _NAME = re.compile(r"(.*?)(-norm)?(-mc)?\Z", re.DOTALL)
 _UNLINKED_CM = 1e4
@@ -54,23 +55,30 @@ def _variant(name: str, design: Design) -> _Variant:
     return _Variant(test, bool(norm), bool(mc))
 
 
-def _marker(design: Design, templates: list[Template], monte_carlo: bool, number: int, theta: float) -> MarkerDrop:
-    """A fully informative marker gives each founder gene its own allele. That is no draw from any frequencies,
-    so where the analysis uses frequencies, the marker has as many alleles as can be instead."""
+def _alleles(design: Design, templates: list[Template], monte_carlo: bool) -> tuple[int, bool]:
+    """How many equally frequent alleles the marker has, and whether each founder gene is given its own.
+
+    That is no draw from any frequencies, so where the analysis uses them, a fully informative marker is
+    approached by as many alleles as can be.
+    """
     calls = design.calls
     faulty = calls.missing_calls or calls.untyped_founders or calls.genotyping_errors
     redrawn = monte_carlo and design.trial.null == "gene-drop"
-    distinct = not (calls.alleles or faulty or redrawn) and all(all(template.typed) for template in templates)
-    count = 2 * max(len(template.typed) for template in templates) if distinct else calls.alleles or MAX_ALLELES
-    frequencies = dict.fromkeys(map(str, range(1, count + 1)), 1.0)
-    chromosome = untyped_chromosome(str(number + 1), ["marker"], np.zeros((3, 1)), [frequencies])
-    return MarkerDrop(chromosome, float(haldane_cm(theta)) if theta < 0.5 else _UNLINKED_CM, distinct=distinct)
+    if calls.alleles or faulty or redrawn or not all(all(template.typed) for template in templates):
+        return calls.alleles or MAX_ALLELES, False
+    return 2 * max(len(template.typed) for template in templates), True
+
+
+def _chromosome(name: str, markers: int, alleles: int) -> Chromosome:
+    frequencies = dict.fromkeys(map(str, range(1, alleles + 1)), 1.0)
+    return untyped_chromosome(name, ["marker"] * markers, np.arange(markers) * np.ones((3, 1)), [frequencies] * markers)
 
 
 class Trials:
-    """Study k depends only on the design's families and trait, the seed and k. It has a chromosome for each theta.
+    """Study k depends only on the design's families and trait, the seed and k.
 
-    Construction checks the design. After that, threads may share it.
+    It has a chromosome of one marker for each theta, for replicates. A last one has all those markers, since a fit
+    takes as long for one position as for a vector of them. Construction checks the design; then threads may share it.
     """
 
     def __init__(self, design: Design, files: PedigreeFiles, seed: int) -> None:
@@ -83,13 +91,18 @@ class Trials:
         self._simulator = Simulator(templates, design.families, design.trait, design.calls)
         self.families = len(templates)
         self._variants = [_variant(name, design) for name in design.tests]
-        any_mc = any(variant.monte_carlo for variant in self._variants)
-        self._markers = [_marker(design, templates, any_mc, *each) for each in enumerate(design.trial.thetas)]
+        alleles, distinct = _alleles(design, templates, any(variant.monte_carlo for variant in self._variants))
+        distances = [float(haldane_cm(theta)) if theta < 0.5 else _UNLINKED_CM for theta in design.trial.thetas]
+        self._markers = [
+            MarkerDrop(_chromosome(str(number), 1, alleles), cm, distinct=distinct)
+            for number, cm in enumerate(distances)
+        ]
+        self._together = _chromosome("all", len(distances), alleles)
         # Tests share a scan where they can. Each Monte Carlo test has its own, as it stops when it has decided.
-        together = defaultdict(list)
+        sharing = defaultdict(list)
         for number, variant in enumerate(self._variants):
-            together[variant.normal_scores, variant.monte_carlo and variant.test].append(number)
-        self._scans = [(numbers, self._first_scan(numbers)) for numbers in together.values()]
+            sharing[variant.normal_scores, variant.monte_carlo and variant.test].append(number)
+        self._scans = [(numbers, self._first_scan(numbers)) for numbers in sharing.values()]
 
     @property
     def findings(self) -> list[Finding]:
@@ -100,8 +113,8 @@ class Trials:
         seconds = 0.0
         for numbers, scan in self._scans:
             replicates = self._design.trial.mc_replicates if self._variants[numbers[0]].monte_carlo else 0
-            per_marker = 1e-3 + (2 * LANES + replicates) * scan.seconds_per_replicate(0)
-            seconds += 2e-3 + 1e-6 * float(scan.study.first_row[-1]) + len(self._markers) * per_marker
+            passes = 4 * LANES + replicates * len(self._markers)
+            seconds += 4e-3 + 1e-6 * float(scan.study.first_row[-1]) + passes * scan.seconds_per_replicate(0)
         return seconds
 
     def _new_scan(self, study: Study, numbers: list[int]) -> Scan:
@@ -112,7 +125,7 @@ class Trials:
         )
         if variants[0].normal_scores:
             settings["transform"] = "inverse-normal"
-        return Scan(study, PositionOptions(), AnalysisOptions.pick(settings))
+        return Scan(study, PositionOptions(single_point=True), AnalysisOptions.pick(settings))
 
     def _first_scan(self, numbers: list[int]) -> Scan:
         for number in range(_FIRST_TRIES - 1, 0, -1):
@@ -134,10 +147,13 @@ class Trials:
                 for index, family in enumerate(study.families):
                     calls = chromosome.genotypes[:, study.rows(index)]
                     calls[inconsistent(family.pedigree, calls, False)] = 0
-        return study
+        together = dataclasses.replace(self._together, genotypes=np.concatenate([each.genotypes for each in markers]))
+        return dataclasses.replace(study, chromosomes=(*markers, together))
 
     def _monte_carlo_p(self, scan: Scan, marker: int, z: float, study: int) -> float:
         """(r + 1)/(n + 1), or less where replicates stopped because even that is above every alpha."""
+        if np.isnan(z):
+            return z
         total, reached = self._design.trial.mc_replicates, 0
         seed, start = int(stream(self._seed, "replicates", study).integers(2**63)), 0
         while start < total and (reached + 1) / (total + 1) <= max(self._design.trial.alphas):
@@ -150,15 +166,10 @@ class Trials:
         """[theta, test]"""
         place = {analysis.test: index for index, analysis in enumerate(scan.analyses)}
         order = [place[self._variants[number].test] for number in numbers]
-        p = np.empty((len(self._markers), len(numbers)))
-        for marker in range(len(self._markers)):
-            observed = scan.observe(marker, details=False)
-            z = float(observed.z[0, 0])
-            if self._variants[numbers[0]].monte_carlo:
-                p[marker] = np.nan if np.isnan(z) else self._monte_carlo_p(scan, marker, z, study)
-            else:
-                p[marker] = observed.p_asymptotic[order, 0]
-        return p
+        observed = scan.observe(len(self._markers), details=False)
+        if not self._variants[numbers[0]].monte_carlo:
+            return observed.p_asymptotic[order].T
+        return np.array([[self._monte_carlo_p(scan, marker, z, study)] for marker, z in enumerate(observed.z[0])])
 
     def _analyse(self, study: Study, number: int, numbers: list[int], scan: Scan) -> NDArray[np.float64]:
         """A study may by chance lack what a test needs, such as a proband. That must not cost the others theirs."""
