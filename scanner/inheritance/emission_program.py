@@ -1,4 +1,4 @@
-"""Compile, for a pedigree and a set of typed people, the likelihood of a marker in every state.
+"""Compile, for a pedigree and a set of typed people, a marker's likelihood in every state, up to a constant.
 
 In a state, each typed person is an edge between two founder genes. A connected component of that
 graph allows at most two assignments of alleles, found by walking its edges, and the likelihood is
@@ -9,9 +9,10 @@ depend on the alleles, and states share most of them, so each distinct step is l
     walk       a walk so far times a factor
     component  a walk times its last factor, summed over both assignments
     product    of components
+    state      its last component, which is seldom shared, times the product of the others
 
 A program is an int32 array: the four counts; (kind, person, gene, gene) for each factor; two
-operand rows for each walk, component and product; and two for each state. Factors and walks fill
+operand rows for each walk, component and product; and three for each state. Factors and walks fill
 two rows each of one table, components and products one row each of another; both begin with ones.
 A factor also fills two rows of alleles, and a gene is named by its row for the first assignment.
 """
@@ -71,8 +72,8 @@ def _list_steps(
         route_genes(routing, state, 0, genes)
         for slot in range(len(genes)):
             row[slot] = done[slot] = 0
-        product = component = walk = factor = 0
-        for _ in range(len(typed) + 1):
+        product = walk = factor = 0
+        for _ in typed:
             # The first person who touches the component in hand; failing that, the first who is left.
             person, touches = -1, False
             for other in typed:
@@ -82,13 +83,10 @@ def _list_steps(
                     if touches:
                         break
             if factor and not touches:
-                if product and component:
-                    product = _LATER + _number(steps, counts, index, (_PRODUCT, product, component, 0, 0))
-                product = product or component
                 component = _number(steps, counts, index, (_COMPONENT, walk, factor, 0, 0))
-                walk = factor = 0
-            if person < 0:
-                break
+                if product:
+                    component = _LATER + _number(steps, counts, index, (_PRODUCT, product, component, 0, 0))
+                product, walk, factor = component, 0, 0
             if walk and factor:
                 walk = _LATER + 2 * _number(steps, counts, index, (_WALK, walk, factor, 0, 0))
             walk = walk or factor
@@ -107,19 +105,20 @@ def _list_steps(
                 row[one], row[two] = factor, factor + 1
             elif kind != CLOSE:
                 row[two if row[one] else one] = factor
-        final[state, 0], final[state, 1] = product, component
+        final[state, 0], final[state, 1], final[state, 2] = walk, factor, product
 
 
 @lru_cache(maxsize=16384)
 def emission_program(plan: Plan, typed: tuple[int, ...]) -> NDArray[np.int32]:
     most = plan.states * max(len(typed), 1)
     steps, counts = np.empty((4, most, 4), np.int32), np.zeros(4, np.int64)
-    index, final = np.zeros((4, 2 << most.bit_length()), np.int32), np.empty((plan.states, 2), np.int32)
+    index, final = np.zeros((4, 2 << most.bit_length()), np.int32), np.empty((plan.states, 3), np.int32)
     scratch = np.empty((3, 2 * len(plan.pedigree)), np.int64)
     _list_steps(plan.routing, np.array(typed, np.int64), steps, counts, index, final, scratch)
-    on_walks = np.concatenate([steps[table, : counts[table], :2] for table in (_WALK, _COMPONENT)])
-    on_products = np.concatenate([steps[_PRODUCT, : counts[_PRODUCT], :2], final])
-    on_walks[on_walks >= _LATER] += 2 * counts[_FACTOR] - _LATER
-    on_products[on_products >= _LATER] += counts[_COMPONENT] - _LATER
-    parts: list[NDArray[np.integer]] = [counts, steps[_FACTOR, : counts[_FACTOR]], on_walks, on_products]
+    walks, components, products = (steps[table, : counts[table], :2] for table in (_WALK, _COMPONENT, _PRODUCT))
+    for rows in (walks, components, final[:, :2]):
+        rows[rows >= _LATER] += 2 * counts[_FACTOR] - _LATER
+    for rows in (products, final[:, 2]):
+        rows[rows >= _LATER] += counts[_COMPONENT] - _LATER
+    parts: list[NDArray[np.integer]] = [counts, steps[_FACTOR, : counts[_FACTOR]], walks, components, products, final]
     return np.concatenate([part.ravel() for part in parts], dtype=np.int32)

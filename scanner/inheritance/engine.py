@@ -10,26 +10,19 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.inheritance import cost
-from scanner.inheritance.gene_drop import GeneDrop
+from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import Group
 from scanner.inheritance.lane_pass import LanePass, lane_route, new_workspace
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sparse_chain import new_chain
-from scanner.inheritance.tables import GroupTables, ImpossibleCallsError
+from scanner.inheritance.tables import GroupTables, ImpossibleCallsError, in_runs
 from scanner.inheritance.terms import Tally, Totals
 from scanner.inheritance.vector import LANES, aligned
 from scanner.study.study import Study
 
 _TABLE_BYTES = 192 << 20  # of tables kept over all groups
 _TOTALS_BYTES = 32 << 20
-_CALLS_BYTES = 1 << 18  # dropped at once, so that they are still in cache for the pass
 _MOST_BATCHES = 64
-_MOST_DRIFT = 1e-6  # mean squared error of the posterior's mass, beyond which a replicate is redone in float64
-
-
-def _runs(families: NDArray[np.int64], bytes_each: int, budget: int) -> list[NDArray[np.int64]]:
-    step = max(1, budget // max(bytes_each, 1))
-    return [families[first : first + step] for first in range(0, len(families), step)]
 
 
 def _add_to_slots(totals: NDArray[Any], slots: NDArray[np.int64], means: NDArray[np.float64]) -> None:
@@ -84,7 +77,7 @@ class Engine:
         totals, entropy, parts = np.zeros((self.slots, positions)), np.zeros(positions * information), []
         for tables in self._tables:
             group, chain = tables.group, new_chain(tables.group.plan, loci)
-            for families in _runs(np.arange(len(group)), tables.bytes_per_family(positions), _TOTALS_BYTES):
+            for families in in_runs(np.arange(len(group)), tables.bytes_per_family(positions)):
                 calls = genotypes[:, group.rows[families]].transpose(1, 0, 2, 3)
                 try:
                     means = tables.means(chain, loci.position, families, calls, entropy)
@@ -113,50 +106,45 @@ class Engine:
 
         Lanes past `stop` in the last batch repeat its first.
         """
-        drop, route = GeneDrop(loci.chromosome, fixed_founders), lane_route(loci)
+        drop, route = GeneDrop(loci.chromosome, seed, fixed_founders), lane_route(loci)
         wanted = [tables for tables in self._tables if len(tables.asked)]
         small = {t: LanePass(t.group, loci, route) for t in wanted if t.group.plan.bits <= cost.MOST_LANE_BITS}
         large = [tables for tables in wanted if tables not in small]
-        work, positions, markers = new_workspace(list(small.values())), len(loci.position_cm), len(route.boost)
-        most = np.clip(_TOTALS_BYTES // (64 * max(self.slots, 1) * positions), 1, _MOST_BATCHES)
-        most = min(
-            most, max(1, (16 * _CALLS_BYTES) // (64 * markers * max((len(t.group.whole) for t in small), default=1)))
-        )
-        space, drifts = aligned((most, self.slots, positions), np.float32), aligned((most,), np.float32)
+        work, positions = new_workspace(list(small.values())), len(loci.position_cm)
+        most = min(max(_TOTALS_BYTES // (4 * LANES * max(self.slots, 1) * positions), 1), _MOST_BATCHES)
+        space, all_jumps = aligned((most, self.slots, positions), np.float32), aligned((most,), np.float32)
         for first in range(start, stop, most * LANES):
             count = min(most * LANES, stop - first)
             batches = -(-count // LANES)
-            totals, drift = space[:batches], drifts[:batches]
-            totals[:] = drift[:] = 0
+            totals, jumps = space[:batches], all_jumps[:batches]
+            totals[:] = jumps[:] = 0
             for tables, lanes in small.items():
-                group = tables.group
-                for families in _runs(tables.asked, 64 * batches * markers * len(group.whole), _CALLS_BYTES):
-                    calls = drop(group, families, seed, first, batches)
-                    lanes.add(families, calls, tables.for_lanes(families), work, totals, drift)
-            unsound = ~(drift.ravel()[:count] <= _MOST_DRIFT * positions * sum(len(t.group) for t in small))
-            for number in np.flatnonzero(unsound).tolist():
+                for families, values in tables.for_lanes():
+                    lanes.add(families, drop, first, values, tables.slots[families], work, totals, jumps)
+            # The rare replicate that leaves float32's range is redone in float64.
+            for number in np.flatnonzero(jumps.ravel()[:count]).tolist():
                 batch, lane = divmod(number, LANES)
                 totals[batch, :, :, lane] = 0
                 for tables in small:
-                    _add_sparse(tables, loci, drop, seed, first + number, 1, totals[batch:, :, :, lane:])
+                    _add_sparse(tables, loci, drop, first + number, 1, totals[batch:, :, :, lane:])
             for tables in large:
-                _add_sparse(tables, loci, drop, seed, first, count, totals)
+                _add_sparse(tables, loci, drop, first, count, totals)
             totals[-1, :, :, count - (batches - 1) * LANES :] = totals[-1, :, :, :1]
             yield totals
 
 
 def _add_sparse(
-    tables: GroupTables, loci: Loci, drop: GeneDrop, seed: int, first: int, count: int, totals: NDArray[np.float32]
+    tables: GroupTables, loci: Loci, drop: GeneDrop, first: int, count: int, totals: NDArray[np.float32]
 ) -> None:
     """Add one group's terms for `count` replicates, one at a time."""
-    group = tables.group
-    chain = new_chain(group.plan, loci)
-    for families in tables.asked[:, None]:
-        typed = loci.chromosome.genotypes[:, group.rows[families]].transpose(1, 0, 2, 3) > 0
+    group, chain = tables.group, new_chain(tables.group.plan, loci)
+    for family in tables.asked[:, None]:
+        genes, typed = drop.through(group, family), loci.chromosome.genotypes[:, group.rows[family[0]]] > 0
+        alleles = genes.alleles.reshape(len(typed), -1, 2, LANES)
         for number in range(count):
             batch, lane = divmod(number, LANES)
             if lane == 0:
-                alleles = drop(group, families, seed, first + number, 1)[:, 0]
-                alleles = alleles.reshape(1, -1, len(group.whole), 2, LANES)[:, :, group.members]
-            means = tables.means(chain, loci.position, families, alleles[..., lane] * typed, np.empty(0))
-            _add_to_slots(totals[batch, :, :, lane], tables.slots[families], means)
+                drop_genes(genes, 0, first + number)
+            calls = alleles[..., lane][:, group.members] * typed
+            means = tables.means(chain, loci.position, family, calls[None], np.empty(0))
+            _add_to_slots(totals[batch, :, :, lane], tables.slots[family], means)

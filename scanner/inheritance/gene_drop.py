@@ -13,7 +13,8 @@ from scanner.inheritance.groups import Group, Some, stream_key
 from scanner.inheritance.jit import inline, lean_kernel
 from scanner.inheritance.loci import marker_theta
 from scanner.inheritance.plan import NO_MEIOSIS, Descent
-from scanner.inheritance.vector import LANES, Vector, aligned, load, permute, select, store
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import LANES, Vector, aligned, load, permute, select, splat, store
 from scanner.study.study import Chromosome
 
 _TWO_32 = 2.0**32
@@ -60,10 +61,11 @@ def chances(chromosome: Chromosome) -> Chances:
 @inline
 def look_up(table: NDArray[Any], row: int, index: Vector) -> Vector:
     """`table[row, index]` in each lane, without a gather."""
-    vectors = table.shape[1] // LANES
+    vectors, vector = table.shape[1] >> 4, 1
     found = permute(load(table, row * vectors), index)
-    for vector in range(1, vectors):
+    while vector < vectors:
         found = select(index < vector * LANES, found, permute(load(table, row * vectors + vector), index))
+        vector += 1
     return found
 
 
@@ -93,65 +95,62 @@ def _draw(stream: tuple[Vector, ...]) -> tuple[Vector, tuple[Vector, ...]]:
     return ((total << 7) | (total >> 25)) + a, (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21))
 
 
+class Drop(NamedTuple):
+    """All that dropping genes through some families of one shape takes."""
+
+    descent: Descent
+    chances: Chances
+    chromosome_key: np.uint64
+    family_keys: NDArray[np.uint64]
+    kept: NDArray[np.int16]  # [marker, row, 2]: calls that founders keep, or empty
+    rows: NDArray[np.int64]  # [family, person]
+    scratch: NDArray[np.uint32]
+    alleles: NDArray[np.int16]  # [marker, slot, lane]: the result, for everyone, typed or not
+
+
 @lean_kernel
-def _drop(
-    descent: Descent,
-    chances: Chances,
-    chromosome_key: np.uint64,
-    family_keys: NDArray[np.uint64],
-    first: int,
-    kept: NDArray[np.int16],
-    rows: NDArray[np.int64],
-    scratch: NDArray[np.uint32],
-    alleles: NDArray[np.int16],
-) -> None:
-    """Fill alleles[family, batch, marker, slot, lane]. Founders keep their calls in `kept`, unless it is empty."""
-    families, batches, markers, slots, _ = alleles.shape
-    for family in range(families):
-        for batch in range(batches):
-            stream = _open_streams(_mix(chromosome_key ^ family_keys[family]), first + batch * LANES, scratch)
-            for slot in range(slots):
-                store(scratch, slot, 0)  # now 1 where the slot takes the parent's maternal gene
-            for marker in range(markers):
-                base = ((family * batches + batch) * markers + marker) * slots
-                for slot in range(slots):
-                    origin, meiosis = descent.origin[slot], descent.meiosis[slot]
-                    if meiosis != NO_MEIOSIS:
-                        uniform, stream = _draw(stream)
-                        side = load(scratch, slot)
-                        side = select(uniform < chances.crossover[marker, meiosis], side ^ 1, side)
-                        store(scratch, slot, side)
-                        allele = select(side == 0, load(alleles, base + origin), load(alleles, base + origin + 1))
-                    elif origin >= 0:
-                        allele = load(alleles, base + origin)
-                    else:
-                        uniform, stream = _draw(stream)
-                        column = uniform >> chances.shift
-                        own = uniform < look_up(chances.cut, marker, column)
-                        allele = select(own, column, look_up(chances.alias, marker, column)) + 1
-                        if len(kept) and kept[marker, rows[family, slot // 2], 0]:
-                            a, b = kept[marker, rows[family, slot // 2], 0], kept[marker, rows[family, slot // 2], 1]
-                            # The phase is unknown, so the first slot takes either allele and the second the other.
-                            allele = (
-                                load(alleles, base + slot - 1)
-                                if slot & 1
-                                else select(uniform < 2**31, a, uniform * 0 + b)
-                            )
-                            allele = allele ^ (a ^ b)
-                    store(alleles, base + slot, allele)
+def drop_genes(drop: Drop, family: int, first: int) -> None:
+    """Fill `drop.alleles` with the 16 replicates from `first` on."""
+    origins, meioses, rows = unwrapped(drop.descent.origin), unwrapped(drop.descent.meiosis), unwrapped(drop.rows)
+    chances, crossover, kept = drop.chances, unwrapped(drop.chances.crossover), unwrapped(drop.kept)
+    sides, alleles, slots = drop.scratch, drop.alleles, len(origins)
+    stream = _open_streams(_mix(drop.chromosome_key ^ drop.family_keys[family]), first, drop.scratch)
+    for slot in range(slots):
+        store(sides, slot, 0)  # 1 while the slot takes the parent's maternal gene
+    for marker in range(len(alleles)):
+        base = marker * slots
+        for slot in range(slots):
+            origin, meiosis = origins[slot], meioses[slot]
+            if meiosis != NO_MEIOSIS:
+                uniform, stream = _draw(stream)
+                side = load(sides, slot)
+                side = select(uniform < crossover[marker, meiosis], side ^ 1, side)
+                store(sides, slot, side)
+                allele = select(side == 0, load(alleles, base + origin), load(alleles, base + origin + 1))
+            elif origin >= 0:
+                allele = load(alleles, base + origin)
+            else:
+                uniform, stream = _draw(stream)
+                column = uniform >> chances.shift
+                own = uniform < look_up(chances.cut, marker, column)
+                allele = select(own, column, look_up(chances.alias, marker, column)) + 1
+                if len(kept) and kept[marker, rows[family, slot >> 1], 0]:
+                    # The phase is unknown, so the first slot takes either allele and the second the other.
+                    a, b = kept[marker, rows[family, slot >> 1], 0], kept[marker, rows[family, slot >> 1], 1]
+                    either = select(uniform < 2**31, a, splat(np.uint32(b)))
+                    allele = load(alleles, base + slot - 1) ^ (a ^ b) if slot & 1 else either
+            store(alleles, base + slot, allele)
 
 
 class GeneDrop:
-    """Draws one chromosome's replicates. With `fixed_founders`, founders keep the calls that they have."""
+    """One chromosome's replicates under one seed. With `fixed_founders`, founders keep the calls that they have."""
 
-    def __init__(self, chromosome: Chromosome, fixed_founders: bool) -> None:
-        self._name, self._chances = chromosome.name, chances(chromosome)
+    def __init__(self, chromosome: Chromosome, seed: int, fixed_founders: bool) -> None:
+        self._key, self._chances = stream_key(f"{seed} {chromosome.name}"), chances(chromosome)
         self._kept = np.ascontiguousarray(chromosome.genotypes[: None if fixed_founders else 0], np.int16)
 
-    def __call__(self, group: Group, families: Some, seed: int, first: int, batches: int) -> NDArray[np.int16]:
-        """alleles[family, batch, marker, slot of the whole family, lane] of everyone, typed or not."""
-        keys, slots = group.keys[families], 2 * len(group.whole)
-        alleles = aligned((len(keys), batches, len(self._chances.crossover), slots), np.int16)
-        key, scratch = stream_key(f"{seed} {self._name}"), aligned((slots + 4,), np.uint32)
-        _drop(group.descent, self._chances, key, keys, first, self._kept, group.whole_rows[families], scratch, alleles)
-        return alleles
+    def through(self, group: Group, families: Some) -> Drop:
+        slots = 2 * len(group.whole)
+        scratch, alleles = aligned((slots + 4,), np.uint32), aligned((len(self._chances.cut), slots), np.int16)
+        keys, rows = group.keys[families], group.whole_rows[families]
+        return Drop(group.descent, self._chances, self._key, keys, self._kept, rows, scratch, alleles)

@@ -67,7 +67,11 @@ def lean_kernel(function: Kernel) -> Kernel:
 
 def routine(function: Kernel, **settings: Any) -> Kernel:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_SETTINGS, **settings)(function)  # type: ignore[call-overload]
+    compiled = numba.njit(no_cpython_wrapper=True, **_SETTINGS, **settings)(function)  # type: ignore[call-overload]
+    # Numba would compile it anew for every constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda types, keywords: template(tuple(map(numba.types.unliteral, types)), keywords)
+    return compiled
 
 
 def lean_routine(function: Kernel) -> Kernel:

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.emission_program import CLOSE, EXTEND, OPEN, emission_program
-from scanner.inheritance.gene_drop import look_up, padded_frequencies
+from scanner.inheritance.gene_drop import Drop, GeneDrop, drop_genes, look_up, padded_frequencies
 from scanner.inheritance.groups import Group, Some, distinct_rows
-from scanner.inheritance.jit import inline, lean_kernel
+from scanner.inheritance.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.recombination import Sweeps, recombine
-from scanner.inheritance.vector import Vector, aligned, load, select, set_flush_to_zero, splat, store
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import LANES, Vector, absolute, aligned, load, select, set_flush_to_zero, splat, store
 
-TABLES_PER_SWEEP = 4
 _SEGMENT_BYTES = 64 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
+_MOST_ROUNDING = 5e-4
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -40,6 +41,7 @@ class Workspace(NamedTuple):
     alleles: NDArray[np.uint32]  # the tables of an emission program
     walks: NDArray[np.float32]
     products: NDArray[np.float32]
+    sums: NDArray[np.float32]  # [table]
     # Rows of `states` vectors: the backward message; a checkpoint for each segment; then for each locus
     # of the segment in hand, the forward message and the rescaled emission.
     messages: NDArray[np.float32]
@@ -54,15 +56,21 @@ def _extend(route: Route, marker: int, known: Vector, a: Vector, b: Vector) -> t
 
 
 @inline
+def _component(walks: NDArray[np.float32], left: int, right: int) -> Vector:
+    return load(walks, left) * load(walks, right) + load(walks, left + 1) * load(walks, right + 1)
+
+
+@inline
 def _run_program(
     route: Route, programs: Programs, at: int, marker: int, calls: NDArray[np.int16], work: Workspace
 ) -> int:
     """Fill the tables for one marker's calls[slot, lane]; return where the states' operands are listed."""
-    code, alleles, walks, products = programs.code, work.alleles, work.walks, work.products
+    code, members = unwrapped(programs.code), unwrapped(programs.members)
+    alleles, walks, products = work.alleles, work.walks, work.products
     factors, joins, components, pairs = code[at], code[at + 1], code[at + 2], code[at + 3]
-    at, row, boost = at + 4, 2, route.boost[marker]
+    at, row, boost = at + 4, 2, unwrapped(route.boost)[marker]
     for _ in range(factors):
-        kind, person, gene, other_gene = code[at], programs.members[code[at + 1]], code[at + 2], code[at + 3]
+        kind, person, gene, other_gene = code[at], members[code[at + 1]], code[at + 2], code[at + 3]
         a, b = load(calls, 2 * person), load(calls, 2 * person + 1)
         if kind == CLOSE:
             for side in range(2):
@@ -91,8 +99,7 @@ def _run_program(
         store(walks, row + 1, load(walks, left + 1) * load(walks, right + 1))
         at, row = at + 2, row + 2
     for row in range(1, 1 + components):
-        left, right = code[at], code[at + 1]
-        store(products, row, load(walks, left) * load(walks, right) + load(walks, left + 1) * load(walks, right + 1))
+        store(products, row, _component(walks, code[at], code[at + 1]))
         at += 2
     for row in range(1 + components, 1 + components + pairs):
         store(products, row, load(products, code[at]) * load(products, code[at + 1]))
@@ -122,17 +129,18 @@ def _forward(
     work: Workspace,
 ) -> int:
     """Fill the segment from locus `first` on, given the message in row `before`; return the row of its last."""
-    x, code = work.messages, programs.code
+    x, code, start = work.messages, unwrapped(programs.code), unwrapped(programs.start)
     total = _total(x, before, states)
     for locus in range(first, min(first + work.segment, len(route.marker))):
-        marker = route.marker[locus]
+        marker = unwrapped(route.marker)[locus]
         # The program of a locus without a marker, at 0, has nobody typed.
-        at = programs.start[family, marker] if marker >= 0 else 0
+        at = start[family, marker] if marker >= 0 else 0
         at = _run_program(route, programs, at, max(marker, 0), calls[max(marker, 0)], work)
-        recombine(x, before, row, states, sweeps, route.odds[locus])
+        recombine(x, before, row, states, sweeps, unwrapped(route.odds)[locus], row + 2 * states)
         scale, total = _ONE / total, splat(_ZERO)
         for v in range(states):
-            emission = load(work.products, code[at + 2 * v]) * load(work.products, code[at + 2 * v + 1]) * scale
+            emission = _component(work.walks, code[at], code[at + 1]) * (load(work.products, code[at + 2]) * scale)
+            at += 3
             message = load(x, row + v) * emission
             store(x, row + v, message)
             store(x, row + states + v, emission)
@@ -142,94 +150,118 @@ def _forward(
 
 
 @inline
-def _add(totals: NDArray[np.float32], slots: NDArray[np.int64], table: int, position: int, mean: Vector) -> None:
-    if slots[table, 0] >= 0:
-        row = slots[table, 0] * totals.shape[1] + position
-        store(totals, row, load(totals, row) + mean)
-    if slots[table, 1] >= 0:
-        row = slots[table, 1] * totals.shape[1] + position
-        store(totals, row, load(totals, row) + mean * mean)
+def _backward(x: NDArray[np.float32], row: int, tables: NDArray[np.float32], sums: NDArray[np.float32]) -> Vector:
+    """Sum the tables[state, table] over the posterior, and return its mass; the backward message takes in the emission.
+
+    Nearly every test needs at most two tables, so those share the sweep that must be made anyway.
+    """
+    tables, states = unwrapped(tables), len(tables)
+    for first in range(2, tables.shape[1], 4):
+        a = b = c = d = splat(_ZERO)
+        for v in range(states):
+            posterior = load(x, row + v) * load(x, v)
+            a += posterior * tables[v, first]
+            b += posterior * tables[v, first + 1]
+            c += posterior * tables[v, first + 2]
+            d += posterior * tables[v, first + 3]
+        for offset, total in enumerate((a, b, c, d)):
+            store(sums, first + offset, total)
+    mass = a = b = splat(_ZERO)
+    for v in range(states):
+        backward = load(x, v)
+        posterior = load(x, row + v) * backward
+        store(x, v, backward * load(x, row + states + v))
+        mass += posterior
+        a += posterior * tables[v, 0]
+        b += posterior * tables[v, 1]
+    store(sums, 0, a)
+    store(sums, 1, b)
+    return mass
 
 
 @inline
 def _tally(
-    x: NDArray[np.float32],
-    row: int,
-    tables: NDArray[np.float32],
-    slots: NDArray[np.int64],
-    position: int,
-    totals: NDArray[np.float32],
-) -> Vector:
-    """Add the tables' posterior means to their slots. The first table is all ones; return its sum."""
-    mass = scale = splat(_ONE)
-    for sweep in range(len(tables)):
-        a = b = c = d = splat(_ZERO)
-        for v in range(tables.shape[1]):
-            posterior = load(x, row + v) * load(x, v)
-            a += posterior * tables[sweep, v, 0]
-            b += posterior * tables[sweep, v, 1]
-            c += posterior * tables[sweep, v, 2]
-            d += posterior * tables[sweep, v, 3]
-        if sweep == 0:
-            mass, scale = a, _ONE / a
-        _add(totals, slots, 4 * sweep, position, a * scale)
-        _add(totals, slots, 4 * sweep + 1, position, b * scale)
-        _add(totals, slots, 4 * sweep + 2, position, c * scale)
-        _add(totals, slots, 4 * sweep + 3, position, d * scale)
-    return mass
+    sums: NDArray[np.float32], mass: Vector, slots: NDArray[np.int64], position: int, totals: NDArray[np.float32]
+) -> None:
+    slots, scale = unwrapped(slots), _ONE / mass
+    for table in range(len(slots)):
+        mean = load(sums, table) * scale
+        if slots[table, 0] >= 0:
+            row = slots[table, 0] * totals.shape[1] + position
+            store(totals, row, load(totals, row) + mean)
+        if slots[table, 1] >= 0:
+            row = slots[table, 1] * totals.shape[1] + position
+            store(totals, row, load(totals, row) + mean * mean)
 
 
-@lean_kernel
-def _forward_backward(
+@lean_routine
+def _smooth(
     route: Route,
     programs: Programs,
+    family: int,
     sweeps: Sweeps,
     calls: NDArray[np.int16],
     tables: NDArray[np.float32],
     slots: NDArray[np.int64],
     work: Workspace,
     totals: NDArray[np.float32],
-    drift: NDArray[np.float32],
-) -> None:
-    """From calls[family, batch, marker, slot, lane], add to totals[batch, slot, position, lane].
+) -> Vector:
+    """From calls[marker, slot, lane], add one family's terms to totals[slot, position, lane].
 
-    `tables` is [family, sweep, state, 4], and `slots` [family, table, (for the mean, for its square)].
     Both directions use the forward scale, so the posterior's mass stays 1 unless float32 has run out
-    of range; its squared departures add up in drift[batch, lane].
+    of range. Returns the number of loci at which it jumps.
     """
-    formerly = set_flush_to_zero(True)
-    x, states, loci = work.messages, tables.shape[2], len(route.marker)
-    segments = (loci + work.segment - 1) // work.segment
-    first_row = (1 + segments) * states
+    x, states, loci = work.messages, len(tables), len(route.marker)
+    segments, jumps, former = (loci + work.segment - 1) // work.segment, splat(_ZERO), splat(_ONE)
     for v in range(states):
         store(x, states + v, _ONE)
-    for family in range(len(calls)):
-        for batch in range(calls.shape[1]):
-            departure = load(drift, batch)
-            for visit in range(2 * segments - 1):  # up the segments, then down again
-                segment = min(visit, 2 * segments - 2 - visit)
-                first, checkpoint = segment * work.segment, (1 + segment) * states
-                row = _forward(
-                    route, programs, family, calls[family, batch], sweeps, states, first, checkpoint, first_row, work
-                )
-                if visit < segments - 1:
-                    for v in range(states):
-                        store(x, checkpoint + states + v, load(x, row + v))
-                    continue
-                if visit == segments - 1:
-                    scale = _ONE / _total(x, row, states)
-                    for v in range(states):
-                        store(x, v, scale)
-                for locus in range(min(first + work.segment, loci) - 1, first - 1, -1):
-                    position = route.position[locus]
-                    if position >= 0:
-                        mass = _tally(x, row, tables[family], slots[family], position, totals[batch])
-                        departure += (mass - _ONE) * (mass - _ONE)
-                    for v in range(states):
-                        store(x, v, load(x, v) * load(x, row + states + v))
-                    recombine(x, 0, 0, states, sweeps, route.odds[locus])
-                    row -= 2 * states
-            store(drift, batch, departure)
+    for visit in range(2 * segments - 1):  # up the segments, then down again
+        segment = min(visit, 2 * segments - 2 - visit)
+        first, checkpoint = segment * work.segment, (1 + segment) * states
+        row = _forward(route, programs, family, calls, sweeps, states, first, checkpoint, (1 + segments) * states, work)
+        if visit < segments - 1:
+            for v in range(states):
+                store(x, checkpoint + states + v, load(x, row + v))
+            continue
+        if visit == segments - 1:
+            scale = _ONE / _total(x, row, states)
+            for v in range(states):
+                store(x, v, scale)
+        for locus in range(min(first + work.segment, loci) - 1, first - 1, -1):
+            mass, position = _backward(x, row, tables, work.sums), unwrapped(route.position)[locus]
+            recombine(x, 0, 0, states, sweeps, unwrapped(route.odds)[locus], row - 2 * states)
+            jumps, former = select(absolute(mass - former) < _MOST_ROUNDING, jumps, jumps + _ONE), mass
+            if position >= 0:
+                _tally(work.sums, mass, slots, position, totals)
+            row -= 2 * states
+    return jumps
+
+
+@lean_kernel
+def _forward_backward(
+    drop: Drop,
+    first: int,
+    route: Route,
+    programs: Programs,
+    sweeps: Sweeps,
+    tables: NDArray[np.float32],
+    slots: NDArray[np.int64],
+    work: Workspace,
+    totals: NDArray[np.float32],
+    jumps: NDArray[np.float32],
+) -> None:
+    """Draw and analyse batches of replicates from `first` on, adding to totals[batch, ...] and jumps[batch, lane].
+
+    `tables` is [family, state, table], and `slots` [family, table, (for the mean, for its square)].
+    """
+    formerly = set_flush_to_zero(True)
+    for family in range(len(tables)):
+        for batch in range(len(totals)):
+            drop_genes(drop, family, first + batch * LANES)
+            own = _smooth(
+                route, programs, family, sweeps, drop.alleles, tables[family], slots[family], work, totals[batch]
+            )
+            store(jumps, batch, load(jumps, batch) + own)
     set_flush_to_zero(formerly)
 
 
@@ -258,15 +290,25 @@ class LanePass:
     def add(
         self,
         families: Some,
-        calls: NDArray[np.int16],
-        tables: tuple[NDArray[np.float32], NDArray[np.int64]],
+        drop: GeneDrop,
+        first: int,
+        tables: NDArray[np.float32],
+        slots: NDArray[np.int64],
         work: Workspace,
         totals: NDArray[np.float32],
-        drift: NDArray[np.float32],
+        jumps: NDArray[np.float32],
     ) -> None:
-        programs = Programs(self._code, self._start[families], self._group.members)
-        sweeps, work = self._group.plan.sweeps, work._replace(segment=self._segment)
-        _forward_backward(self._route, programs, sweeps, calls, *tables, work, totals, drift)
+        programs, sweeps = Programs(self._code, self._start[families], self._group.members), self._group.plan.sweeps
+        work = work._replace(segment=self._segment, sums=aligned((tables.shape[2],), np.float32))
+        genes = drop.through(self._group, families)
+        _forward_backward(genes, first, self._route, programs, sweeps, tables, slots, work, totals, jumps)
+
+
+def lane_tables(tables: NDArray[np.float32]) -> NDArray[np.float32]:
+    """From [family, table, state] to the layout that the pass reads."""
+    laid_out = np.zeros((len(tables), tables.shape[2], tables.shape[1] + (2 - tables.shape[1]) % 4), np.float32)
+    laid_out[:, :, : tables.shape[1]] = tables.mT
+    return laid_out
 
 
 def new_workspace(passes: Sequence[LanePass]) -> Workspace:
@@ -274,4 +316,4 @@ def new_workspace(passes: Sequence[LanePass]) -> Workspace:
     alleles, *others = np.max([(2, 2, 1, 0), *(lanes.rows for lanes in passes)], axis=0)
     walks, products, messages = (aligned((rows,), np.float32) for rows in others)
     walks[:2] = products[0] = 1
-    return Workspace(aligned((alleles,), np.uint32), walks, products, messages, 0)
+    return Workspace(aligned((alleles,), np.uint32), walks, products, products[:0], messages, 0)

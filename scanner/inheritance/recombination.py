@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.jit import inline
-from scanner.inheritance.vector import Vector, load, store
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import Vector, load, prefetch, store
 
 # A row for each sweep over the states, which applies up to three meioses while they are in registers:
 # how many, their pivot bits, three masks, and three columns of `crossover_odds`.
@@ -68,8 +69,14 @@ def _store_pair(x: NDArray[Any], base: int, v: int, mask: int, pair: tuple[Vecto
 
 
 @inline
-def recombine(x: NDArray[Any], source: int, target: int, states: int, sweeps: Sweeps, odds: NDArray[Any]) -> None:
-    """Carry the `states` vectors of x from row `source` across one interval, to row `target`, in place if equal."""
+def recombine(
+    x: NDArray[Any], source: int, target: int, states: int, sweeps: Sweeps, odds: NDArray[Any], ahead: int
+) -> None:
+    """Carry the `states` vectors of x from row `source` across one interval, to row `target`, in place if equal.
+
+    Memory would idle meanwhile, so the rows from `ahead` on are fetched for the next locus.
+    """
+    sweeps, odds = unwrapped(sweeps), unwrapped(odds)
     if len(sweeps) == 0:
         store(x, target, load(x, source))
     for sweep in range(len(sweeps)):
@@ -79,6 +86,9 @@ def recombine(x: NDArray[Any], source: int, target: int, states: int, sweeps: Sw
         v = 0
         while v < states:
             if width == 3:
+                for _ in range(5):
+                    prefetch(x, ahead)
+                    ahead += 1
                 near = _load_four(x, source, v, a, b, odds_a, odds_b)
                 far = _load_four(x, source, v ^ c, a, b, odds_a, odds_b)
                 _store_pair(x, target, v, c, _cross(near[0], far[0], odds_c))

@@ -14,6 +14,7 @@ from scanner.inheritance.loci import Loci
 from scanner.inheritance.plan import Halves, Plan, Routing
 from scanner.inheritance.recombination import Sweeps, recombine
 from scanner.inheritance.support import Search, find_support, new_search
+from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, aligned, store
 
 KEPT_BYTES = 256 << 20  # of forward messages, beside about log2(loci) checkpoints
@@ -71,7 +72,7 @@ def new_chain(plan: Plan, loci: Loci) -> Chain:
 def _list_halves(
     states: NDArray[np.int32], shift: int, mask: int, column: NDArray[np.int32], present: NDArray[np.int32]
 ) -> int:
-    count = 0
+    column, present, count = unwrapped(column), unwrapped(present), 0
     for state in states:
         half = (state >> shift) & mask
         if column[half] < 0:
@@ -89,7 +90,7 @@ def _clear(tiles: NDArray[np.float64], columns: int) -> None:
 @lean_routine
 def _recombine_tiles(tiles: NDArray[np.float64], columns: int, sweeps: Sweeps, odds: NDArray[np.float64]) -> None:
     for row in range(0, (columns + LANES - 1) // LANES * tiles.shape[1], tiles.shape[1]):
-        recombine(tiles, row, row, tiles.shape[1], sweeps, odds)
+        recombine(tiles, row, row, tiles.shape[1], sweeps, odds, row)
 
 
 @lean_routine
@@ -106,8 +107,9 @@ def carry(
     The low bits recombine only under the high halves that occur in `states`, and then the high bits
     only over the low halves that occur in `targets`; each is vectorised across those.
     """
-    shift, by_high, by_low = chain.halves.low_bits, chain.by_high, chain.by_low
-    low_mask, high_column, low_column = (1 << shift) - 1, chain.column[0], chain.column[1]
+    shift, by_high, by_low = chain.halves.low_bits, unwrapped(chain.by_high), unwrapped(chain.by_low)
+    low_mask, high_column, low_column = (1 << shift) - 1, unwrapped(chain.column[0]), unwrapped(chain.column[1])
+    present = unwrapped(chain.present)
     highs = _list_halves(states, shift, -1, high_column, chain.present[0])
     lows = _list_halves(targets, 0, low_mask, low_column, chain.present[1])
     _clear(by_high, highs)
@@ -119,15 +121,15 @@ def carry(
     for tile in range(0, lows, LANES):
         for i in range(highs):
             for j in range(tile, min(tile + LANES, lows)):
-                by_low[j >> 4, chain.present[0, i], j & 15] = by_high[i >> 4, chain.present[1, j], i & 15]
+                by_low[j >> 4, present[0, i], j & 15] = by_high[i >> 4, present[1, j], i & 15]
     _recombine_tiles(by_low, lows, chain.halves.high, chain.odds[locus])
     for i in range(len(targets)):
         column = low_column[targets[i] & low_mask]
         out[i] = by_low[column >> 4, targets[i] >> shift, column & 15]
     for i in range(highs):
-        high_column[chain.present[0, i]] = -1
+        high_column[present[0, i]] = -1
     for j in range(lows):
-        low_column[chain.present[1, j]] = -1
+        low_column[present[1, j]] = -1
 
 
 @lean_routine
@@ -142,33 +144,27 @@ def weigh(values: NDArray[np.float64], weights: NDArray[np.float64], out: NDArra
         out[i] *= scale
 
 
-@routine
-def support(chain: Chain, calls: NDArray[np.int16], marker: int) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    found = find_support(chain.routing, calls, chain.frequencies[marker], chain.search, chain.states, chain.likelihoods)
-    states, likelihoods = np.empty(found, np.int32), np.empty(found)
-    for i in range(found):
-        states[i], likelihoods[i] = chain.states[i], chain.likelihoods[i]
-    return states, likelihoods
+@lean_routine
+def search_marker(chain: Chain, calls: NDArray[np.int16], marker: int) -> int:
+    """Put the support of calls[person, 2] in `chain.states` and `chain.likelihoods`; return its size."""
+    return find_support(chain.routing, calls, chain.frequencies[marker], chain.search, chain.states, chain.likelihoods)
 
 
 @routine
-def forward_to(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int) -> Message:
-    """The message at locus `target`, given calls[marker, person, 2]. Targets must come in descending order.
+def advance(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int) -> None:
+    """Extend the forward messages, which begin as `[no_message()]`, to locus `target`, given calls[marker, person, 2].
 
-    `kept` begins as `[no_message()]`. When it is full its earliest messages go, except for
-    checkpoints at a half, three quarters and so on of the way to the target.
+    When `kept` is full its messages go, except for checkpoints at a half, three quarters and so on of the way.
     """
-    while kept[-1].locus > target:
-        kept.pop()
-    if kept[-1].locus == target:
-        return kept[-1]
     held, checkpoint = 0, (kept[-1].locus + target) // 2
     for locus in range(kept[-1].locus + 1, target + 1):
         before, marker = kept[-1], chain.marker[locus]
-        if marker < 0 and chain.marker[locus - 1] < 0:
-            states, emission = before.states, before.emission
-        else:
-            states, emission = support(chain, calls[marker] if marker >= 0 else chain.no_calls, marker)
+        states, emission = before.states, before.emission
+        if marker >= 0 or chain.marker[locus - 1] >= 0:  # loci without markers share one list of all states
+            found = search_marker(chain, calls[marker] if marker >= 0 else chain.no_calls, marker)
+            states, emission = np.empty(found, np.int32), np.empty(found)
+            for i in range(found):
+                states[i], emission[i] = chain.states[i], chain.likelihoods[i]
         forward = np.empty(len(states))
         carry(chain, locus, before.states, before.forward, states, forward)
         weigh(forward, emission, forward)
@@ -183,9 +179,8 @@ def forward_to(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: 
                 if kept[i].is_checkpoint or i == len(kept) - 1:
                     kept[length] = kept[i]
                     length += 1
-            while len(kept) > length:
+            for _ in range(len(kept) - length):
                 kept.pop()
-    return kept[-1]
 
 
 @routine

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.emission_program import route_genes
 from scanner.inheritance.jit import inline, kernel, lean_routine
 from scanner.inheritance.plan import Routing
-from scanner.inheritance.sparse_chain import Chain, carry, forward_to, no_message, weigh
+from scanner.inheritance.sparse_chain import Chain, advance, carry, no_message, weigh
 
 
 class Readout(NamedTuple):
@@ -133,7 +133,9 @@ def forward_backward(
         kept = [no_message()]
         later_states, later = kept[0].states, kept[0].forward
         for locus in range(last, -1, -1):
-            message = forward_to(chain, calls[family], kept, locus)
+            if kept[-1].locus < locus:
+                advance(chain, calls[family], kept, locus)
+            message = kept.pop()
             states, at = message.states, position[locus]
             if len(states) == 0:
                 return family

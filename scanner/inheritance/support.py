@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.jit import inline, lean_routine
 from scanner.inheritance.plan import Plan, Routing
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import load, store
 
 
 class Search(NamedTuple):
@@ -26,7 +28,7 @@ class Search(NamedTuple):
 
 def new_search(plan: Plan) -> Search:
     people, is_founder_gene = len(plan.pedigree), plan.routing.origin < 0
-    genes = is_founder_gene.sum()
+    genes = -(-is_founder_gene.sum() // 8) * 8  # so that a frame is whole vectors
     return Search(
         np.cumsum(is_founder_gene) - 1,
         np.zeros((people + 1, 3), np.int64),
@@ -44,26 +46,29 @@ def _fits(x: int, y: int, a: int, b: int) -> bool:
 @inline
 def _next_frame(search: Search, frame: int, component: int, first: float, second: float, former: float) -> int:
     """Copy the graph, and give a component new weights in place of ones whose sum was `former`."""
-    graph, weight = search.graph, search.weight
-    for gene in range(graph.shape[1]):
-        for column in range(4):
-            graph[frame + 1, gene, column] = graph[frame, gene, column]
-        for side in range(2):
-            weight[frame + 1, gene, side] = weight[frame, gene, side]
+    graph, weight = unwrapped(search.graph), unwrapped(search.weight)
+    vectors = graph.shape[1] >> 2
+    for row in range(frame * vectors, (frame + 1) * vectors):
+        store(graph, row + vectors, load(graph, row))
+    vectors = weight.shape[1] >> 3
+    for row in range(frame * vectors, (frame + 1) * vectors):
+        store(weight, row + vectors, load(weight, row))
     weight[frame + 1, component, 0], weight[frame + 1, component, 1] = first, second
-    search.likelihood[frame + 1] = search.likelihood[frame] * ((first + second) / former)
+    likelihood = unwrapped(search.likelihood)
+    likelihood[frame + 1] = likelihood[frame] * ((first + second) / former)
     return frame + 1
 
 
 @inline
 def _place(search: Search, frame: int, gene: int, component: int, first: int, second: int) -> None:
-    search.graph[frame, gene, 0], search.graph[frame, gene, 1], search.graph[frame, gene, 2] = component, first, second
+    graph = unwrapped(search.graph)
+    graph[frame, gene, 0], graph[frame, gene, 1], graph[frame, gene, 2] = component, first, second
 
 
 @inline
 def _join(search: Search, frame: int, one: int, two: int, a: int, b: int, p_a: float, p_b: float) -> int:
     """Add a person who has genes `one` and `two` and calls a/b. Returns the frame of the new graph, or -1."""
-    graph, weight = search.graph, search.weight
+    graph, weight = unwrapped(search.graph), unwrapped(search.weight)
     if graph[frame, one, 0] < 0:
         one, two = two, one
     home, away = graph[frame, one, 0], graph[frame, two, 0]
@@ -116,19 +121,21 @@ def find_support(
 
     The order is the search's: the last people's meioses change fastest.
     """
-    genes, path, last = search.genes, search.path, len(calls) - 1
+    genes, path, last = unwrapped(search.genes), unwrapped(search.path), len(calls) - 1
+    origin, bit = unwrapped(routing.origin), unwrapped(routing.bit)
+    calls, frequencies = unwrapped(calls), unwrapped(frequencies)
     person = found = path[0, 2] = 0
     while person >= 0:
-        paternal_bit, maternal_bit = routing.bit[2 * person], routing.bit[2 * person + 1]
+        paternal_bit, maternal_bit = bit[2 * person], bit[2 * person + 1]
         choice, choices = path[person, 2], 2 * (paternal_bit != 0) + (maternal_bit != 0)
         if choice > choices:
             person -= 1
             continue
         path[person, 2] = choice + 1 + (choices == 2)
-        if routing.origin[2 * person] >= 0:
-            genes[2 * person] = genes[routing.origin[2 * person] + (choice >> 1)]
-        if routing.origin[2 * person + 1] >= 0:
-            genes[2 * person + 1] = genes[routing.origin[2 * person + 1] + (choice & 1)]
+        if origin[2 * person] >= 0:
+            genes[2 * person] = genes[origin[2 * person] + (choice >> 1)]
+        if origin[2 * person + 1] >= 0:
+            genes[2 * person + 1] = genes[origin[2 * person + 1] + (choice & 1)]
         frame, a, b = path[person, 1], calls[person, 0], calls[person, 1]
         if a:
             frame = _join(

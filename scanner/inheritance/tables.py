@@ -1,6 +1,6 @@
 """Lay out one group's terms in the form that each pass reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, get_args
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.groups import Group, Some
-from scanner.inheritance.lane_pass import TABLES_PER_SWEEP
+from scanner.inheritance.lane_pass import lane_tables
 from scanner.inheritance.loci import unlinked_locus
 from scanner.inheritance.plan import Plan
 from scanner.inheritance.sparse_chain import Chain, new_chain
@@ -16,7 +16,13 @@ from scanner.inheritance.sparse_pass import Readout, forward_backward, measures,
 from scanner.inheritance.terms import ClassTerms, Measure, SharingTerms, StateTerms, Terms
 
 _ALL = slice(None)
+_RUN_BYTES = 32 << 20
 _MEASURES = get_args(Measure)
+
+
+def in_runs(families: NDArray[np.int64], bytes_each: int) -> list[NDArray[np.int64]]:
+    step = max(1, _RUN_BYTES // max(bytes_each, 1))
+    return [families[first : first + step] for first in range(0, len(families), step)]
 
 
 def _sharing_tables(plan: Plan, terms: SharingTerms, families: Some) -> NDArray[np.float64]:
@@ -70,22 +76,21 @@ class GroupTables:
         assert isinstance(block, StateTerms)
         return block.values[families]
 
-    def _build_for_lanes(self, families: Some) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-        slots = self.slots[families]
-        padding = [(0, 0), (1, -(1 + slots.shape[1]) % TABLES_PER_SWEEP), (0, 0)]
-        tables = np.concatenate([self._tables(block, families) for block in self._terms], axis=1, dtype=np.float32)
-        tables = np.pad(tables, padding, constant_values=1).reshape(len(slots), -1, TABLES_PER_SWEEP, tables.shape[2])
-        return np.ascontiguousarray(tables.transpose(0, 1, 3, 2)), np.pad(slots, padding, constant_values=-1)
+    def _build_for_lanes(self, families: Some) -> NDArray[np.float32]:
+        blocks = [self._tables(block, families) for block in self._terms]
+        return lane_tables(np.concatenate(blocks, axis=1, dtype=np.float32))
 
     @cached_property
-    def _kept_for_lanes(self) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-        return self._build_for_lanes(_ALL)
+    def _kept_for_lanes(self) -> NDArray[np.float32]:
+        return self._build_for_lanes(self.asked)
 
-    def for_lanes(self, families: Some) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-        if not self._tabulate:
-            return self._build_for_lanes(families)
-        tables, slots = self._kept_for_lanes
-        return tables[families], slots[families]
+    def for_lanes(self) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float32]]]:
+        """The families that are asked for and their tables, as many at a time as memory allows."""
+        if self._tabulate:
+            yield self.asked, self._kept_for_lanes
+        else:
+            for families in in_runs(self.asked, 16 * self.group.plan.states * self.slots.shape[1]):
+                yield families, self._build_for_lanes(families)
 
     @cached_property
     def _kept_tables(self) -> NDArray[np.float64]:

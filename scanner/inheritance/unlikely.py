@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.groups import group_families
 from scanner.inheritance.jit import kernel
 from scanner.inheritance.loci import plan_loci
-from scanner.inheritance.sparse_chain import Chain, carry, forward_to, new_chain, no_message, support, weigh
+from scanner.inheritance.sparse_chain import Chain, advance, carry, new_chain, no_message, search_marker, weigh
 from scanner.study.study import Chromosome, Study
 
 
@@ -16,7 +16,8 @@ def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> 
     kept, last = [no_message()], len(calls) - 1
     later_states, later = kept[0].states, kept[0].forward
     for marker in range(last, -1, -1):
-        before, own = forward_to(chain, calls, kept, marker - 1), calls[marker]
+        advance(chain, calls, kept, marker - 1)
+        before, own = kept.pop(), calls[marker]
         next_states, next_message, with_all = later_states, later, 1.0
         for person in range(-1, len(own)):  # first with every call, then without each in turn
             allele = own[person, 0]
@@ -24,7 +25,8 @@ def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> 
                 if not allele:
                     continue
                 own[person, 0] = 0
-            states, emission = support(chain, own, marker)
+            found = search_marker(chain, own, marker)
+            states, emission = chain.states[:found], chain.likelihoods[:found]
             own[person, 0] = allele
             forward, backward = np.empty(len(states)), np.empty(len(states))
             carry(chain, marker, before.states, before.forward, states, forward)
@@ -34,7 +36,7 @@ def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> 
                 linked, alone = linked + forward[i] * emission[i] * backward[i], alone + emission[i]
             if person < 0:
                 weigh(backward, emission, backward)
-                next_states, next_message, with_all = states, backward, linked / alone
+                next_states, next_message, with_all = states.copy(), backward, linked / alone
             else:
                 odds[marker, person] = with_all / (linked / alone)
         later_states, later = next_states, next_message

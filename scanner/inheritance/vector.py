@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 LANES = 16
 Vector = Any  # for annotations
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers pass no typing context
-_I32 = ir.IntType(32)
+_BIT, _I32 = ir.IntType(1), ir.IntType(32)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -101,7 +101,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
     rows = builder.bitcast(data, ir.VectorType(context.get_data_type(array.dtype), LANES).as_pointer())
-    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)], inbounds=True)
+    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
 @intrinsic
@@ -131,6 +131,17 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, row: Any) -> Any:
+    """Start bringing a row of float32 into the second-level cache. A row out of bounds does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_row_pointer(context, builder, signature, values), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
+
+    return types.void(array, row), emit
+
+
+@intrinsic
 def splat(typing: Any, scalar: Any) -> Any:
     """The same number in every lane."""
     result = VectorType(types.unliteral(scalar))
@@ -148,17 +159,47 @@ def select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return result(condition, chosen, otherwise), emit
 
 
+def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+
+
+def _lanes(builder: Any, first: Any, second: Any, lanes: range) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes)))
+
+
+def _permute_avx2(builder: Any, table: Any, index: Any) -> Any:
+    def half(vector: Any, first: int) -> Any:
+        return _lanes(builder, vector, vector, range(first, first + 8))
+
+    def within(part: Any) -> Any:
+        found = [_call(builder, "llvm.x86.avx2.permd", part.type, part, half(index, first)) for first in (0, 8)]
+        return _lanes(builder, found[0], found[1], range(LANES))
+
+    is_high = builder.trunc(builder.lshr(index, ir.Constant(index.type, [3] * LANES)), ir.VectorType(_BIT, LANES))
+    return builder.select(is_high, within(half(table, 8)), within(half(table, 0)))
+
+
+def _permute_anywhere(builder: Any, table: Any, index: Any) -> Any:
+    result = ir.Constant(table.type, ir.Undefined)
+    for lane in map(_I32, range(LANES)):
+        entry = builder.extract_element(table, builder.and_(builder.extract_element(index, lane), _I32(LANES - 1)))
+        result = builder.insert_element(result, entry, lane)
+    return result
+
+
 @intrinsic
 def permute(typing: Any, table: Any, index: Any) -> Any:
-    """`table[index % 16]` in each lane. LLVM makes one instruction of this where there is one."""
+    """`table[index % 16]` in each lane, for 32-bit entries. LLVM does not reliably find the instruction by itself."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        within = builder.and_(values[1], ir.Constant(values[1].type, [LANES - 1] * LANES))
-        result = ir.Constant(values[0].type, ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            entry = builder.extract_element(values[0], builder.extract_element(within, lane))
-            result = builder.insert_element(result, entry, lane)
-        return result
+        features = context.codegen().magic_tuple()[2].split(",")
+        entries = builder.bitcast(values[0], values[1].type)
+        if "+avx512f" in features:
+            found = _call(builder, "llvm.x86.avx512.permvar.si.512", entries.type, entries, values[1])
+        else:
+            found = (_permute_avx2 if "+avx2" in features else _permute_anywhere)(builder, entries, values[1])
+        return builder.bitcast(found, values[0].type)
 
     return table(table, index), emit
 
@@ -185,10 +226,7 @@ def any_lane(typing: Any, condition: Any) -> Any:
 def _elementwise(name: str) -> Any:
     def typer(typing: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kind, symbol = values[0].type, f"llvm.{name}.v{LANES}f{vector.element.bitwidth}"
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), symbol), values
-            )
+            return _call(builder, f"llvm.{name}.v{LANES}f{vector.element.bitwidth}", values[0].type, values[0])
 
         return vector(vector), emit
 
@@ -210,12 +248,11 @@ def set_flush_to_zero(typing: Any, wanted: Any) -> Any:
         if platform.machine().lower() not in ("x86_64", "amd64"):
             return cgutils.false_bit
         flush, cell = _I32(0x8000), cgutils.alloca_once(builder, _I32)
-        kind = ir.FunctionType(ir.VoidType(), [cell.type])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [cell])
+        _call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), cell)
         former = builder.load(cell)
         without = builder.and_(former, builder.not_(flush))
         builder.store(builder.select(values[0], builder.or_(without, flush), without), cell)
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [cell])
+        _call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), cell)
         return builder.icmp_unsigned("!=", former, without)
 
     return types.boolean(types.boolean), emit

@@ -12,7 +12,8 @@ from scanner.inheritance.groups import distinct_rows
 from scanner.inheritance.sparse_pass import measures
 from scanner.inheritance.terms import Measure, SharingTerms, Tally, Totals
 from scanner.inheritance.vector import LANES
-from scanner.linkage.component_fit import Fit, Units, fit_components
+from scanner.linkage.component_fit import Fit, fit_components
+from scanner.linkage.component_likelihood import Units
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.null_model import SMALLEST_RESIDUAL, component_matrices, identified
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Scale, Trait, Values, one_sided

@@ -8,7 +8,7 @@ import pytest
 from scanner.errors import InputError
 from scanner.inheritance import cost, engine, lane_pass, sparse_chain
 from scanner.inheritance.engine import Engine
-from scanner.inheritance.gene_drop import GeneDrop
+from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import group_families
 from scanner.inheritance.ibd import pairwise_ibd
 from scanner.inheritance.kinship import kinship, varying_pairs
@@ -49,10 +49,12 @@ def plain_totals(study, loci):
 def replicate_study(study, seed, replicate):
     """The study with one replicate's calls in place of its own."""
     chromosome = study.chromosomes[0]
-    drop, genotypes = GeneDrop(chromosome, False), np.zeros_like(chromosome.genotypes)
+    drop, genotypes = GeneDrop(chromosome, seed, False), np.zeros_like(chromosome.genotypes)
     for group in group_families(study, chromosome.x_linked):
-        alleles = drop(group, slice(None), seed, replicate, 1)[:, 0, :, :, 0]
-        genotypes[:, group.whole_rows] = alleles.reshape(len(group), len(genotypes), -1, 2).transpose(1, 0, 2, 3)
+        genes = drop.through(group, slice(None))
+        for family, rows in enumerate(group.whole_rows):
+            drop_genes(genes, family, replicate)
+            genotypes[:, rows] = genes.alleles[:, :, 0].reshape(len(genotypes), -1, 2)
     chromosome = dataclasses.replace(chromosome, genotypes=genotypes * (chromosome.genotypes > 0))
     return dataclasses.replace(study, chromosomes=(chromosome,))
 

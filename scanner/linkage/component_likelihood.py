@@ -1,0 +1,172 @@
+"""The normal likelihood of variance components and its derivatives, for 16 sets of IBD sharing at once.
+
+A unit is a set of measured relatives with covariance V = Σ θₖAₖ and mean Xβ. With r the residuals
+and w = V⁻¹r, the score of θₖ is (w′Aₖw − tr V⁻¹Aₖ)/2, the expected information is tr(V⁻¹AₖV⁻¹Aₗ)/2,
+and the observed information is w′AₖV⁻¹Aₗw less the expected.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.jit import inline, lean_routine
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import Vector, load, log, select, splat, store
+
+
+class Units(NamedTuple):
+    sizes: NDArray[np.int64]  # [unit]
+    # Each unit's A[component, i, j] in turn: a slot if the entry differs between loci, else -1 and a constant.
+    slots: NDArray[np.int32]
+    constants: NDArray[np.float64]
+    data: NDArray[np.float64]  # [person of each unit in turn, (X's columns, trait)]
+    floor: NDArray[np.float64]  # [component]
+
+
+class Work(NamedTuple):
+    """Rows of vectors."""
+
+    sharing: NDArray[np.float64]  # [slot]
+    trial: NDArray[np.float64]  # [parameter]
+    matrices: NDArray[np.float64]  # [component, i, j], of the unit in hand
+    inverse: NDArray[np.float64]  # [i, j]
+    turned: NDArray[np.float64]  # [component, i, j]: V⁻¹A
+    vectors: NDArray[np.float64]  # [r, w, each Aw, each V⁻¹Aw][i]
+    own: NDArray[np.float64]  # [component]: the unit's score
+    score: NDArray[np.float64]  # [parameter], summed over units like the rest
+    curvature: NDArray[np.float64]  # [(observed, expected, Σ own × own), parameter, parameter]
+    by_unit: NDArray[np.float64]
+    # By lane: the best point so far and the step from it; then log likelihood, promised gain, step length and state.
+    best: NDArray[np.float64]
+    step: NDArray[np.float64]
+    progress: NDArray[np.float64]
+    system: NDArray[np.float64]  # plain [parameter + 2, parameter + 1], for one lane's equations
+
+
+@inline
+def _dot(a: NDArray[np.float64], i: int, b: NDArray[np.float64], j: int, count: int) -> Vector:
+    total = load(a, i) * load(b, j)
+    for k in range(1, count):
+        total += load(a, i + k) * load(b, j + k)
+    return total
+
+
+@inline
+def _gain(sums: NDArray[np.float64], row: int, value: Vector) -> None:
+    store(sums, row, load(sums, row) + value)
+
+
+@inline
+def _invert(v: NDArray[np.float64], n: int) -> Vector:
+    """Invert in place by sweeping the lower triangle. Returns the determinant, or NaN unless positive definite."""
+    determinant = splat(1.0)
+    for k in range(n):
+        pivot = select(load(v, k * n + k) > 1e-12, load(v, k * n + k), np.nan)
+        determinant, scale = determinant * pivot, 1 / pivot
+        for i in range(n):
+            store(v, n * n + i, load(v, max(i, k) * n + min(i, k)))
+        for i in range(n):
+            factor = load(v, n * n + i) * scale
+            for j in range(i + 1):
+                store(v, i * n + j, load(v, i * n + j) - factor * load(v, n * n + j))
+        for i in range(n):
+            store(v, max(i, k) * n + min(i, k), load(v, n * n + i) * scale)
+        store(v, k * n + k, 0 - scale)
+    for i in range(n):
+        for j in range(i + 1):
+            entry = 0 - load(v, i * n + j)
+            store(v, i * n + j, entry)
+            store(v, j * n + i, entry)
+    return determinant
+
+
+@inline
+def _weigh_residuals(units: Units, work: Work, entry: int, person: int, n: int) -> tuple[Vector, Vector]:
+    """Set out a unit's A, V⁻¹, r and w. Returns r′V⁻¹r and |V|."""
+    slots, constants, data = unwrapped(units.slots), unwrapped(units.constants), unwrapped(units.data)
+    components, columns = len(units.floor), data.shape[1] - 1
+    for cell in range(n * n):
+        store(work.inverse, cell, 0.0)
+    for k in range(components):
+        for cell in range(n * n):
+            at = k * n * n + cell
+            value = load(work.sharing, slots[entry + at]) if slots[entry + at] >= 0 else splat(constants[entry + at])
+            store(work.matrices, at, value)
+            _gain(work.inverse, cell, load(work.trial, k) * value)
+    for i in range(n):
+        store(work.vectors, i, data[person + i, columns])
+    for column in range(columns):
+        for i in range(n):
+            _gain(work.vectors, i, load(work.trial, components + column) * -data[person + i, column])
+    determinant = _invert(work.inverse, n)
+    for i in range(n):
+        store(work.vectors, n + i, _dot(work.inverse, i * n, work.vectors, 0, n))
+    return _dot(work.vectors, 0, work.vectors, n, n), determinant
+
+
+@inline
+def _add_derivatives(units: Units, work: Work, person: int, n: int) -> None:
+    a, inverse, turned, vectors, data = work.matrices, work.inverse, work.turned, work.vectors, unwrapped(units.data)
+    components, parameters = len(units.floor), len(work.trial)
+    plane = parameters * parameters
+    for k in range(components):
+        aw, vaw, trace = (2 + k) * n, (2 + components + k) * n, splat(0.0)
+        for i in range(n):
+            store(vectors, aw + i, _dot(a, (k * n + i) * n, vectors, n, n))
+            for j in range(n):
+                store(turned, (k * n + i) * n + j, _dot(inverse, i * n, a, (k * n + j) * n, n))
+            trace += load(turned, (k * n + i) * n + i)
+        for i in range(n):
+            store(vectors, vaw + i, _dot(inverse, i * n, vectors, aw, n))
+        own = 0.5 * (_dot(vectors, n, vectors, aw, n) - trace)
+        store(work.own, k, own)
+        _gain(work.score, k, own)
+        for m in range(k + 1):
+            expected = splat(0.0)
+            for i in range(n):
+                for j in range(n):
+                    expected += load(turned, (k * n + i) * n + j) * load(turned, (m * n + j) * n + i)
+            cell = k * parameters + m
+            _gain(work.curvature, cell, _dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected)
+            _gain(work.curvature, plane + cell, 0.5 * expected)
+            _gain(work.curvature, 2 * plane + cell, own * load(work.own, m))
+    for column in range(parameters - components):
+        row = (components + column) * parameters
+        for i in range(n):
+            x, vx = data[person + i, column], splat(0.0)
+            for j in range(n):
+                vx += load(inverse, i * n + j) * data[person + j, column]
+            _gain(work.score, components + column, x * load(vectors, n + i))
+            for k in range(components):
+                _gain(work.curvature, row + k, x * load(vectors, (2 + components + k) * n + i))
+            for other in range(column + 1):
+                _gain(work.curvature, row + components + other, vx * data[person + i, other])
+
+
+@lean_routine
+def evaluate(units: Units, work: Work) -> Vector:
+    """The log likelihood at `work.trial`, with derivatives in `work.score` and the lower half of `work.curvature`."""
+    components, parameters = len(units.floor), len(work.trial)
+    for row in range(3 * parameters * parameters):
+        store(work.curvature, row, 0.0)
+    for row in range(parameters):
+        store(work.score, row, 0.0)
+    deviance, determinants, entry, person, pending = splat(0.0), splat(1.0), 0, 0, 0
+    for unit, n in enumerate(units.sizes):
+        if n == 2:  # the commonest size, for which the compiler then unrolls every loop
+            distance, determinant = _weigh_residuals(units, work, entry, person, 2)
+            _add_derivatives(units, work, person, 2)
+        else:
+            distance, determinant = _weigh_residuals(units, work, entry, person, n)
+            _add_derivatives(units, work, person, n)
+        if len(work.by_unit):
+            store(work.by_unit, unit, -0.5 * (distance + log(determinant)))
+        deviance, determinants, pending = deviance + distance, determinants * determinant, pending + n
+        if pending > 20 or unit == len(units.sizes) - 1:  # logarithms are dear
+            deviance, determinants, pending = deviance + log(determinants), splat(1.0), 0
+        entry, person = entry + components * n * n, person + n
+    for row in range(components, parameters):
+        for cell in range(row * parameters + components, row * parameters + row + 1):
+            store(work.curvature, parameters * parameters + cell, load(work.curvature, cell))
+    return -0.5 * deviance
