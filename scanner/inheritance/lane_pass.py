@@ -16,6 +16,7 @@ from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, Vector, absolute, aligned, load, select, set_flush_to_zero, splat, store
 
 _SEGMENT_BYTES = 64 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
+_BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
 _MOST_ROUNDING = 5e-4
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
@@ -255,13 +256,14 @@ def _forward_backward(
     `tables` is [family, state, table], and `slots` [family, table, (for the mean, for its square)].
     """
     formerly = set_flush_to_zero(True)
-    for family in range(len(tables)):
-        for batch in range(len(totals)):
-            drop_genes(drop, family, first + batch * LANES)
-            own = _smooth(
-                route, programs, family, sweeps, drop.alleles, tables[family], slots[family], work, totals[batch]
-            )
-            store(jumps, batch, load(jumps, batch) + own)
+    for tile in range(0, len(totals), _BATCHES_IN_CACHE):
+        for family in range(len(tables)):
+            for batch in range(tile, min(tile + _BATCHES_IN_CACHE, len(totals))):
+                drop_genes(drop, family, first + batch * LANES)
+                own = _smooth(
+                    route, programs, family, sweeps, drop.alleles, tables[family], slots[family], work, totals[batch]
+                )
+                store(jumps, batch, load(jumps, batch) + own)
     set_flush_to_zero(formerly)
 
 

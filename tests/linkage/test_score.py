@@ -1,0 +1,89 @@
+"""Equations 5 to 11 as the paper writes them, with every inheritance vector enumerated."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from scanner.errors import InputError
+from tests import plain
+from tests.linkage.common import (
+    OUTBRED,
+    SIBSHIPS,
+    TWINS,
+    brute_force,
+    relationship,
+    scan_of,
+    skewed_study,
+    working_covariance,
+)
+
+FIXED = {"mean": 0.2, "variance": 1.3, "heritability": 0.4}
+
+
+def dense_scores(study, higher_moments):
+    """Arrays[family, position]: the score, D′W⁻¹D, and the imputed variance."""
+    trait, variance = study.traits["trait"] - FIXED["mean"], FIXED["variance"]
+    skewness, kurtosis = (moment(trait, nan_policy="omit") * higher_moments for moment in (stats.skew, stats.kurtosis))
+    found = []
+    for rows, pedigree, genes, posterior in brute_force(study):
+        keep = np.isfinite(trait[rows])
+        y, n = trait[rows][keep], keep.sum()
+        omega = variance * (0.4 * relationship(pedigree)[0][keep][:, keep] + 0.6 * np.eye(n))
+        w, cells = working_covariance(omega)
+        w[:n, n : 2 * n] = w[n : 2 * n, :n] = skewness * variance**1.5 * np.eye(n)
+        w[n : 2 * n, n : 2 * n] += kurtosis * variance**2 * np.eye(n)
+        pi = plain.sharing(genes[:, keep])[:, *cells]
+        d = np.hstack([np.zeros((len(pi), n)), pi - pi.mean(axis=0)])
+        score = d @ np.linalg.solve(w, np.append(y, (np.outer(y, y) - omega)[cells]))
+        expected = np.einsum("pi,ij,pj->p", posterior @ d, np.linalg.inv(w), posterior @ d)
+        found.append([posterior @ score, expected, score.var() - posterior @ score**2 + (posterior @ score) ** 2])
+    return np.array(found).transpose(1, 0, 2)
+
+
+@pytest.mark.parametrize("x_linked", [False, True])
+def test_scores_agree_with_dense_matrices_with_twins_half_sibs_and_inbreeding(x_linked):
+    study = skewed_study(1, [*OUTBRED, plain.SIB_MATING] * 4, x_linked=x_linked)
+    observed = scan_of(study, "score", "score-r", "regress", "hm", "hm-r", **FIXED).observe(0)
+    (u, expected, imputed), (u_hm, expected_hm, imputed_hm) = dense_scores(study, False), dense_scores(study, True)
+    pairs = [(u, expected), (u, u**2), (u, imputed), (u_hm, expected_hm), (u_hm, imputed_hm)]
+    # An imputed variance can be negative, as it is here at the second autosomal marker; there is then no statistic.
+    variances = np.array([np.where(v.sum(axis=0) > 0, v.sum(axis=0), np.nan) for _, v in pairs])
+    assert np.isnan(variances[2]).tolist() == [False, not x_linked]
+    np.testing.assert_allclose(observed.z, [s.sum(axis=0) for s, _ in pairs] / np.sqrt(variances), rtol=1e-8)
+    np.testing.assert_allclose(observed.effect[2], u.sum(axis=0) / variances[2] / FIXED["variance"])
+    np.testing.assert_allclose(observed.contribution[2], u / np.sqrt(variances[2]), atol=1e-12)
+    np.testing.assert_allclose(observed.p_asymptotic, stats.norm.sf(observed.z))
+    np.testing.assert_allclose(observed.lod, observed.z.clip(0) ** 2 / 2 / np.log(10))
+
+
+def test_score_s_agrees_with_appendix_b():
+    study, deviations, weights = skewed_study(2, SIBSHIPS * 5), [], []
+    for rows, pedigree, genes, posterior in brute_force(study):
+        y = study.traits["trait"][rows] - FIXED["mean"]
+        keep = np.flatnonzero(np.isfinite(y))
+        inverse = np.linalg.inv(1.3 * (0.4 * relationship(pedigree)[0] + 0.6 * np.eye(len(y)))[np.ix_(keep, keep)])
+        w, pi = inverse @ y[keep], np.tensordot(posterior, plain.sharing(genes[:, keep]), 1)
+        for i, j in zip(*np.triu_indices(len(keep), 1), strict=True):
+            if keep[i] >= 2:
+                deviations.append(pi[:, i, j] - 0.5)
+                weights.append(w[i] * w[j] - inverse[i, j])
+    z = np.dot(weights, deviations) / np.sqrt(np.mean(np.square(deviations), axis=0) * np.dot(weights, weights))
+    np.testing.assert_allclose(scan_of(study, "score-s", **FIXED).observe(0).z[0], z)
+
+
+def test_score_s_refuses_other_relatives_by_family():
+    with pytest.raises(InputError, match="sibships only, and family f2"):
+        scan_of(plain.random_study(np.random.default_rng(0), OUTBRED), "score-s")
+
+
+def test_score_s_counts_identical_twins_once():
+    study = plain.random_study(np.random.default_rng(3), [TWINS] * 400, markers=1, alleles=50, missing=0, untyped=0)
+    z = np.concatenate(list(scan_of(study, "score-s").replicates(0, 1, 0, 4000)))
+    assert z.std() == pytest.approx(1, abs=0.04)
+
+
+def test_a_marker_without_information_gives_no_statistic():
+    study = skewed_study(4, OUTBRED * 3, alleles=1)
+    scan = scan_of(study, "score", "score-r", "regress", "hm", "hm-r", "he")
+    assert np.isnan(scan.observe(0).z).all()
+    assert np.isnan(next(scan.replicates(0, 1, 0, 20))).all()
