@@ -96,35 +96,39 @@ def named_scheduler(options: ConnectionOptions) -> str | None:
 @contextmanager
 def quiet_dask() -> Iterator[None]:
     """dask logs tracebacks for events that a job survives, or that we report in words."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "bokeh", "asyncio")]
-    if dask.config.get("logging", None) or dask.config.get("distributed.logging", None):
-        loggers = []
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
+    configured = dask.config.get("logging", None) or dask.config.get("distributed.logging", None)
+    handlers = [] if configured else logging.getLogger("distributed").handlers
+
+    def refuse(record: logging.LogRecord) -> bool:
+        return False
+
+    for handler in handlers:
+        handler.addFilter(refuse)
     try:
         yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        for handler in handlers:
+            handler.removeFilter(refuse)
 
 
 @contextmanager
 def open_client(address: str, credentials: Security) -> Iterator[Client]:
-    timeout = unless_configured({"distributed.comm.timeouts.connect": 10}).get("distributed.comm.timeouts.connect")
+    if address.startswith("tls:") and not credentials.get_connection_args("client")["ssl_context"]:
+        raise InputError(f"{address} takes TLS.", mend="Give --tls-ca-file, --tls-cert and --tls-key.")
+    hastier = {"timeout": 10} if unless_configured({"distributed.comm.timeouts.connect": None}) else {}
+    # In two steps, because a client that failed to connect must be closed too, or it complains at exit.
+    client = Client.__new__(Client)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", VersionMismatchWarning)
-            client = Client(
-                address, security=credentials, set_as_default=False, **({"timeout": timeout} if timeout else {})
-            )
-    except (OSError, RuntimeError, TypeError) as error:
-        cause = error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else error
-        raise ScannerError(
-            f"Cannot connect to the scheduler at {address}: {str(cause).rstrip('.')}. "
-            "Check the address, that the scheduler runs, and any TLS options."
-        ) from None
-    try:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", VersionMismatchWarning)
+                Client.__init__(client, address, security=credentials, set_as_default=False, **hastier)
+        except (OSError, RuntimeError) as error:
+            cause = error.__cause__ if isinstance(error.__cause__, ssl.SSLError) else error
+            raise ScannerError(
+                f"Cannot connect to the scheduler at {address}: {str(cause).rstrip('.')}. "
+                "Check the address, that the scheduler runs, and any TLS options."
+            ) from None
         yield client
     finally:
         with suppress(OSError):
