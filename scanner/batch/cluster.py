@@ -23,6 +23,7 @@ from scanner.errors import InputError, ScannerError
 
 LOOPBACK = "127.0.0.1"
 LOOK_SECONDS = 3
+REFUSED_SECONDS = 60
 REPLACE_LOOKS = 4  # time enough for a nanny to restart its worker
 
 _SETTINGS = {
@@ -136,10 +137,19 @@ def check_options(options: ClusterOptions) -> None:
 
 
 async def _settle(cluster: SpecCluster) -> None:
+    """Start the workers that are planned, and raise if one cannot be. Awaiting the cluster alone hides that."""
     await cluster
+    for worker in list(cluster.workers.values()):
+        await worker
 
 
-async def _replace_lost_workers(cluster: SpecCluster) -> None:
+def _cause(error: BaseException) -> str:
+    while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
+        error = error.__cause__
+    return " ".join(str(error).rpartition("stderr:")[2].split())  # of a batch command, what it said itself
+
+
+async def _replace_lost_workers(cluster: SpecCluster, notify: Notify) -> None:
     """Submit another batch job for each whose workers have come and gone, as at its time limit. dask does not."""
     looks_since_seen: dict[Any, int] = {}
     while cluster.status.name == "running":
@@ -148,11 +158,14 @@ async def _replace_lost_workers(cluster: SpecCluster) -> None:
         jobs = {job: name for name, job in cluster.workers.items()}
         looks_since_seen = {job: looks + 1 for job, looks in looks_since_seen.items() if job in jobs}
         looks_since_seen |= {job: 0 for job, name in jobs.items() if name in present}
-        with suppress(RuntimeError):  # the batch system refuses for now
+        try:
             for job, looks in looks_since_seen.items():
                 if looks > REPLACE_LOOKS and cluster.workers.pop(jobs[job], None):
                     await job.close()
-            await cluster
+            await _settle(cluster)
+        except (OSError, RuntimeError, ValueError) as error:
+            notify(f"Warning: the batch system refuses workers, and will be asked again: {_cause(error)}")
+            await asyncio.sleep(REFUSED_SECONDS)
         await asyncio.sleep(LOOK_SECONDS)
 
 
@@ -204,14 +217,12 @@ def start_cluster(
             cluster.scale(workers or 0)
             cluster.sync(_settle, cluster)
         except (OSError, RuntimeError, ValueError) as error:
-            while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
-                error = error.__cause__
-            raise ScannerError(f"The cluster did not start: {error}") from None
+            raise ScannerError(f"The cluster did not start: {_cause(error)}") from None
         if options.max_workers is not None:
             # Workers take long to get, so keep them through short lulls.
             cluster.adapt(minimum=workers or 0, maximum=options.max_workers, interval="2s", wait_count=5)
         if not local and cluster.loop is not None:
-            cluster.loop.add_callback(_replace_lost_workers, cluster)
+            cluster.loop.add_callback(_replace_lost_workers, cluster, notify)
         yield cluster
 
 
