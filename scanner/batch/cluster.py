@@ -14,6 +14,7 @@ import dask
 from dask.utils import parse_bytes
 from distributed import Nanny, Scheduler, Security, SpecCluster
 from distributed.comm import get_address_host
+from distributed.core import Status
 
 from scanner.batch.board import add_page
 from scanner.batch.connection import Notify, exposure_warning, is_loopback, security, unless_configured
@@ -121,7 +122,13 @@ def batch_settings(options: ClusterOptions, credentials: Security) -> tuple[Any,
 
 def _batch(options: ClusterOptions, credentials: Security) -> SpecCluster:
     kind, settings = batch_settings(options, credentials)
-    return kind(**settings)
+
+    class Job(kind.job_cls):  # type: ignore[name-defined]
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # dask-jobqueue omits this, and a closing cluster asserts it
+
+    return kind(job_cls=Job, **settings)
 
 
 def check_options(options: ClusterOptions) -> None:
@@ -152,7 +159,7 @@ def _cause(error: BaseException) -> str:
 async def _replace_lost_workers(cluster: SpecCluster, notify: Notify) -> None:
     """Submit another batch job for each whose workers have come and gone, as at its time limit. dask does not."""
     looks_since_seen: dict[Any, int] = {}
-    while cluster.status.name == "running":
+    while cluster.status == Status.running:
         present = {str(worker.name) for worker in cluster.scheduler.workers.values()}
         present |= {name.rpartition("-")[0] for name in present}  # a job's several workers are numbered
         jobs = {job: name for name, job in cluster.workers.items()}

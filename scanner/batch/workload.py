@@ -18,6 +18,7 @@ Arrays = Mapping[str, NDArray[Any]]
 # By name, so that a job imports only its own kind.
 KINDS = {
     "scan": ("scanner.batch.scan", "ScanWorkload"),
+    "power": ("scanner.batch.power", "PowerWorkload"),
 }
 
 

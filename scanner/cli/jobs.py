@@ -11,6 +11,7 @@ from scanner.batch.spec import ScanSpec
 from scanner.cli import cluster as cluster_command
 from scanner.cli import status as status_command
 from scanner.cli.output import say
+from scanner.cli.power import print_power
 from scanner.cli.progress import progress_line, wait_for_job
 from scanner.cli.settings import tolerating, with_settings
 from scanner.cli.status import Store, without_job_file
@@ -29,7 +30,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the job and estim
 Detach = Annotated[bool, typer.Option("--detach", help="Hand the job to the scheduler and return, as submit does.")]
 
 # What to print when a job of each kind is complete.
-ENDINGS: dict[str, Callable[[str], None]] = {"scan": print_peaks}
+ENDINGS: dict[str, Callable[[str], None]] = {"scan": print_peaks, "power": print_power}
 
 
 def _prepare(spec: ScanSpec, output: StoreOptions, dry_run: bool) -> "PreparedScan":

@@ -68,7 +68,7 @@ def assert_exact(location, replicates, **settings):
     np.testing.assert_array_equal(results.z, observed)
     np.testing.assert_array_equal(results.pointwise.count, pointwise)
     np.testing.assert_array_equal(results.genomewide.count, genomewide)
-    np.testing.assert_array_equal(results.maxima.max(axis=1), null.max(axis=2).astype(np.float32))
+    np.testing.assert_array_equal(np.nanmax(results.maxima, axis=1), np.nanmax(null, axis=2).astype(np.float32))
 
 
 def snapshot(path):

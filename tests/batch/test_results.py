@@ -48,7 +48,7 @@ def test_study_wide_counts_take_the_maximum_over_the_traits_of_one_test(store):
     assert_exact(store, 101, **settings)
     results, (observed, null) = read_results(store), truth(101, **settings)
     for index, analysis in enumerate(results.analyses):
-        joint = null[:, [other.test == analysis.test for other in results.analyses]].max(axis=(1, 2))
+        joint = np.nanmax(null[:, [other.test == analysis.test for other in results.analyses]], axis=(1, 2))
         expected = counts(observed[[index]], joint[:, None, None])[1][0]
         np.testing.assert_array_equal(results.studywide.count[index], expected)
     assert (results.studywide.count > results.genomewide.count).any()
