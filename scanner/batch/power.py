@@ -9,7 +9,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scanner.batch.options import ReplicateOptions
 from scanner.batch.storage import Location
@@ -25,6 +24,8 @@ from scanner.study.findings import Finding
 if TYPE_CHECKING:
     from scanner.simulation.trials import Trials
 
+_RATES = ("rejection_rate", "rejection_rate_low", "rejection_rate_high")
+
 
 def _layout(designs: Sequence[Design], size: int) -> dict[str, Field]:
     """Studies, rejections and studies with no statistic, for each theta, test and alpha."""
@@ -33,13 +34,11 @@ def _layout(designs: Sequence[Design], size: int) -> dict[str, Field]:
 
 def plan_power(designs: Sequence[Design], options: PowerOptions, findings: list[Finding]) -> JobPlan:
     """Check every design by analysing a study of it. Pedigree files go into the plan, so workers need none."""
-    from scanner.simulation.pedigrees import Template, read_pedigree_files
+    from scanner.simulation.pedigrees import read_pedigree_files
     from scanner.simulation.trials import Trials  # imports numba, which reading a store does without
 
     seed = secrets.randbelow(2**31) if options.seed is None else options.seed
-    files: dict[str, list[Template]] = {}
-    for source in {(tuple(d.families.files()), d.families.dat): d.families for d in designs}.values():
-        files.update(read_pedigree_files(source, findings))
+    files = read_pedigree_files([design.families for design in designs], findings)
     seconds, families = [], []
     for number, design in enumerate(designs, start=1):
         try:
@@ -105,7 +104,7 @@ class PowerWorkload:
 
 @dataclasses.dataclass(frozen=True)
 class PowerResults:
-    tables: list[dict[str, NDArray[Any]]]  # the columns of each design
+    rows: list[dict[str, Any]]  # for each design, theta, test and alpha; None is missing
     caveats: list[Finding]
 
 
@@ -118,18 +117,13 @@ def read_power(location: Location) -> PowerResults:
         survey = Survey(store, workload)
         for block in survey.walk():
             totals += block["count"]
-    tables = []
+    rows = []
     labels = design_labels(workload.designs, store.settings["families"])
-    for design, label, counts in zip(workload.designs, labels, totals, strict=True):
-        theta, test, alpha = map(np.array, zip(*design.rows(), strict=True))
-        studies, rejections, undefined = counts[:, : len(test)]
-        low, high = np.where(studies > 0, exact_interval(rejections, studies), np.nan)
-        columns = {"theta": theta, "test": test, "alpha": alpha, "studies": studies, "rejections": rejections}
-        rate = rejections / np.where(studies > 0, studies, np.nan)
-        columns |= {"rejection_rate": rate, "rejection_rate_low": low, "rejection_rate_high": high}
-        tables.append(
-            {name: np.full(len(test), text) for name, text in label.items()} | columns | {"undefined": undefined}
-        )
+    for design, label, counts in zip(workload.designs, labels, totals.mT.tolist(), strict=True):
+        for (theta, test, alpha), (studies, rejections, undefined) in zip(design.rows(), counts, strict=False):
+            rates = [rejections / studies, *map(float, exact_interval(rejections, studies))] if studies else [None] * 3
+            row = label | {"theta": theta, "test": test, "alpha": alpha, "studies": studies, "rejections": rejections}
+            rows.append(row | dict(zip(_RATES, rates, strict=True)) | {"undefined": undefined})
     caveats = []
     if not survey.complete:
         message = f"Only {survey.replicates:,} of {survey.total:,} studies are complete, and the results are of those."
@@ -137,4 +131,4 @@ def read_power(location: Location) -> PowerResults:
     if totals[:, 2].any():
         message = "Some studies gave a test no statistic. They count as not rejecting; see the column `undefined`."
         caveats.append(Finding("undefined-statistics", message, "warning"))
-    return PowerResults(tables, caveats)
+    return PowerResults(rows, caveats)

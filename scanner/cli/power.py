@@ -4,7 +4,7 @@ import csv
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,15 @@ from scanner.batch.options import ClusterOptions, StoreOptions
 from scanner.cli.output import say, say_findings
 from scanner.cli.progress import wait_for_job
 from scanner.errors import InputError
-from scanner.simulation.designs import Design, design_labels
+from scanner.simulation.designs import Design
 from scanner.simulation.options import PowerOptions
 from scanner.study.findings import Finding
 
 
-def _print_tables(tables: Iterable[dict[str, Any]]) -> None:
-    from scanner.report.tables import text_rows
-
-    csv.writer(sys.stdout, delimiter="\t", lineterminator="\n").writerows(text_rows(iter(tables)))
+def _print_rows(rows: Sequence[dict[str, Any]]) -> None:
+    writer = csv.writer(sys.stdout, delimiter="\t", lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(["NA" if value is None else value for value in row.values()] for row in rows)
 
 
 def print_power(location: str) -> None:
@@ -28,7 +28,7 @@ def print_power(location: str) -> None:
 
     results = read_power(location)
     say_findings(results.caveats)
-    _print_tables(results.tables)
+    _print_rows(results.rows)
 
 
 def simulate_power(
@@ -57,36 +57,9 @@ def simulate_power(
 
 
 def print_analytic(designs: Sequence[Design], options: PowerOptions) -> None:
-    import numpy as np
-
-    from scanner.simulation.analytic import plan_study
-    from scanner.simulation.pedigrees import make_families, read_pedigree_files
-    from scanner.simulation.simulator import stream
+    from scanner.simulation.analytic import analytic_rows
 
     findings: list[Finding] = []
-    samples = [
-        make_families(
-            each.families, read_pedigree_files(each.families, findings), stream(options.seed or 0, "families")
-        )
-        for each in designs
-    ]
+    rows = analytic_rows(designs, options, findings)
     say_findings(dict.fromkeys(findings))
-
-    def rows() -> Iterator[dict[str, Any]]:
-        for design, sample, label in zip(
-            designs, samples, design_labels(designs, list(map(len, samples))), strict=True
-        ):
-            for theta in design.trial.thetas:
-                plans = plan_study(design, sample, theta, options.target_power)
-                for alpha, (noncentrality, power, needed) in zip(design.trial.alphas, plans, strict=True):
-                    yield label | {
-                        "theta": theta,
-                        "test": "lrt",
-                        "alpha": alpha,
-                        "noncentrality": float(noncentrality),
-                        "power": power,
-                        "target_power": options.target_power,
-                        "families_needed": max(round(needed), 1) if noncentrality else "NA",
-                    }
-
-    _print_tables([{name: np.array([value]) for name, value in row.items()} for row in rows()])
+    _print_rows(rows)

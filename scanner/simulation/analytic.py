@@ -6,7 +6,7 @@ additive QTL at the marker, a family adds ln|Ω₀| − E ln|Ω|, where Ω is th
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,13 @@ from scanner.errors import InputError
 from scanner.inheritance.kinship import fraternity, is_inbred, kinship
 from scanner.inheritance.plan import NO_MEIOSIS, plan_for
 from scanner.options import flag
-from scanner.simulation.designs import Design
+from scanner.simulation.designs import Design, design_labels
 from scanner.simulation.gene_flow import Alike, gather
-from scanner.simulation.pedigrees import Template
+from scanner.simulation.options import PowerOptions
+from scanner.simulation.pedigrees import Template, make_families, read_pedigree_files
+from scanner.simulation.simulator import stream
 from scanner.simulation.traits import TraitModel
+from scanner.study.findings import Finding
 
 _EXACT_BITS = 14  # a larger family's inheritance is sampled
 _BATCH_BYTES = 32 << 20
@@ -95,7 +98,7 @@ def noncentrality(templates: Sequence[Template], model: TraitModel, theta: float
     groups = [alike for alike in gather(templates, False) if alike.measured.sum() > 1]
     spectra = [(alike.rows.shape[1], _spectrum(alike, model, theta, unadjusted)) for alike in groups]
     if not (lowest := min((values.min() for _, (values, _) in spectra), default=0)) < -1e-12:
-        return 0
+        return 0.0
 
     def loss(locus_variance: float) -> float:
         total = 0.0
@@ -106,7 +109,7 @@ def noncentrality(templates: Sequence[Template], model: TraitModel, theta: float
 
     bounds = (0, min(1, -0.999999 / lowest))
     gain = -optimize.minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-10}).fun
-    return float(gain) if gain > 1e-13 * len(templates) else 0
+    return float(gain) if gain > 1e-13 * len(templates) else 0.0
 
 
 def _check(design: Design) -> None:
@@ -130,3 +133,18 @@ def plan_study(design: Design, templates: Sequence[Template], theta: float, targ
         needed = len(templates) * (critical + special.ndtri(target)) ** 2 / total if total else math.nan
         planned.append(Planned(total, float(special.ndtr(math.sqrt(total) - critical)), float(needed)))
     return planned
+
+
+def analytic_rows(designs: Sequence[Design], options: PowerOptions, findings: list[Finding]) -> list[dict[str, Any]]:
+    """A row for each design, theta and alpha. The number of families is rounded to the nearest."""
+    seed, target = options.seed or 0, options.target_power
+    files = read_pedigree_files([design.families for design in designs], findings)
+    samples = [make_families(design.families, files, stream(seed, "families")) for design in designs]
+    rows = []
+    for design, sample, label in zip(designs, samples, design_labels(designs, list(map(len, samples))), strict=True):
+        for theta in design.trial.thetas:
+            for alpha, plan in zip(design.trial.alphas, plan_study(design, sample, theta, target), strict=True):
+                needed = max(round(plan.families_needed), 1) if plan.noncentrality else None
+                row = label | {"theta": theta, "test": "lrt", "alpha": alpha, "noncentrality": plan.noncentrality}
+                rows.append(row | {"power": plan.power, "target_power": target, "families_needed": needed})
+    return rows

@@ -83,11 +83,11 @@ def expand_designs(base: Design, texts: Sequence[str]) -> list[Design]:
     return designs
 
 
-def design_labels(designs: Sequence[Design], families: Sequence[int]) -> list[dict[str, str]]:
+def design_labels(designs: Sequence[Design], families: Sequence[int]) -> list[dict[str, Any]]:
     """What tells the designs apart, as the first columns of a table."""
 
-    def text(value: Any) -> str:
-        return ",".join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
+    def text(value: Any) -> Any:
+        return ",".join(map(str, value)) or None if isinstance(value, list) else value
 
     settings = [design.plain() | {"families": count} for design, count in zip(designs, families, strict=True)]
     varied = [name for name in settings[0] if any(each[name] != settings[0][name] for each in settings)]

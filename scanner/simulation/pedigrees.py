@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -85,12 +85,13 @@ def _read_templates(path: Path, dat: Path | None, findings: list[Finding]) -> li
     ]
 
 
-def read_pedigree_files(options: FamilyOptions, findings: list[Finding]) -> PedigreeFiles:
-    for path in options.files():
+def read_pedigree_files(samples: Iterable[FamilyOptions], findings: list[Finding]) -> PedigreeFiles:
+    data_files = {path: options.dat for options in samples for path in options.files()}
+    for path in data_files:
         if not path.exists():
             mend = "Give sibN (such as sib4), brothersN, cousin, mixed or a pedigree file."
             raise InputError(f"--pedigree {path} is neither a shape nor a file.", mend=mend)
-    return {str(path): _read_templates(path, options.dat, findings) for path in options.files()}
+    return {str(path): _read_templates(path, dat, findings) for path, dat in data_files.items()}
 
 
 class _Growing:

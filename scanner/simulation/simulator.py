@@ -111,7 +111,7 @@ def simulate_study(
     families: FamilyOptions, trait: TraitOptions, genome: GenomeOptions, calls: CallOptions, seed: int, traits: int = 1
 ) -> tuple[Study, Qtl]:
     findings: list[Finding] = []
-    templates = make_families(families, read_pedigree_files(families, findings), stream(seed, "families"))
+    templates = make_families(families, read_pedigree_files([families], findings), stream(seed, "families"))
     blank = make_genome(genome, calls.alleles, stream(seed, "frequencies"), findings)
     if sum(len(each.markers) for each in blank) * sum(len(each.typed) for each in templates) > MAX_CALLS:
         raise InputError(f"The study would have over {MAX_CALLS:,} genotypes.", mend="Give fewer markers or families.")
