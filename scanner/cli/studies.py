@@ -1,5 +1,7 @@
 """Commands that check and export a study."""
 
+import io
+import sys
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -80,6 +82,8 @@ def check(
         else:
             message = "Unlikely genotypes were not sought, as that is slow here. Give --unlikely-genotypes report."
             study = replace(study, findings=(*study.findings, Finding("unlikely-genotypes", message)))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # IDs may hold letters that the terminal lacks
     _print_families(study, everything)
     if seconds is not None:
         print(f"Estimated cost on one core: {seconds:.2g} s a replicate, {duration(seconds * 100_000)} for 100,000.")

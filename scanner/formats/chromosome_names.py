@@ -14,8 +14,8 @@ _UNPLACED = re.compile(r"(u|un|na|\.|ebv|hs37d5|(un_|hla-|gl\d{6}|ki\d{6}).*|.*_
 def plain_name(written: str) -> str:
     """`chr01` is 1 and `chrx` is X."""
     name = re.sub(r"^chr(om(osome)?)?_?(?=.)", "", written, flags=re.IGNORECASE)
-    if is_whole(name):
-        return str(int(name))
+    if is_whole(number := name.removesuffix(".0")):
+        return str(int(number))
     upper = "0" if _UNPLACED.fullmatch(name) else _SYNONYMS.get(name.upper(), name.upper())
     return upper if upper in NOT_ANALYSED or upper == "X" else name
 

@@ -26,6 +26,12 @@ _PEDIGREE_HEADINGS = {
     "sex": r"sex|gender",
 }
 _MAX_TITLE_ROWS = 30
+# Numbers in which a mark can only separate thousands, such as 1,234.5 and 1.234.567, by that mark's pattern.
+_WITH_THOUSANDS = {
+    ",": re.compile(r"-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})"),
+    r"\.": re.compile(r"-?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2,})"),
+    r"[\s'’]": re.compile(r"-?[1-9]\d{0,2}([\s'’]\d{3})+([.,]\d+)?"),
+}
 _UNKNOWN = MISSING_WORDS - {"x"}
 
 
@@ -44,6 +50,7 @@ class _Column:
     name: str
     cells: list[str]
     places: list[Place]
+    among_commas: bool  # whether the table has decimal commas anywhere
 
     def refuse(self, row: int, mend: str) -> Exception:
         return self.places[row].refuse(self.name, self.cells[row], mend)
@@ -107,9 +114,10 @@ def add_table(
     kept = [i for i, person in enumerate(matches) if person is not None]
     people = [person for person in matches if person is not None]
 
+    commas = table.separator == ";" and any(table.with_point(cell) != cell for _, cells in rows for cell in cells)
     described = []
     for index, name in enumerate(header):
-        column = _Column(name, [rows[i][1][index] for i in kept], [identifiers[i].place for i in kept])
+        column = _Column(name, [rows[i][1][index] for i in kept], [identifiers[i].place for i in kept], commas)
         if index in roles.values() or not (name or any(column.cells)):
             continue
         if not name:
@@ -157,14 +165,27 @@ def _read_column(
 def _with_points(column: _Column, table: Table) -> list[str]:
     """The cells with decimal points. One comma that can only be decimal settles the rest of its column."""
     cells = column.cells
+    for mark, pattern in _WITH_THOUSANDS.items():
+        if any(pattern.fullmatch(cell) for cell in cells):
+            return [_ungrouped(cell, mark) for cell in cells]
+    points = [row for row, cell in enumerate(cells) if "." in cell and as_number(cell) is not None]
+    if column.among_commas and points and all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cells[row]) for row in points):
+        raise column.refuse(points[0], "The point is ambiguous beside decimal commas: write no mark for thousands.")
     commas = [row for row, cell in enumerate(cells) if "," in cell and as_number(cell.replace(",", ".")) is not None]
     if not commas:
         return cells
     if all(table.with_point(cells[row]) == cells[row] for row in commas):
         raise column.refuse(commas[0], "The comma is ambiguous: write a decimal point, and no mark for thousands.")
-    if any("." in cell and as_number(cell) is not None for cell in cells):
+    if points:
         raise column.refuse(commas[0], "The column has both decimal points and commas: use one kind.")
     return [cell.replace(",", ".") for cell in cells]
+
+
+def _ungrouped(cell: str, mark: str) -> str:
+    """A cell of a column whose thousands are marked. What does not fit that is left, to be refused if it is text."""
+    if not re.fullmatch(rf"-?(\d+|[1-9]\d{{0,2}}({mark}\d{{3}})+)((?!{mark})[.,]\d+)?", cell):
+        return cell
+    return re.sub(mark, "", cell).replace(",", ".")
 
 
 def _categories(cells: list[str]) -> NDArray[np.str_]:

@@ -60,7 +60,7 @@ def _open(path: Path) -> Any:
         vcf = cyvcf2.VCF(str(path.absolute()))
         samples = vcf.samples
     except Exception:  # cyvcf2 raises nothing narrower
-        mend = "Check its #CHROM line: tabs between the columns, and no sample named twice."
+        mend = "Check its #CHROM line: UTF-8, tabs between the columns, and no sample named twice."
         raise Place(path).error("The header cannot be read.", mend) from None
     if not samples:
         raise Place(path).error("The file has no samples.", "Give a VCF with genotypes.")

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.inheritance.kinship import kinship
 from scanner.quality.trimming import Piece, connected_parts, parents_in, without_idle_founders
 from scanner.study.pedigree import NOBODY, Pedigree
 
@@ -21,9 +20,20 @@ _SPARE_BITS = 12  # how far past the limit a neighbourhood may be before it is c
 _GENERATIONS = 6
 
 
+def _kinship(pedigree: Pedigree) -> NDArray[np.float64]:
+    """The engine's function would keep a large table for each of the thousands of pedigrees tried here."""
+    table = np.eye(len(pedigree)) / 2
+    for child, (father, mother, twin) in enumerate(zip(pedigree.father, pedigree.mother, pedigree.twin, strict=True)):
+        if father != NOBODY:
+            row = (table[father, :child] + table[mother, :child]) / 2 if twin == NOBODY else table[twin, :child]
+            table[child, :child] = table[:child, child] = row
+            table[child, child] = (1 + table[father, mother]) / 2
+    return table
+
+
 def pair_worth(pedigree: Pedigree) -> NDArray[np.float64]:
     """[person, person]. Sharing between distant relatives is rare and so telling: hence the root of the kinship."""
-    worth = np.sqrt(kinship(pedigree))
+    worth = np.sqrt(_kinship(pedigree))
     np.fill_diagonal(worth, 4 * np.sqrt(np.maximum(2 * np.diag(worth) ** 2 - 1 - 1e-12, 0)))
     for child, parents in enumerate(zip(pedigree.father, pedigree.mother, strict=True)):
         for parent in parents if parents[0] != NOBODY else ():
@@ -38,7 +48,6 @@ class _Splitter:
     max_bits: int
     x_linked: bool
     used: set[int] = field(default_factory=set)  # who has parents in an earlier piece
-    _worths: dict[Pedigree, NDArray[np.float64]] = field(default_factory=dict)
 
     def wanted(self, members: Collection[int]) -> set[int]:
         return {person for person in members if self.weights[person] > 0}
@@ -53,10 +62,8 @@ class _Splitter:
         return without_idle_founders(self.pedigree, tuple(sorted(kept)), wanted)
 
     def worth(self, members: Piece) -> float:
-        if (shape := self.pedigree.subset(members)) not in self._worths:
-            self._worths[shape] = pair_worth(shape)
         weights = self.weights[list(members)]
-        return float(weights @ self._worths[shape] @ weights)
+        return float(weights @ pair_worth(self.pedigree.subset(members)) @ weights)
 
     def bits(self, members: Piece) -> int:
         return self.pedigree.subset(members).bits(self.x_linked)

@@ -98,6 +98,14 @@ def test_a_table_of_covariates(study_of):
     assert {name: values[2] for name, values in study.covariates.items()} == {"age": 20, "smokes": 0}
 
 
+@pytest.mark.parametrize(
+    "cells", ["1,060.5;2,000;12.25", "1.060,5;2.000;12,25", "1\u202f060,5;2 000;12,25", "1'060.5;2'000;12.25"]
+)
+def test_marks_for_thousands(study_of, cells):
+    rows = (f"{person};{cell}" for person, cell in zip(("001", "Zoë", "003"), cells.split(";"), strict=True))
+    assert study_of("\n".join(["ID;weight", *rows])).traits["weight"][:3].tolist() == [1060.5, 2000, 12.25]
+
+
 def test_minus_nine_where_it_could_be_a_value(study_of):
     table = "ID,change\n001,-9\nZoë,-12\n003,4\n004,-9.0"
     with pytest.raises(InputError, match=r"line 2: change is '-9'. That is ambiguous"):
@@ -110,7 +118,8 @@ def test_minus_nine_where_it_could_be_a_value(study_of):
     ("table", "message"),
     [
         ("ID\tcount\n001\t1,234\n003\t12", "line 2: count is '1,234'. The comma is ambiguous"),
-        ("ID;count\n001;1,5\n003;1.234", "both decimal points and commas"),
+        ("ID;h;count\n001;1,5;1.234\n003;2;12", "line 2: count is '1.234'. The point is ambiguous"),
+        ("ID;count\n001;1,5\n003;1.23", "both decimal points and commas"),
         ("ID,h\n001,1,5\n003,2,5", "line 2: The row has 3 cells, but the header has 2"),
         ("ID h w\n001 1.5 60\n003 70", "line 3: The row has 2 cells"),
         ("ID,h\n001,1.5\n003,<0.1\n004,2", "line 3: h is '<0.1'"),

@@ -5,9 +5,10 @@ import pytest
 
 from scanner.errors import InputError
 from scanner.formats.options import InputOptions
+from scanner.inheritance.kinship import kinship
 from scanner.quality.options import CleaningOptions
 from scanner.quality.prepare import prepare_study
-from scanner.quality.splitting import split
+from scanner.quality.splitting import _kinship, split
 from scanner.quality.trimming import connected_parts, parents_in
 from scanner.study.pedigree import NOBODY, Pedigree
 from tests.formats.samples import as_merlin, cousins, finding, kinds, prepare, sibships, simulate
@@ -90,6 +91,7 @@ def test_pieces_fit_and_share_no_meiosis(seed):
     weights = np.array([chance.choice([0, 0.1, 1, 1]) for _ in range(len(pedigree))])
     found = split(pedigree, tuple(range(len(pedigree))), weights, max_bits, x_linked)
     assert found
+    np.testing.assert_allclose(_kinship(pedigree), kinship(pedigree))
     for piece in found:
         assert 0 < pedigree.subset(piece).bits(x_linked) <= max_bits
         assert connected_parts(pedigree, piece) == [piece]
