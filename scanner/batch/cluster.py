@@ -1,6 +1,5 @@
 """Starting a scheduler with workers of its own: local processes, or jobs of a batch system."""
 
-import asyncio
 import shutil
 import signal
 import warnings
@@ -14,18 +13,13 @@ import dask
 from dask.utils import parse_bytes
 from distributed import Nanny, Scheduler, Security, SpecCluster
 from distributed.comm import get_address_host
-from distributed.core import Status
 
+from scanner.batch import jobqueue
 from scanner.batch.board import add_page
-from scanner.batch.connection import Notify, exposure_warning, is_loopback, security, unless_configured
+from scanner.batch.connection import LOOPBACK, Notify, exposure_warning, is_loopback, security, unless_configured
 from scanner.batch.machine import cores
 from scanner.batch.options import ClusterOptions
 from scanner.errors import InputError, ScannerError
-
-LOOPBACK = "127.0.0.1"
-LOOK_SECONDS = 3
-REFUSED_SECONDS = 60
-REPLACE_LOOKS = 4  # time enough for a nanny to restart its worker
 
 _SETTINGS = {
     # dask watches itself many times a second, on the same cores that should be computing.
@@ -42,7 +36,7 @@ _SETTINGS = {
 }
 
 
-def _memory(options: ClusterOptions) -> int | None:
+def worker_memory(options: ClusterOptions) -> int | None:
     if options.worker_memory is None:
         return None
     with suppress(ValueError):
@@ -51,7 +45,9 @@ def _memory(options: ClusterOptions) -> int | None:
     raise InputError(f"--worker-memory is {options.worker_memory!r}.", mend="Give 256MiB or more, such as 4GiB.")
 
 
-def _scheduler_options(options: ClusterOptions, credentials: Security, configured: dict[str, Any]) -> dict[str, Any]:
+def scheduler_options(options: ClusterOptions, credentials: Security) -> dict[str, Any]:
+    """Loopback, unless the options or dask's configuration of the batch system say otherwise."""
+    configured = {} if options.cluster == "local" else jobqueue.configured_scheduler(options)
     chosen = {"dashboard": True, "dashboard_address": f"{LOOPBACK}:8787", "port": 0, **configured}
     if options.host or not (chosen.get("host") or chosen.get("interface")):
         chosen |= {"host": options.host or LOOPBACK, "interface": None}
@@ -69,14 +65,14 @@ def _scheduler_options(options: ClusterOptions, credentials: Security, configure
 
 
 def _local(options: ClusterOptions, credentials: Security, log_level: int) -> SpecCluster:
-    scheduler = _scheduler_options(options, credentials, {})
+    scheduler = scheduler_options(options, credentials)
     # Not LocalCluster: it cannot keep a worker's HTTP port on loopback without loading a dashboard in it.
     worker = {
         "host": LOOPBACK,
         "protocol": scheduler["protocol"],
         "security": credentials,
         "nthreads": 1,
-        "memory_limit": _memory(options) or 0,
+        "memory_limit": worker_memory(options) or 0,
         "dashboard": False,
         "dashboard_address": f"{LOOPBACK}:0",
         "silence_logs": log_level,
@@ -89,54 +85,12 @@ def _local(options: ClusterOptions, credentials: Security, log_level: int) -> Sp
     )
 
 
-def batch_settings(options: ClusterOptions, credentials: Security) -> tuple[Any, dict[str, Any]]:
-    """A dask-jobqueue cluster class and its arguments. Options win over dask's configuration of that system."""
-    import dask_jobqueue
-
-    def configured(key: str) -> Any:
-        return dask.config.get(f"jobqueue.{options.cluster}.{key}", None)
-
-    scheduler = {"interface": configured("interface"), **(configured("scheduler-options") or {})}
-    scheduler = _scheduler_options(options, credentials, scheduler)
-    job_cores, memory = options.job_cores or configured("cores") or 1, _memory(options)
-    extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-    if is_loopback(scheduler.get("host") or "") and not configured("interface"):
-        extra += ["--host", LOOPBACK]
-    threads = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1"
-    account = "account" if options.cluster in ("slurm", "pbs") else "project"
-    given = {"queue": options.queue, "walltime": options.walltime, account: options.account}
-    if options.cluster == "lsf" and options.walltime and options.walltime.count(":") == 2:
-        given["walltime"] = options.walltime.rpartition(":")[0]  # LSF takes no seconds
-    return getattr(dask_jobqueue, f"{options.cluster.upper()}Cluster"), {
-        "cores": job_cores,
-        "processes": job_cores,
-        "memory": f"{memory * job_cores}B" if memory else configured("memory") or f"{2 * job_cores}GiB",
-        "protocol": f"{scheduler['protocol']}://",
-        "security": credentials if credentials.require_encryption else None,
-        "scheduler_options": scheduler,
-        "worker_extra_args": [*extra, *(configured("worker-extra-args") or [])],
-        "job_script_prologue": [threads, *(configured("job-script-prologue") or [])],
-        **{name: value for name, value in given.items() if value is not None},
-    }
-
-
-def _batch(options: ClusterOptions, credentials: Security) -> SpecCluster:
-    kind, settings = batch_settings(options, credentials)
-
-    class Job(kind.job_cls):  # type: ignore[name-defined]
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed  # dask-jobqueue omits this, and a closing cluster asserts it
-
-    return kind(job_cls=Job, **settings)
-
-
 def check_options(options: ClusterOptions) -> None:
     """Refuse, without starting anything, a cluster that could not start."""
-    _scheduler_options(options, security(options), {})
-    _memory(options)
+    scheduler_options(options, security(options))
+    worker_memory(options)
     if options.cluster != "local":
-        command = batch_settings(options, Security())[0].job_cls.submit_command
+        command = jobqueue.cluster_class(options).job_cls.submit_command
         if options.workers is None and options.max_workers is None:
             raise InputError(f"--cluster {options.cluster} needs a size.", mend="Give --workers or --max-workers.")
         if shutil.which(command) is None:
@@ -144,36 +98,10 @@ def check_options(options: ClusterOptions) -> None:
 
 
 async def _settle(cluster: SpecCluster) -> None:
-    """Start the workers that are planned, and raise if one cannot be. Awaiting the cluster alone hides that."""
+    """Start the workers, and raise if one cannot be. Awaiting the cluster alone may hide that."""
     await cluster
     for worker in list(cluster.workers.values()):
         await worker
-
-
-def _cause(error: BaseException) -> str:
-    while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
-        error = error.__cause__
-    return " ".join(str(error).rpartition("stderr:")[2].split())  # of a batch command, what it said itself
-
-
-async def _replace_lost_workers(cluster: SpecCluster, notify: Notify) -> None:
-    """Submit another batch job for each whose workers have come and gone, as at its time limit. dask does not."""
-    looks_since_seen: dict[Any, int] = {}
-    while cluster.status == Status.running:
-        present = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-        present |= {name.rpartition("-")[0] for name in present}  # a job's several workers are numbered
-        jobs = {job: name for name, job in cluster.workers.items()}
-        looks_since_seen = {job: looks + 1 for job, looks in looks_since_seen.items() if job in jobs}
-        looks_since_seen |= {job: 0 for job, name in jobs.items() if name in present}
-        try:
-            for job, looks in looks_since_seen.items():
-                if looks > REPLACE_LOOKS and cluster.workers.pop(jobs[job], None):
-                    await job.close()
-            await _settle(cluster)
-        except (OSError, RuntimeError, ValueError) as error:
-            notify(f"Warning: the batch system refuses workers, and will be asked again: {_cause(error)}")
-            await asyncio.sleep(REFUSED_SECONDS)
-        await asyncio.sleep(LOOK_SECONDS)
 
 
 @contextmanager
@@ -216,20 +144,26 @@ def start_cluster(
         try:
             with warnings.catch_warnings(), _sheltering_children():
                 warnings.filterwarnings("ignore", "Port .* is already in use")  # the dashboard takes another
-                local = options.cluster == "local"
-                cluster = _local(options, credentials, log_level) if local else _batch(options, credentials)
+                if options.cluster == "local":
+                    cluster = _local(options, credentials, log_level)
+                else:
+                    cluster = jobqueue.start(options, scheduler_options(options, credentials), worker_memory(options))
                 stack.callback(cluster.close)
             cluster.sync(add_page, cluster.scheduler)
             _announce(cluster, options, notify)
             cluster.scale(workers or 0)
             cluster.sync(_settle, cluster)
         except (OSError, RuntimeError, ValueError) as error:
-            raise ScannerError(f"The cluster did not start: {_cause(error)}") from None
+            while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
+                error = error.__cause__
+            raise ScannerError(f"The cluster did not start: {error}") from None
+        if refusal := jobqueue.refusal(cluster):
+            raise ScannerError(f"The batch system refused the workers: {refusal}")
         if options.max_workers is not None:
             # Workers take long to get, so keep them through short lulls.
             cluster.adapt(minimum=workers or 0, maximum=options.max_workers, interval="2s", wait_count=5)
-        if not local and cluster.loop is not None:
-            cluster.loop.add_callback(_replace_lost_workers, cluster, notify)
+        if options.cluster != "local" and cluster.loop is not None:
+            cluster.loop.add_callback(jobqueue.keep_up, cluster, notify)
         yield cluster
 
 

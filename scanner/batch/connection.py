@@ -23,6 +23,7 @@ from scanner.errors import InputError, ScannerError
 
 Notify = Callable[[str], None]
 
+LOOPBACK = "127.0.0.1"
 _ROLES = ("client", "scheduler", "worker")
 
 

@@ -128,6 +128,7 @@ class Processes:
     def close(self):
         for started in reversed(self._started):
             started.kill_all()
+        self._started.clear()
 
 
 def tls_options(folder):

@@ -6,17 +6,19 @@ import pytest
 from distributed import Security
 
 from scanner.batch.board import render_page
-from scanner.batch.cluster import batch_settings
+from scanner.batch.cluster import scheduler_options, worker_memory
 from scanner.batch.connection import connect, exposure_warning, named_scheduler, security, unless_configured
+from scanner.batch.jobqueue import cluster_class, job_settings
 from scanner.batch.options import ClusterOptions, ConnectionOptions
 from scanner.batch.status import JobStatus
 from scanner.errors import InputError
 
 
 def job_script(**settings):
-    kind, arguments = batch_settings(ClusterOptions(**settings), Security())
-    scheduler = arguments.pop("scheduler_options")
-    return kind.job_cls("tcp://127.0.0.1:8786", name="test", **arguments).job_script(), scheduler
+    options = ClusterOptions(**settings)
+    scheduler = scheduler_options(options, Security())
+    arguments = job_settings(options, scheduler, worker_memory(options))
+    return cluster_class(options).job_cls("tcp://127.0.0.1:8786", name="test", **arguments).job_script(), scheduler
 
 
 @pytest.mark.parametrize(
