@@ -1,10 +1,27 @@
-"""Rough time and memory needs, and which pass suits a family. Estimates depend on the study alone."""
+"""Rough time and memory needs, and which pass suits a family.
+
+Estimates depend on the study alone, never on a clock, so that every worker makes the same choice.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from scanner.inheritance.groups import Group, group_families
+from scanner.inheritance.lane_pass import segment_length
+from scanner.inheritance.loci import Loci, plan_loci
+from scanner.inheritance.mendel import possible_states
 from scanner.study.study import Study
 
-MOST_LANE_BITS = 12
+MOST_LANE_BITS = 14
+_ALWAYS_IN_LANES = 11  # bits
+_MOST_CHECKPOINT_BYTES = 256 << 20
+_SAMPLED_CALLS = 8
+
+
+class Strategy(NamedTuple):
+    in_lanes: bool
+    seconds: float  # for one family and replicate
 
 
 def memory_bytes(bits: int) -> int:
@@ -12,16 +29,31 @@ def memory_bytes(bits: int) -> int:
     return (200 << bits) + (200 << 20)
 
 
-def seconds_per_locus(bits: int) -> float:
-    """For one family and replicate."""
-    return 5e-9 + 1.2e-9 * 2.0**bits if bits <= MOST_LANE_BITS else 2e-8 * 2 ** (0.75 * bits)
+def _mean_support(group: Group, loci: Loci) -> float:
+    """The possible states at an average locus, judging by a few of the observed markers."""
+    genotypes, states, turn = loci.chromosome.genotypes, group.plan.states, np.arange(_SAMPLED_CALLS)
+    calls = genotypes[(turn * len(genotypes) // _SAMPLED_CALLS)[:, None], group.rows[turn % len(group)]]
+    at_markers, between = possible_states(group.plan, calls, min(states, 1 << 18)).mean(), (loci.marker < 0).mean()
+    return float((1 - between) * at_markers + between * states)
+
+
+def strategy(group: Group, loci: Loci) -> Strategy:
+    bits, states, length = group.plan.bits, group.plan.states, len(loci.marker)
+    in_lanes = 2e-9 + 0.9e-9 * states * 1.2 ** max(bits - 10, 0)
+    if bits <= min(_ALWAYS_IN_LANES, MOST_LANE_BITS):
+        return Strategy(True, length * in_lanes)
+    sparse = 2e-6 + 4e-8 * _mean_support(group, loci) + 4e-10 * states
+    fits = bits <= MOST_LANE_BITS and 64 * states * length // segment_length(states, length) <= _MOST_CHECKPOINT_BYTES
+    chosen = fits and in_lanes < sparse
+    return Strategy(chosen, length * (in_lanes if chosen else sparse))
 
 
 def seconds_per_replicate(study: Study) -> float:
     """For the whole genome at the markers, on one core."""
-    total = 0.0
-    for x_linked in {chromosome.x_linked for chromosome in study.chromosomes}:
-        markers = sum(len(c.markers) for c in study.chromosomes if c.x_linked == x_linked)
-        bits = [f.pedigree.subset(piece).bits(x_linked) for f in study.families for piece in f.analysed()]
-        total += markers * float(np.sum([seconds_per_locus(b) for b in bits if b]))
-    return total
+    groups = {x_linked: group_families(study, x_linked) for x_linked in {c.x_linked for c in study.chromosomes}}
+    return sum(
+        len(group) * strategy(group, loci).seconds
+        for loci in map(plan_loci, study.chromosomes)
+        for group in groups[loci.chromosome.x_linked]
+        if group.plan.bits
+    )

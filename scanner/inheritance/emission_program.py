@@ -17,13 +17,12 @@ two rows each of one table, components and products one row each of another; bot
 A factor also fills two rows of alleles, and a gene is named by its row for the first assignment.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.jit import inline, kernel
 from scanner.inheritance.plan import Plan, Routing
+from scanner.inheritance.unwrapped import unwrapped
 
 # The person's genes are: both new; one new gene twice; one known and one new; both known.
 OPEN, OPEN_IDENTICAL, EXTEND, CLOSE = range(4)
@@ -52,9 +51,9 @@ def _number(
 
 @inline
 def route_genes(routing: Routing, state: int, first_slot: int, genes: NDArray[np.int64]) -> None:
+    origin, bit, genes = unwrapped(routing.origin), unwrapped(routing.bit), unwrapped(genes)
     for slot in range(first_slot, len(genes)):
-        origin = routing.origin[slot]
-        genes[slot] = slot if origin < 0 else genes[origin + ((state & routing.bit[slot]) != 0)]
+        genes[slot] = slot if origin[slot] < 0 else genes[origin[slot] + ((state & bit[slot]) != 0)]
 
 
 @kernel
@@ -108,13 +107,12 @@ def _list_steps(
         final[state, 0], final[state, 1], final[state, 2] = walk, factor, product
 
 
-@lru_cache(maxsize=16384)
-def emission_program(plan: Plan, typed: tuple[int, ...]) -> NDArray[np.int32]:
+def emission_program(plan: Plan, typed: NDArray[np.int64]) -> NDArray[np.int32]:
     most = plan.states * max(len(typed), 1)
     steps, counts = np.empty((4, most, 4), np.int32), np.zeros(4, np.int64)
     index, final = np.zeros((4, 2 << most.bit_length()), np.int32), np.empty((plan.states, 3), np.int32)
     scratch = np.empty((3, 2 * len(plan.pedigree)), np.int64)
-    _list_steps(plan.routing, np.array(typed, np.int64), steps, counts, index, final, scratch)
+    _list_steps(plan.routing, typed, steps, counts, index, final, scratch)
     walks, components, products = (steps[table, : counts[table], :2] for table in (_WALK, _COMPONENT, _PRODUCT))
     for rows in (walks, components, final[:, :2]):
         rows[rows >= _LATER] += 2 * counts[_FACTOR] - _LATER

@@ -12,7 +12,7 @@ from scanner.errors import InputError
 from scanner.inheritance import cost
 from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import Group
-from scanner.inheritance.lane_pass import LanePass, lane_route, new_workspace
+from scanner.inheritance.lanes import Lanes, ProgramLibrary
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sparse_chain import new_chain
 from scanner.inheritance.tables import GroupTables, ImpossibleCallsError, in_runs
@@ -21,6 +21,7 @@ from scanner.inheritance.vector import LANES, aligned
 from scanner.study.study import Study
 
 _TABLE_BYTES = 192 << 20  # of tables kept over all groups
+_FEW_TABLES = 6
 _TOTALS_BYTES = 32 << 20
 _MOST_BATCHES = 64
 
@@ -62,19 +63,23 @@ class Engine:
             for block in tally.terms:
                 terms[block.group].append((block, self.slots))
             self.slots += tally.slots
-        self._tables, room = [], _TABLE_BYTES
+        self._tables, self._programs, room = [], ProgramLibrary(), _TABLE_BYTES
         for group in sorted(groups, key=lambda group: group.plan.bits):
-            room -= 12 * len(group) * group.plan.states * sum(block.count for block, _ in terms[group])
+            count = sum(block.count for block, _ in terms[group])
+            # In a large family, fetching a state's entry from many tables takes longer than working it out.
+            tabulate = group.plan.bits <= cost.MOST_LANE_BITS or count <= _FEW_TABLES
+            room -= 12 * len(group) * group.plan.states * count * tabulate
             if group.plan.bits or terms[group]:
-                self._tables.append(GroupTables(group, terms[group], tabulate=room > 0))
+                self._tables.append(GroupTables(group, terms[group], tabulate and room > 0))
 
     def totals(self, values: NDArray[Any]) -> dict[Tally, Totals]:
         """Each tally's view of values[batch, slot, row, lane]."""
         return {tally: Totals(values, first) for tally, first in self._first.items()}
 
-    def observe(self, loci: Loci, information: bool = True) -> Posterior:
+    def observe(self, loci: Loci, counted: NDArray[np.bool_] | None = None) -> Posterior:
+        """Information content needs `counted`[person]: it is relative to the meioses that lead to them."""
         genotypes, positions = loci.chromosome.genotypes, len(loci.position_cm)
-        totals, entropy, parts = np.zeros((self.slots, positions)), np.zeros(positions * information), []
+        totals, entropy, parts = np.zeros((self.slots, positions)), np.zeros(0 if counted is None else positions), []
         for tables in self._tables:
             group, chain = tables.group, new_chain(tables.group.plan, loci)
             for families in in_runs(np.arange(len(group)), tables.bytes_per_family(positions)):
@@ -87,17 +92,19 @@ class Engine:
                     raise InputError(cause, mend="Blank its Mendelian errors; `scanner check` lists them.") from None
                 _add_to_slots(totals, tables.slots[families], means)
                 parts.append((group.families[families], tables.slots[families], means))
-        content = self._information(loci, entropy) if information else np.full(positions, np.nan)
+        content = np.full(positions, np.nan) if counted is None else self._information(entropy, counted)
         return Posterior(totals, content, parts, len(self._study.families))
 
-    def _information(self, loci: Loci, entropy: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Meioses that lead to no typed person are left out of the scale, so that trimming them changes nothing."""
-        is_typed, groups = loci.chromosome.genotypes[:, :, 0].max(axis=0) > 0, [t.group for t in self._tables]
+    def _information(self, entropy: NDArray[np.float64], counted: NDArray[np.bool_]) -> NDArray[np.float64]:
+        groups = [tables.group for tables in self._tables]
         learnt = sum(len(group) * group.plan.bits for group in groups) - entropy / np.log(2)
-        return (learnt / max(sum(group.typed_bits(is_typed) for group in groups), 1)).clip(0, 1)
+        return (learnt / max(sum(group.bits_leading_to(counted) for group in groups), 1)).clip(0, 1)
+
+    def _strategies(self, loci: Loci) -> dict[GroupTables, cost.Strategy]:
+        return {tables: cost.strategy(tables.group, loci) for tables in self._tables if len(tables.asked)}
 
     def seconds_per_replicate(self, loci: Loci) -> float:
-        return len(loci.marker) * sum(len(t.asked) * cost.seconds_per_locus(t.group.plan.bits) for t in self._tables)
+        return sum(len(tables.asked) * strategy.seconds for tables, strategy in self._strategies(loci).items())
 
     def replicate(
         self, loci: Loci, seed: int, start: int, stop: int, fixed_founders: bool
@@ -106,11 +113,10 @@ class Engine:
 
         Lanes past `stop` in the last batch repeat its first.
         """
-        drop, route = GeneDrop(loci.chromosome, seed, fixed_founders), lane_route(loci)
-        wanted = [tables for tables in self._tables if len(tables.asked)]
-        small = {t: LanePass(t.group, loci, route) for t in wanted if t.group.plan.bits <= cost.MOST_LANE_BITS}
-        large = [tables for tables in wanted if tables not in small]
-        work, positions = new_workspace(list(small.values())), len(loci.position_cm)
+        drop, strategies = GeneDrop(loci.chromosome, seed, fixed_founders), self._strategies(loci)
+        small = [tables for tables, strategy in strategies.items() if strategy.in_lanes]
+        large = [tables for tables, strategy in strategies.items() if not strategy.in_lanes]
+        lanes, positions = Lanes(loci, drop, self._programs), len(loci.position_cm)
         most = min(max(_TOTALS_BYTES // (4 * LANES * max(self.slots, 1) * positions), 1), _MOST_BATCHES)
         space, all_jumps = aligned((most, self.slots, positions), np.float32), aligned((most,), np.float32)
         for first in range(start, stop, most * LANES):
@@ -118,9 +124,8 @@ class Engine:
             batches = -(-count // LANES)
             totals, jumps = space[:batches], all_jumps[:batches]
             totals[:] = jumps[:] = 0
-            for tables, lanes in small.items():
-                for families, values in tables.for_lanes():
-                    lanes.add(families, drop, first, values, tables.slots[families], work, totals, jumps)
+            for tables in small:
+                lanes.add(tables, first, totals, jumps)
             # The rare replicate that leaves float32's range is redone in float64.
             for number in np.flatnonzero(jumps.ravel()[:count]).tolist():
                 batch, lane = divmod(number, LANES)

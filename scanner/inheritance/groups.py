@@ -30,10 +30,10 @@ class Group:
     def __len__(self) -> int:
         return len(self.families)
 
-    def typed_bits(self, is_typed: NDArray[np.bool_]) -> int:
-        """The bits, over all these families, that lead to somebody for whom is_typed[row] holds."""
-        pedigree, (patterns, which) = self.plan.pedigree, distinct_rows(is_typed[self.rows])
-        kept = [pedigree.subset(pedigree.with_ancestors(np.flatnonzero(typed).tolist())) for typed in patterns]
+    def bits_leading_to(self, counted: NDArray[np.bool_]) -> int:
+        """The bits, over all these families, that lead to somebody for whom counted[row] holds."""
+        pedigree, (patterns, which) = self.plan.pedigree, distinct_rows(counted[self.rows])
+        kept = [pedigree.subset(pedigree.with_ancestors(np.flatnonzero(people).tolist())) for people in patterns]
         return int(np.array([piece.bits(self.plan.x_linked) for piece in kept])[which].sum())
 
 

@@ -1,19 +1,16 @@
 """The forward-backward pass over all states of a small family, for 16 replicates at once, in float32."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.inheritance.emission_program import CLOSE, EXTEND, OPEN, emission_program
-from scanner.inheritance.gene_drop import Drop, GeneDrop, drop_genes, look_up, padded_frequencies
-from scanner.inheritance.groups import Group, Some, distinct_rows
+from scanner.inheritance.gene_drop import Drop, drop_genes
 from scanner.inheritance.jit import inline, lean_kernel, lean_routine
-from scanner.inheritance.loci import Loci
+from scanner.inheritance.lane_emission import Programs, Scratch, component, run_program
 from scanner.inheritance.recombination import Sweeps, recombine
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import LANES, Vector, absolute, aligned, load, select, set_flush_to_zero, splat, store
+from scanner.inheritance.vector import LANES, Vector, absolute, load, select, set_flush_to_zero, splat, store
 
 _SEGMENT_BYTES = 64 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
 _BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
@@ -22,90 +19,20 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Route(NamedTuple):
-    """`Loci` and allele frequencies, in float32."""
+    """`Loci`, in float32."""
 
     marker: NDArray[np.int64]
     position: NDArray[np.int64]
     odds: NDArray[np.float32]
-    frequencies: NDArray[np.float32]  # [marker, allele], padded
-    # [marker]: the effective number of alleles. One such factor for each typed person keeps likelihoods near 1.
-    boost: NDArray[np.float32]
-
-
-class Programs(NamedTuple):
-    code: NDArray[np.int32]  # emission programs, end to end
-    start: NDArray[np.int64]  # [family, marker]: where its program starts
-    members: NDArray[np.int64]
 
 
 class Workspace(NamedTuple):
-    alleles: NDArray[np.uint32]  # the tables of an emission program
-    walks: NDArray[np.float32]
-    products: NDArray[np.float32]
+    emission: Scratch
     sums: NDArray[np.float32]  # [table]
     # Rows of `states` vectors: the backward message; a checkpoint for each segment; then for each locus
     # of the segment in hand, the forward message and the rescaled emission.
     messages: NDArray[np.float32]
     segment: int  # loci
-
-
-@inline
-def _extend(route: Route, marker: int, known: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    """The allele of a new gene, and its probability, if with `known` it makes the genotype a/b."""
-    new = a ^ b ^ known
-    return new, select((known == a) | (known == b), look_up(route.frequencies, marker, new - 1), _ZERO)
-
-
-@inline
-def _component(walks: NDArray[np.float32], left: int, right: int) -> Vector:
-    return load(walks, left) * load(walks, right) + load(walks, left + 1) * load(walks, right + 1)
-
-
-@inline
-def _run_program(
-    route: Route, programs: Programs, at: int, marker: int, calls: NDArray[np.int16], work: Workspace
-) -> int:
-    """Fill the tables for one marker's calls[slot, lane]; return where the states' operands are listed."""
-    code, members = unwrapped(programs.code), unwrapped(programs.members)
-    alleles, walks, products = work.alleles, work.walks, work.products
-    factors, joins, components, pairs = code[at], code[at + 1], code[at + 2], code[at + 3]
-    at, row, boost = at + 4, 2, unwrapped(route.boost)[marker]
-    for _ in range(factors):
-        kind, person, gene, other_gene = code[at], members[code[at + 1]], code[at + 2], code[at + 3]
-        a, b = load(calls, 2 * person), load(calls, 2 * person + 1)
-        if kind == CLOSE:
-            for side in range(2):
-                x, y = load(alleles, gene ^ side), load(alleles, other_gene ^ side)
-                store(walks, row + side, select(((x ^ y) == (a ^ b)) & ((x == a) | (x == b)), splat(boost), _ZERO))
-        elif kind == EXTEND:
-            for side in range(2):
-                new, weight = _extend(route, marker, load(alleles, gene ^ side), a, b)
-                store(alleles, row + side, new)
-                store(walks, row + side, weight * boost)
-        else:
-            store(alleles, row, a)
-            store(alleles, row + 1, b)
-            weight = look_up(route.frequencies, marker, a - 1) * boost
-            if kind == OPEN:
-                weight *= look_up(route.frequencies, marker, b - 1)
-                store(walks, row, weight)
-                store(walks, row + 1, select(a == b, _ZERO, weight))
-            else:
-                store(walks, row, select(a == b, weight, _ZERO))
-                store(walks, row + 1, _ZERO)
-        at, row = at + 4, row + 2
-    for _ in range(joins):
-        left, right = code[at], code[at + 1]
-        store(walks, row, load(walks, left) * load(walks, right))
-        store(walks, row + 1, load(walks, left + 1) * load(walks, right + 1))
-        at, row = at + 2, row + 2
-    for row in range(1, 1 + components):
-        store(products, row, _component(walks, code[at], code[at + 1]))
-        at += 2
-    for row in range(1 + components, 1 + components + pairs):
-        store(products, row, load(products, code[at]) * load(products, code[at + 1]))
-        at += 2
-    return at
 
 
 @inline
@@ -131,16 +58,15 @@ def _forward(
 ) -> int:
     """Fill the segment from locus `first` on, given the message in row `before`; return the row of its last."""
     x, code, start = work.messages, unwrapped(programs.code), unwrapped(programs.start)
-    total = _total(x, before, states)
+    walks, products, total = work.emission.walks, work.emission.products, _total(x, before, states)
     for locus in range(first, min(first + work.segment, len(route.marker))):
         marker = unwrapped(route.marker)[locus]
-        # The program of a locus without a marker, at 0, has nobody typed.
         at = start[family, marker] if marker >= 0 else 0
-        at = _run_program(route, programs, at, max(marker, 0), calls[max(marker, 0)], work)
+        at = run_program(programs, at, max(marker, 0), calls[max(marker, 0)], work.emission)
         recombine(x, before, row, states, sweeps, unwrapped(route.odds)[locus], row + 2 * states)
         scale, total = _ONE / total, splat(_ZERO)
         for v in range(states):
-            emission = _component(work.walks, code[at], code[at + 1]) * (load(work.products, code[at + 2]) * scale)
+            emission = component(walks, code[at], code[at + 1]) * (load(products, code[at + 2]) * scale)
             at += 3
             message = load(x, row + v) * emission
             store(x, row + v, message)
@@ -239,7 +165,7 @@ def _smooth(
 
 
 @lean_kernel
-def _forward_backward(
+def drop_and_smooth(
     drop: Drop,
     first: int,
     route: Route,
@@ -267,43 +193,8 @@ def _forward_backward(
     set_flush_to_zero(formerly)
 
 
-def lane_route(loci: Loci) -> Route:
-    frequencies = padded_frequencies(loci.chromosome)
-    boost = 1 / (frequencies**2).sum(axis=1)
-    return Route(loci.marker, loci.position, *(a.astype(np.float32) for a in (loci.odds, frequencies, boost)))
-
-
-class LanePass:
-    """One group's pass along one chromosome, with the real pattern of missing calls."""
-
-    def __init__(self, group: Group, loci: Loci, route: Route) -> None:
-        self._group, self._route = group, route
-        patterns, which = distinct_rows(loci.chromosome.genotypes[:, group.rows, 0].transpose(1, 0, 2) > 0)
-        programs = [emission_program(group.plan, ())]
-        programs += [emission_program(group.plan, tuple(typed.nonzero()[0].tolist())) for typed in patterns]
-        self._code = np.concatenate(programs)
-        self._start = np.ascontiguousarray(np.cumsum([len(program) for program in programs])[which])
-        factors, joins, components, pairs = np.max([program[:4] for program in programs], axis=0)
-        states, length = group.plan.states, len(route.marker)
-        self._segment = min(length, max(1, _SEGMENT_BYTES // (128 * states)))
-        messages = (1 + -(-length // self._segment) + 2 * self._segment) * states
-        self.rows = (2 + 2 * factors, 2 + 2 * (factors + joins), 1 + components + pairs, messages)  # of a workspace
-
-    def add(
-        self,
-        families: Some,
-        drop: GeneDrop,
-        first: int,
-        tables: NDArray[np.float32],
-        slots: NDArray[np.int64],
-        work: Workspace,
-        totals: NDArray[np.float32],
-        jumps: NDArray[np.float32],
-    ) -> None:
-        programs, sweeps = Programs(self._code, self._start[families], self._group.members), self._group.plan.sweeps
-        work = work._replace(segment=self._segment, sums=aligned((tables.shape[2],), np.float32))
-        genes = drop.through(self._group, families)
-        _forward_backward(genes, first, self._route, programs, sweeps, tables, slots, work, totals, jumps)
+def segment_length(states: int, loci: int) -> int:
+    return min(loci, max(1, _SEGMENT_BYTES // (128 * states)))
 
 
 def lane_tables(tables: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -311,11 +202,3 @@ def lane_tables(tables: NDArray[np.float32]) -> NDArray[np.float32]:
     laid_out = np.zeros((len(tables), tables.shape[2], tables.shape[1] + (2 - tables.shape[1]) % 4), np.float32)
     laid_out[:, :, : tables.shape[1]] = tables.mT
     return laid_out
-
-
-def new_workspace(passes: Sequence[LanePass]) -> Workspace:
-    """Scratch space that serves each of these passes in turn."""
-    alleles, *others = np.max([(2, 2, 1, 0), *(lanes.rows for lanes in passes)], axis=0)
-    walks, products, messages = (aligned((rows,), np.float32) for rows in others)
-    walks[:2] = products[0] = 1
-    return Workspace(aligned((alleles,), np.uint32), walks, products, products[:0], messages, 0)

@@ -11,13 +11,14 @@ from scanner.inheritance.groups import Group, Some
 from scanner.inheritance.lane_pass import lane_tables
 from scanner.inheritance.loci import unlinked_locus
 from scanner.inheritance.plan import Plan
+from scanner.inheritance.sharing import MEASURES, measures, new_sharing, whole_vectors
 from scanner.inheritance.sparse_chain import Chain, new_chain
-from scanner.inheritance.sparse_pass import Readout, forward_backward, measures, new_sharing
+from scanner.inheritance.sparse_pass import Readout, forward_backward
 from scanner.inheritance.terms import ClassTerms, Measure, SharingTerms, StateTerms, Terms
 
 _ALL = slice(None)
 _RUN_BYTES = 32 << 20
-_MEASURES = get_args(Measure)
+_MEASURE_NAMES = get_args(Measure)
 
 
 def in_runs(families: NDArray[np.int64], bytes_each: int) -> list[NDArray[np.int64]]:
@@ -27,15 +28,14 @@ def in_runs(families: NDArray[np.int64], bytes_each: int) -> list[NDArray[np.int
 
 def _sharing_tables(plan: Plan, terms: SharingTerms, families: Some) -> NDArray[np.float64]:
     """[family, term, state]"""
-    genes, shape = plan.genes(np.arange(len(plan.pedigree))), (len(terms.group), terms.count)
-    weights = terms.weights if len(terms.weights) == 1 else terms.weights[families]
-    tables = np.broadcast_to(terms.offsets, shape)[families, :, None] + np.zeros(plan.states)
+    genes, (weights, offsets) = plan.genes(np.arange(len(plan.pedigree))), terms.of(families)
+    tables = offsets[:, :, None] + np.zeros(plan.states)
     at_once = max(1, (1 << 21) // plan.states)
     for first in range(0, len(terms.pairs), at_once):
         shared = []
         for i, j in terms.pairs[first : first + at_once]:
             a, b, c, d = genes[2 * i], genes[2 * i + 1], genes[2 * j], genes[2 * j + 1]
-            shared.append(plan.by_state(measures(a, b, c, d)[_MEASURES.index(terms.measure)]))
+            shared.append(plan.by_state(measures(a, b, c, d)[_MEASURE_NAMES.index(terms.measure)]))
         tables += weights[:, :, first : first + at_once] @ np.array(shared, float)
     if terms.shortfall:
         tables **= 2
@@ -62,7 +62,7 @@ class GroupTables:
 
     def bytes_per_family(self, positions: int) -> int:
         """Of a call to `means`."""
-        rows = self.slots.shape[1] + (0 if self._tabulate else 3 * len(self.group.members) ** 2)
+        rows = self.slots.shape[1] + (0 if self._tabulate else MEASURES * len(self.group.members) ** 2)
         return 8 * (positions * rows + self.group.plan.states)
 
     def _of_kind(self, kind: type[Terms]) -> list[Any]:
@@ -110,14 +110,14 @@ class GroupTables:
             classes[:, number] = block.classes[families] + rows
             rows += block.count
         people, untabulated = len(self.group.members), [] if self._tabulate else self._of_kind(SharingTerms)
-        weights, offsets = [np.empty((count, 0, people, people))], [np.empty((count, 0))]
-        for block in (block for block in untabulated if block.shortfall):
-            weights.append(np.zeros((count, block.count, people, people)))
-            weights[-1][:, :, *block.pairs.T] = block.weights if len(block.weights) == 1 else block.weights[families]
-            offsets.append(np.broadcast_to(block.offsets, (len(self.group), block.count))[families])
-        first = rows if untabulated else -1
-        readout = Readout(tables, classes, first, np.concatenate(weights, axis=1), np.concatenate(offsets, axis=1))
-        return readout, rows + (3 * people**2 + readout.offsets.shape[1] if untabulated else 0)
+        squared = [block for block in untabulated if block.shortfall]
+        ends = np.cumsum([0, *(block.count for block in squared)])
+        weights, offsets = np.zeros((count, people, people, whole_vectors(ends[-1]))), np.zeros((count, ends[-1]))
+        for block, start, stop in zip(squared, ends, ends[1:], strict=False):
+            own, offsets[:, start:stop] = block.of(families)
+            weights[:, block.pairs[:, 0], block.pairs[:, 1], start:stop] = own.mT
+        readout = Readout(tables, classes, rows if untabulated else -1, weights, offsets)
+        return readout, rows + (MEASURES * people**2 + ends[-1] if untabulated else 0)
 
     def _run(
         self,
@@ -129,7 +129,8 @@ class GroupTables:
     ) -> tuple[NDArray[np.float64], int]:
         readout, rows = self._readout(families)
         means = np.zeros((len(calls), position.max() + 1, rows))
-        sharing = new_sharing(len(self.group.members), readout.offsets.shape[1])
+        wanted = 1 + max((_MEASURE_NAMES.index(block.measure) for block in self._of_kind(SharingTerms)), default=0)
+        sharing = new_sharing(len(self.group.members), wanted, readout.offsets.shape[1])
         impossible = forward_backward(chain, position, np.ascontiguousarray(calls), readout, sharing, means, entropy)
         if impossible >= 0:
             raise ImpossibleCallsError(int(self.group.families[families][impossible]))
@@ -141,7 +142,7 @@ class GroupTables:
         loci, people = unlinked_locus(), len(self.group.members)
         chain, calls = new_chain(self.group.plan, loci), np.zeros((1, 1, people, 2), np.int16)
         passes = [self._run(chain, loci.position, slice(f, f + 1), calls, np.empty(0)) for f in range(len(self.group))]
-        return np.concatenate([means[:, :, first + 3 * people**2 :] for means, first in passes])
+        return np.concatenate([means[:, :, first + MEASURES * people**2 :] for means, first in passes])
 
     def means(
         self,
@@ -156,17 +157,16 @@ class GroupTables:
         if first < 0:
             return means
         people, parts, done = len(self.group.members), [means[:, :, :first]], 0
-        sharing = means[:, :, first : first + 3 * people**2].reshape(*means.shape[:2], 3, people, people)
+        sharing = means[:, :, first : first + MEASURES * people**2].reshape(*means.shape[:2], MEASURES, people, people)
         for block in self._of_kind(SharingTerms):
             if block.shortfall:
-                shortfalls = self._prior_squares[families] - means[:, :, first + 3 * people**2 :]
+                shortfalls = self._prior_squares[families] - means[:, :, first + MEASURES * people**2 :]
                 parts.append(shortfalls[:, :, done : done + block.count])
                 done += block.count
             else:
-                weights = block.weights if len(block.weights) == 1 else block.weights[families]
-                offsets = np.broadcast_to(block.offsets, (len(self.group), block.count))[families, None]
-                of_pairs = sharing[:, :, _MEASURES.index(block.measure), block.pairs[:, 0], block.pairs[:, 1]]
-                parts.append(offsets + of_pairs @ weights.mT)
+                weights, offsets = block.of(families)
+                of_pairs = sharing[:, :, _MEASURE_NAMES.index(block.measure), block.pairs[:, 0], block.pairs[:, 1]]
+                parts.append(offsets[:, None] + of_pairs @ weights.mT)
         return np.concatenate(parts, axis=2)
 
 

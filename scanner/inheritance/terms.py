@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scanner.inheritance.groups import Group
+from scanner.inheritance.groups import Group, Some
 from scanner.inheritance.kinship import kinship
 
 Measure = Literal["pi", "both", "any"]
@@ -61,6 +61,11 @@ class SharingTerms(Terms):
     @property
     def count(self) -> int:
         return self.weights.shape[1]
+
+    def of(self, families: Some) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Some families' weights, which may be one for all, and offsets."""
+        offsets = np.broadcast_to(self.offsets, (len(self.group), self.count))
+        return self.weights if len(self.weights) == 1 else self.weights[families], offsets[families]
 
 
 def centred_terms(

@@ -25,7 +25,7 @@ class _AlleleSharing(LinkageTest):
         if (count := len(np.unique(self.family))) < self.families:
             where = " on X" if trait.x_linked else ""
             message = (
-                f"{trait.name}: {count} of {self.families} families have affected members whose "
+                f"{trait.name}: {count} of {self.families} families have calls and affected members whose "
                 f"sharing{where} can vary."
             )
             self.findings.append(Finding("informative-families", message, count=count))

@@ -97,10 +97,16 @@ class Scan:
         loci = self._loci[region]
         return loci, self._engines[loci.chromosome.x_linked], self._tests(loci.chromosome.x_linked)
 
+    def _counted(self, loci: Loci) -> NDArray[np.bool_]:
+        """Whoever is typed or measured. The others may be trimmed, so information content leaves them out."""
+        phenotypes = {**self.study.traits, **self.study.affections}
+        measured = [np.isfinite(phenotypes[trait]) for trait in self._options.trait or phenotypes]
+        return np.any([self.study.typed(loci.chromosome.x_linked), *measured], axis=0)
+
     def observe(self, region: int, details: bool = True) -> Observed:
         """Without `details`, information and contributions are left out (NaN and empty)."""
         loci, engine, tests = self._parts(region)
-        posterior, positions = engine.observe(loci, information=details), len(loci.position_cm)
+        posterior, positions = engine.observe(loci, self._counted(loci) if details else None), len(loci.position_cm)
         totals = engine.totals(_in_lanes(posterior.totals)[None])
         columns = np.full((5, len(self.analyses), positions), np.nan)
         contribution = np.full((len(self.analyses), len(self.study.families) * details, positions), np.nan)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.groups import Group, distinct_rows
 from scanner.inheritance.jit import lean_kernel
+from scanner.inheritance.kinship import varying_pairs
 from scanner.inheritance.plan import Plan
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.protocol import Trait
@@ -97,9 +98,13 @@ def standardised_scores(trait: Trait, scoring: Scoring) -> list[GroupScores]:
                 score = (score_all if scoring == "all" else score_pairs)(group.plan, np.flatnonzero(affected))
                 if np.ptp(score) > 1e-9 * score.max():
                     z[number] = (score - score.mean()) / score.std()
-        if z.any():
-            found.append(GroupScores(group, z, pattern, np.ptp(z, axis=1)[pattern] > 0))
+        # A family whose calls can say nothing would only dilute the NPL mean.
+        typed = trait.study.typed(trait.x_linked)[group.rows[:, varying_pairs(group.plan.pedigree, trait.x_linked)]]
+        informative = (np.ptp(z, axis=1)[pattern] > 0) & (typed[:, :, 0] & typed[:, :, 1]).any(axis=1)
+        if informative.any():
+            z[np.setdiff1d(np.arange(len(z)), pattern[informative])] = 0
+            found.append(GroupScores(group, z, pattern, informative))
     if not found:
-        cause = f"No family has affected members whose sharing can vary for {trait.name}."
+        cause = f"No family has both calls and affected members whose sharing can vary for {trait.name}."
         raise NoInformationError(cause, mend="Affected is 2; linkage needs affected sibs or more distant relatives.")
     return found

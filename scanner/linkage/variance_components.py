@@ -9,7 +9,7 @@ from scipy import special
 
 from scanner.errors import InputError
 from scanner.inheritance.groups import distinct_rows
-from scanner.inheritance.sparse_pass import measures
+from scanner.inheritance.sharing import measures
 from scanner.inheritance.terms import Measure, SharingTerms, Tally, Totals
 from scanner.inheritance.vector import LANES
 from scanner.linkage.component_fit import Fit, fit_components

@@ -53,5 +53,16 @@ class Study:
     def sex(self) -> NDArray[np.int8]:
         return np.array([sex for family in self.families for sex in family.pedigree.sex], np.int8)
 
+    @cached_property
+    def _typed(self) -> NDArray[np.bool_]:
+        typed = np.zeros((2, len(self.sex)), bool)
+        for chromosome in self.chromosomes:
+            typed[int(chromosome.x_linked)] |= chromosome.genotypes[:, :, 0].any(axis=0)
+        return typed
+
+    def typed(self, x_linked: bool) -> NDArray[np.bool_]:
+        """[person]: whether they have any call on X, or on the autosomes."""
+        return self._typed[int(x_linked)]
+
     def rows(self, family: int) -> slice:
         return slice(int(self.first_row[family]), int(self.first_row[family + 1]))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scanner.errors import InputError
-from scanner.inheritance import cost, engine, lane_pass, sparse_chain
+from scanner.inheritance import cost, engine, lane_pass, lanes, sparse_chain
 from scanner.inheritance.engine import Engine
 from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import group_families
@@ -112,6 +112,7 @@ def test_checkpoints_change_nothing(monkeypatch):
     observed, null = product.observe(loci).totals, replicates(product, loci, 0, 16)
     monkeypatch.setattr(sparse_chain, "KEPT_BYTES", 4000)
     monkeypatch.setattr(lane_pass, "_SEGMENT_BYTES", 100_000)
+    monkeypatch.setattr(lanes, "_KEPT_BYTES", 0)
     np.testing.assert_array_equal(product.observe(loci).totals, observed)
     np.testing.assert_allclose(replicates(product, loci, 0, 16), null, atol=1e-5)
 
@@ -130,7 +131,7 @@ def test_fifty_thousand_snps_keep_their_precision():
         rng, [plain.sibship(3)], markers=50_000, alleles=2, spacing=0.004, untyped=0, missing=0.01
     )
     loci, (product, _) = plan_loci(study.chromosomes[0]), sharing_engine(study)
-    exact = product.observe(plan_loci(replicate_study(study, 5, 2).chromosomes[0]))
+    exact = product.observe(plan_loci(replicate_study(study, 5, 2).chromosomes[0]), np.ones(5, bool))
     assert np.median(exact.information) > 0.999
     np.testing.assert_allclose(replicates(product, loci, 0, 3)[2], exact.totals, atol=1e-4)
 
@@ -139,8 +140,7 @@ def test_a_replicate_beyond_float32_is_redone_in_float64(monkeypatch):
     study = larger_study(10)
     loci, (product, _) = plan_loci(study.chromosomes[0]), sharing_engine(study)
     sound = replicates(product, loci, 0, 18)
-    route = lane_pass.lane_route(loci)
-    monkeypatch.setattr(engine, "lane_route", lambda _: route._replace(boost=route.boost * np.float32(1e-12)))
+    monkeypatch.setattr(lanes, "boosts", lambda frequencies: np.full(len(frequencies), 1e-12, np.float32))
     assert_same_in_float32(replicates(product, loci, 0, 18), sound)
 
 
@@ -197,4 +197,33 @@ def test_information_is_one_less_the_relative_entropy():
     _, posterior = plain.posteriors(plain.sibship(3), chromosome, chromosome.genotypes, chromosome.position_cm)
     # Two of the six bits are the founders' phases, which nothing can reveal.
     entropy = -(posterior * np.log2(np.where(posterior > 0, posterior, 1))).sum(axis=1) - 2
-    np.testing.assert_allclose(sharing_engine(study)[0].observe(plan_loci(chromosome)).information, 1 - entropy / 4)
+    np.testing.assert_allclose(
+        sharing_engine(study)[0].observe(plan_loci(chromosome), np.ones(5, bool)).information, 1 - entropy / 4
+    )
+
+
+def test_a_family_of_middling_size_takes_the_pass_that_suits_its_markers():
+    family = plain.pedigree_of([None, None, (0, 1), (0, 1), None, None, *[(2, 4)] * 3, *[(5, 3)] * 4])
+    for alleles, in_lanes in [(2, True), (20, False)]:
+        study = plain.random_study(
+            np.random.default_rng(1), [family], markers=8, alleles=alleles, untyped=0, missing=0.1
+        )
+        loci, (product, _) = plan_loci(study.chromosomes[0]), sharing_engine(study)
+        assert cost.strategy(group_families(study, False)[0], loci).in_lanes == in_lanes
+        exact = product.observe(plan_loci(replicate_study(study, 5, 1).chromosomes[0])).totals
+        assert_same_in_float32(replicates(product, loci, 1, 2), exact[None])
+
+
+def test_sharing_state_by_state_agrees_with_tables_past_sixteen_people_and_sums(monkeypatch):
+    parents = [None, None, (0, 1), (0, 1)]
+    for heir in [2, *range(5, 19, 2)]:  # a long line of descent, each generation marrying out
+        parents += [None, (heir, len(parents))]
+    study = plain.random_study(np.random.default_rng(2), [plain.pedigree_of([*parents, None, (3, 20)])], untyped=0.1)
+    (group,), loci, tally = group_families(study, False), plan_loci(study.chromosomes[0], steps=1), Tally()
+    pairs, rng = varying_pairs(group.plan.pedigree, False), np.random.default_rng(3)
+    for kind in ({"shortfall": True}, {"measure": "any"}, {"measure": "both"}, {}):
+        weights, slots = rng.normal(size=(1, 18, len(pairs))), tally.new_slots(18)
+        tally.terms.append(SharingTerms(group=group, pairs=pairs, weights=weights, offsets=0.5, slot=slots, **kind))
+    tabulated = Engine(study, [group], [tally]).observe(loci).totals
+    monkeypatch.setattr(engine, "_TABLE_BYTES", 0)
+    np.testing.assert_allclose(Engine(study, [group], [tally]).observe(loci).totals, tabulated, atol=1e-10)

@@ -47,7 +47,8 @@ def test_allele_sharing(scoring, score, x_linked):
     study, families = binary_study(1, x_linked), []
     for rows, _, genes, posterior in brute_force(study):
         s = np.array([score(vector[study.affections["disease"][rows] == 1]) for vector in genes])
-        if s.std() > 1e-9:
+        typed = study.chromosomes[0].genotypes[:, rows].any(axis=(0, 2))
+        if s.std() > 1e-9 and plain.sharing(genes[:, typed]).std(axis=0).any():
             families.append(((s - s.mean()) / s.std(), posterior))
     observed = scan_of(study, f"npl-{scoring}", f"kc-{scoring}", f"kc-{scoring}-exp").observe(0)
     bounds = -1 / max(z.max() for z, _ in families), -1 / min(z.min() for z, _ in families)

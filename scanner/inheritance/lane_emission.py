@@ -1,0 +1,88 @@
+"""Run an emission program on one marker's calls in 16 replicates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.emission_program import CLOSE, EXTEND, OPEN
+from scanner.inheritance.gene_drop import look_up
+from scanner.inheritance.jit import inline
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import Vector, load, select, splat, store
+
+_ZERO = np.float32(0)
+
+
+class Programs(NamedTuple):
+    code: NDArray[np.int32]  # emission programs, end to end
+    start: NDArray[np.int64]  # [family, marker]: where its program starts
+    members: NDArray[np.int64]
+    frequencies: NDArray[np.float32]  # [marker, allele], padded
+    # [marker]: the effective number of alleles. One such factor for each typed person keeps likelihoods near 1.
+    boost: NDArray[np.float32]
+
+
+class Scratch(NamedTuple):
+    """A program's tables."""
+
+    alleles: NDArray[np.uint32]
+    walks: NDArray[np.float32]
+    products: NDArray[np.float32]
+
+
+@inline
+def _extend(programs: Programs, marker: int, known: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """The allele of a new gene, and its probability, if with `known` it makes the genotype a/b."""
+    new = a ^ b ^ known
+    return new, select((known == a) | (known == b), look_up(programs.frequencies, marker, new - 1), _ZERO)
+
+
+@inline
+def component(walks: NDArray[np.float32], left: int, right: int) -> Vector:
+    return load(walks, left) * load(walks, right) + load(walks, left + 1) * load(walks, right + 1)
+
+
+@inline
+def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.int16], scratch: Scratch) -> int:
+    """Fill the tables for one marker's calls[slot, lane]; return where the states' operands are listed."""
+    code, members = unwrapped(programs.code), unwrapped(programs.members)
+    alleles, walks, products = scratch
+    factors, joins, components, pairs = code[at], code[at + 1], code[at + 2], code[at + 3]
+    at, row, boost = at + 4, 2, unwrapped(programs.boost)[marker]
+    for _ in range(factors):
+        kind, person, gene, other_gene = code[at], members[code[at + 1]], code[at + 2], code[at + 3]
+        a, b = load(calls, 2 * person), load(calls, 2 * person + 1)
+        if kind == CLOSE:
+            for side in range(2):
+                x, y = load(alleles, gene ^ side), load(alleles, other_gene ^ side)
+                store(walks, row + side, select(((x ^ y) == (a ^ b)) & ((x == a) | (x == b)), splat(boost), _ZERO))
+        elif kind == EXTEND:
+            for side in range(2):
+                new, weight = _extend(programs, marker, load(alleles, gene ^ side), a, b)
+                store(alleles, row + side, new)
+                store(walks, row + side, weight * boost)
+        else:
+            store(alleles, row, a)
+            store(alleles, row + 1, b)
+            weight = look_up(programs.frequencies, marker, a - 1) * boost
+            if kind == OPEN:
+                weight *= look_up(programs.frequencies, marker, b - 1)
+                store(walks, row, weight)
+                store(walks, row + 1, select(a == b, _ZERO, weight))
+            else:
+                store(walks, row, select(a == b, weight, _ZERO))
+                store(walks, row + 1, _ZERO)
+        at, row = at + 4, row + 2
+    for _ in range(joins):
+        left, right = code[at], code[at + 1]
+        store(walks, row, load(walks, left) * load(walks, right))
+        store(walks, row + 1, load(walks, left + 1) * load(walks, right + 1))
+        at, row = at + 2, row + 2
+    for row in range(1, 1 + components):
+        store(products, row, component(walks, code[at], code[at + 1]))
+        at += 2
+    for row in range(1 + components, 1 + components + pairs):
+        store(products, row, load(products, code[at]) * load(products, code[at + 1]))
+        at += 2
+    return at

@@ -1,0 +1,94 @@
+"""Set up the lane pass for each group of a chromosome, within bounded memory."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.emission_program import emission_program
+from scanner.inheritance.gene_drop import GeneDrop, padded_frequencies
+from scanner.inheritance.groups import Group, distinct_rows
+from scanner.inheritance.lane_emission import Programs, Scratch
+from scanner.inheritance.lane_pass import Route, Workspace, drop_and_smooth, segment_length
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.plan import Plan
+from scanner.inheritance.tables import GroupTables
+from scanner.inheritance.vector import aligned
+
+_KEPT_BYTES = 96 << 20  # of emission programs: once for a scan, and once for the chromosome in hand
+
+
+class ProgramLibrary:
+    """Emission programs by shape and typed people. Once it is full, further ones are compiled each time."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Plan, bytes], NDArray[np.int32]] = {}
+        self._room = _KEPT_BYTES
+
+    def __call__(self, plan: Plan, is_typed: NDArray[np.bool_]) -> NDArray[np.int32]:
+        key = plan, is_typed.tobytes()
+        if (program := self._kept.get(key)) is None:
+            program = emission_program(plan, np.flatnonzero(is_typed))
+            if self._room > 0:
+                self._kept[key], self._room = program, self._room - program.nbytes
+        return program
+
+
+class _Linked(NamedTuple):
+    code: NDArray[np.int32]
+    start: NDArray[np.int64]  # [family, marker]
+    most: list[int]  # of each kind of step in any one program
+
+
+def boosts(frequencies: NDArray[np.float64]) -> NDArray[np.float32]:
+    return (1 / (frequencies**2).sum(axis=1)).astype(np.float32)
+
+
+class Lanes:
+    """Draws and analyses replicates of one chromosome, with its real pattern of missing calls."""
+
+    def __init__(self, loci: Loci, drop: GeneDrop, library: ProgramLibrary) -> None:
+        self._genotypes, self._drop, self._library = loci.chromosome.genotypes, drop, library
+        self._route = Route(loci.marker, loci.position, loci.odds.astype(np.float32))
+        frequencies = padded_frequencies(loci.chromosome)
+        self._frequencies, self._boost = frequencies.astype(np.float32), boosts(frequencies)
+        self._linked: dict[Group, _Linked] = {}
+        self._room = _KEPT_BYTES
+        self._space: dict[str, NDArray[Any]] = {}
+
+    def _link(self, group: Group) -> _Linked:
+        if (linked := self._linked.get(group)) is None:
+            patterns, which = distinct_rows(self._genotypes[:, group.rows, 0].transpose(1, 0, 2) > 0)
+            # Loci without a marker run the first program, in which nobody is typed.
+            programs = [self._library(group.plan, typed) for typed in (np.zeros_like(patterns[0]), *patterns)]
+            start = np.cumsum([len(program) for program in programs])[which]
+            linked = _Linked(np.concatenate(programs), start, np.max([p[:4] for p in programs], axis=0).tolist())
+            if self._room > 0:
+                self._linked[group], self._room = linked, self._room - linked.code.nbytes - start.nbytes
+        return linked
+
+    def _rows(self, name: str, count: int, dtype: type = np.float32) -> NDArray[Any]:
+        """Scratch space that all groups share, since fresh memory is slow to touch."""
+        if name not in self._space or len(self._space[name]) < count:
+            self._space[name] = aligned((count,), dtype)
+            self._space[name][:2] = 1
+        return self._space[name]
+
+    def add(self, tables: GroupTables, first: int, totals: NDArray[np.float32], jumps: NDArray[np.float32]) -> None:
+        """Add a group's terms to totals[batch, slot, position, lane], for the replicates from `first` on."""
+        group, length = tables.group, len(self._route.marker)
+        code, start, (factors, walks, components, products) = self._link(group)
+        scratch = Scratch(
+            self._rows("alleles", 2 + 2 * factors, np.uint32),
+            self._rows("walks", 2 + 2 * (factors + walks)),
+            self._rows("products", 1 + components + products),
+        )
+        segment = segment_length(group.plan.states, length)
+        messages = self._rows("messages", (1 + -(-length // segment) + 2 * segment) * group.plan.states)
+        for families, values in tables.for_lanes():
+            work = Workspace(scratch, self._rows("sums", values.shape[2]), messages, segment)
+            programs = Programs(
+                code, np.ascontiguousarray(start[families]), group.members, self._frequencies, self._boost
+            )
+            drop, slots = self._drop.through(group, families), tables.slots[families]
+            drop_and_smooth(drop, first, self._route, programs, group.plan.sweeps, values, slots, work, totals, jumps)

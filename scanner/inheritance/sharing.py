@@ -1,0 +1,118 @@
+"""Posterior means of IBD sharing worked out state by state, for families whose tables would be too large."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.emission_program import route_genes
+from scanner.inheritance.jit import inline, lean_routine
+from scanner.inheritance.plan import Routing
+from scanner.inheritance.unwrapped import unwrapped
+from scanner.inheritance.vector import LANES, aligned, load, select, splat, store
+
+MEASURES = 3  # π, whether both genes are shared, and whether any is
+
+
+def measures(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any]:
+    """What people with founder genes a, b and c, d share."""
+    pi = 0.5 * (a == c) + 0.5 * (a == d) + 0.5 * (b == c) + 0.5 * (b == d)
+    return pi, ((a == c) & (b == d)) | ((a == d) & (b == c)), pi > 0
+
+
+class Sharing(NamedTuple):
+    """Scratch space. Rows run over people j, or over weighted sums, in whole vectors."""
+
+    wanted: int  # how many of the measures to average
+    genes: NDArray[np.int64]  # [slot]
+    by_side: NDArray[np.uint32]  # [(paternal, maternal), j]
+    now: NDArray[np.float64]  # [i, measure, j] in the state in hand
+    mean: NDArray[np.float64]
+    since: NDArray[np.float64]  # [i]: the probability that had passed when row i was last set
+    partial: NDArray[np.float64]  # [i + 1, sum]: the weighted sums over rows up to i; then their mean squares
+
+
+def whole_vectors(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def new_sharing(people: int, wanted: int, sums: int) -> Sharing:
+    def zeros(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
+        array = aligned((*shape[:-1], whole_vectors(shape[-1]) // LANES), dtype)
+        array[:] = 0
+        return array.reshape(*shape[:-1], whole_vectors(shape[-1]))
+
+    now, mean = zeros(2, people, MEASURES, people)
+    by_side = zeros(2, people, dtype=np.uint32)
+    return Sharing(
+        wanted, np.zeros(2 * people, np.int64), by_side, now, mean, np.zeros(people), zeros(people + 2, sums)
+    )
+
+
+@inline
+def _credit(sharing: Sharing, first: int, passed: float) -> None:
+    since, vectors = unwrapped(sharing.since), sharing.now.shape[2] >> 4
+    for i in range(first, len(since)):
+        held, since[i] = passed - since[i], passed
+        for row in range(i * MEASURES * vectors, (i * MEASURES + sharing.wanted) * vectors):
+            store(sharing.mean, row, load(sharing.mean, row) + held * load(sharing.now, row))
+
+
+@inline
+def _set_row(sharing: Sharing, i: int, weights: NDArray[np.float64]) -> None:
+    """The vector form of `measures`, for person i with everyone before; then the sums so far."""
+    genes, by_side, now = unwrapped(sharing.genes), unwrapped(sharing.by_side), unwrapped(sharing.now)
+    a, b, vectors, half, one = genes[2 * i], genes[2 * i + 1], now.shape[2] >> 4, splat(0.5), splat(1.0)
+    by_side[0, i], by_side[1, i] = a, b
+    for vector in range((i >> 4) + 1):
+        c, d, row = load(by_side, vector), load(by_side, vectors + vector), MEASURES * i * vectors + vector
+        pi = select(c == a, half, 0) + select(d == a, half, 0) + select(c == b, half, 0) + select(d == b, half, 0)
+        store(now, row, pi)
+        if sharing.wanted > 1:
+            store(now, row + vectors, select(((c == a) & (d == b)) | ((d == a) & (c == b)), one, 0))
+            store(now, row + 2 * vectors, select(pi > 0, one, 0))
+    sums = weights.shape[2] >> 4
+    for vector in range(sums):
+        total = load(sharing.partial, i * sums + vector)
+        for j in range(i + 1):
+            total += load(weights, (i * len(weights) + j) * sums + vector) * now[i, 0, j]
+        store(sharing.partial, (i + 1) * sums + vector, total)
+
+
+@lean_routine
+def mean_sharing(
+    routing: Routing,
+    states: NDArray[np.int32],
+    posterior: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    offsets: NDArray[np.float64],
+    sharing: Sharing,
+    means: NDArray[np.float64],
+) -> None:
+    """Fill means with each measure[i, j], for j <= i, then the square of each offsets[s] + Σ weights[i, j, s] π.
+
+    Neighbours in the search's order differ only in their last people, so only those rows are redone.
+    """
+    people, sums, passed, bit = len(sharing.since), weights.shape[2] >> 4, 0.0, unwrapped(routing.bit)
+    for i in range(people):
+        sharing.since[i] = 0
+    for s in range(len(offsets)):
+        sharing.partial[0, s], sharing.partial[people + 1, s] = offsets[s], 0
+    for k in range(len(states)):
+        slot, changed = 0, states[k] ^ states[k - 1]
+        while k and not changed & bit[slot]:
+            slot += 1
+        _credit(sharing, slot >> 1, passed)
+        route_genes(routing, states[k], slot, sharing.genes)
+        for i in range(slot >> 1, people):
+            _set_row(sharing, i, weights)
+        for row in range(people * sums, (people + 1) * sums):
+            total = load(sharing.partial, row)
+            store(sharing.partial, row + sums, load(sharing.partial, row + sums) + posterior[k] * total * total)
+        passed += posterior[k]
+    _credit(sharing, 0, passed)
+    for cell in range(MEASURES * people * people):
+        measure, i, j = cell // (people * people), cell // people % people, cell % people
+        means[cell], sharing.mean[i, measure, j] = sharing.mean[i, measure, j], 0
+    for s in range(len(offsets)):
+        means[MEASURES * people * people + s] = sharing.partial[people + 1, s]
