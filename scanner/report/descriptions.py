@@ -41,7 +41,7 @@ def _kong_cox(model: str, scoring: str) -> Description:
     return Description(f"{name} {_SCORING.format(scoring)}", _NORMAL, "δ", own_lod=True)
 
 
-DESCRIPTIONS = {
+_DESCRIPTIONS = {
     "regress": _score(
         "the regression method of MERLIN-REGRESS, computed as a score test", f"Sham et al. 2002; {_CHEN}"
     ),
@@ -83,3 +83,8 @@ DESCRIPTIONS = {
         "the heterogeneity LOD score, maximised over the proportion α of linked families (Ott 1999)", _HALF, "α", True
     ),
 }
+
+
+def describe(test: str) -> Description:
+    """Of a test that is not listed here, nothing is claimed but its name."""
+    return _DESCRIPTIONS.get(test, Description(f"the {test} test", "", own_lod=True))

@@ -7,7 +7,7 @@ import numpy as np
 
 from scanner.batch.results import Analysis, ScanResults
 from scanner.formats.frequencies import allele_counts
-from scanner.report.descriptions import DESCRIPTIONS
+from scanner.report.descriptions import describe
 from scanner.report.wording import file_name, listed, scope
 from scanner.study.disease_model import DiseaseModel, Penetrances
 from scanner.study.pedigree import MALE
@@ -39,14 +39,16 @@ def extent(results: ScanResults) -> str:
 
 def _cleaning(results: ScanResults) -> Iterator[str]:
     settings, counts = results.store.settings, {finding.kind: finding.count for finding in results.study.findings}
-    if "low-quality-calls" in counts:
-        depth = f" or fewer than {counted(settings['min_depth'], 'read')}" if settings["min_depth"] else ""
-        yield f"Calls with a genotype quality below {settings['min_gq']}{depth} were set to missing."
+    blanked = " ".join(each.message for each in results.study.findings if each.kind == "low-quality-calls")
+    if " GQ " in blanked:
+        yield f"Calls with a genotype quality below {settings['min_gq']} were set to missing."
+    if " DP " in blanked:
+        yield f"Calls with a read depth below {settings['min_depth']} were set to missing."
     if "markers-thinned" in counts:
         yield (
-            f"Thinning removed {counted(counts['markers-thinned'], 'marker')}; it asked for a call rate of "
-            f"{settings['thin_call_rate']:g}, a minor allele frequency of {settings['thin_maf']:g}, a spacing of "
-            f"{settings['thin_cm']:g} cM and r² no greater than {settings['thin_r2']:g}."
+            f"Thinning removed {counted(counts['markers-thinned'], 'marker')}, requiring a call rate of at least "
+            f"{settings['thin_call_rate']:g}, a minor allele frequency of at least {settings['thin_maf']:g}, a spacing "
+            f"of {settings['thin_cm']:g} cM, and r² no greater than {settings['thin_r2']:g} where it could be measured."
         )
     if "mendelian-errors" in counts:
         cases = counted(counts["mendelian-errors"], "case")
@@ -54,8 +56,8 @@ def _cleaning(results: ScanResults) -> Iterator[str]:
     if "twins-differ" in counts:
         yield "Genotypes that differed between identical twins were set to missing."
     if settings.get("unlikely_genotypes") == "blank":
-        blanked = counts.get("unlikely-genotypes", 0)
-        yield f"Genotypes that implied close double recombinants ({blanked:,}) were set to missing."
+        unlikely = counts.get("unlikely-genotypes", 0)
+        yield f"Genotypes that implied close double recombinants ({unlikely:,}) were set to missing."
     if "families-split" in counts:
         yield (
             f"Families of more than {settings['max_bits']} bits ({counts['families-split']:,}) were analysed in "
@@ -113,6 +115,8 @@ def _data(results: ScanResults) -> Iterator[str]:
             f"{where} ({counted(len(results.position_cm), 'position')}), on a "
             f"sex-{'specific' if by_sex else 'averaged'} map, assuming linkage equilibrium and no interference."
         )
+    if any(chromosome.x_linked for chromosome in scanned):
+        yield "On the X chromosome, males were hemizygous and only female meioses recombined."
     if any(finding.kind == "kosambi-map" for finding in study.findings):
         yield "The map was converted from Kosambi cM, and positions are given in Haldane cM."
     yield "Information content was measured by entropy (Kruglyak et al. 1996)."
@@ -145,7 +149,7 @@ def _null_model(results: ScanResults, trait: str, tests: list[str]) -> str:
     text += f", with {listed(options.covariate)} as fixed effects" if options.covariate else ""
     values = {"mean": options.mean, "variance": options.variance, "heritability": options.heritability}
     fixed = [f"{name} at {value:g}" for name, value in values.items() if value is not None]
-    free = [test for test in tests if DESCRIPTIONS[test].own_null]
+    free = [test for test in tests if describe(test).own_null]
     if not fixed or free == tests:
         return f"{text}, and was fitted by maximum likelihood."
     text += f"; its {listed(fixed).replace(' at ', ' was fixed at ', 1)}"
@@ -165,7 +169,7 @@ def _tests(results: ScanResults) -> Iterator[str]:
     run = list(dict.fromkeys(analysis.test for analysis in results.analyses))
     for (names, null_model), traits in alike.items():
         kind = f"{'quantitative' if null_model else 'binary'} trait{'s' * (len(traits) > 1)}"
-        ways = [f"by {DESCRIPTIONS[name].name}" + (f" [{name}]" if len(run) > 1 else "") for name in names]
+        ways = [f"by {describe(name).name}" + (f" [{name}]" if len(run) > 1 else "") for name in names]
         joined = ways[0] if len(ways) == 1 else f"{'; '.join(ways[:-1])}; and {ways[-1]}"
         yield f"Linkage to the {kind} {listed([f'“{trait}”' for trait in traits])} was tested {joined}."
         if null_model:
@@ -176,19 +180,20 @@ def _tests(results: ScanResults) -> Iterator[str]:
         if {"parametric", "hlod"} & set(names):
             for model in (model for model in study.disease_models if model.trait in traits):
                 yield f"Model “{model.label}” of “{model.trait}” had {disease_model_text(model)}."
-    if derived := [name for name in run if not DESCRIPTIONS[name].own_lod]:
+    if derived := [name for name in run if not describe(name).own_lod]:
         which = "" if derived == run else f" for {listed(derived)}"
         yield f"LOD scores{which} are z²/(2 ln 10), where z is the test's normal deviate, and 0 where z is negative."
     sources = defaultdict(list)
-    for name in (name for name in run if DESCRIPTIONS[name].asymptotic):
-        sources[DESCRIPTIONS[name].asymptotic].append(name)
+    for name in (name for name in run if describe(name).asymptotic):
+        sources[describe(name).asymptotic].append(name)
     if sources:
         phrases = [source if names == run else f"{source} for {listed(names)}" for source, names in sources.items()]
         yield f"Asymptotic P values come from {'; from '.join(phrases)}."
-    yield (
-        "A peak is the highest point of a chromosome, and its support interval spans all positions within 1 LOD of it "
-        "and the next on either side."
-    )
+    if not results.spec.positions.single_point:
+        yield (
+            "A peak is the highest point of a chromosome, and its support interval spans all positions within 1 LOD "
+            "of it and the next on either side."
+        )
 
 
 def _significance(results: ScanResults) -> Iterator[str]:

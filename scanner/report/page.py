@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from scanner.report.files import replacing
 from scanner.report.methods import extent, methods_paragraphs
 from scanner.report.references import cited
 from scanner.report.sections import Section, peak_sections, trait_sections
-from scanner.report.style import COLOURS, lay_out
+from scanner.report.style import COLOURS, lay_out, line_weights
 from scanner.report.tables import notable_peaks
 from scanner.report.verdict import finding, strongest_first
 from scanner.report.wording import file_name, scope, threshold_lods, threshold_text
@@ -44,12 +45,14 @@ def _plot_data(results: ScanResults, ranked: list[int]) -> dict[str, Any]:
     order = range(len(ranked)) if len(ranked) <= len(COLOURS) else ranked
     colours = {analysis: COLOURS[rank % len(COLOURS)] for rank, analysis in enumerate(order)}
     curves, maps = [], {chromosome.name: chromosome.position_cm for chromosome in results.study.chromosomes}
+    weights = line_weights([analysis.trait for analysis in results.analyses])
     for index, (trait, test, _) in enumerate(results.analyses):
         lods = {each.level: threshold_lods(each, test)[0] for each in results.thresholds[index]}
         curves.append(
             {
                 "name": f"{trait} ({test})",
                 "colour": colours[index],
+                "weight": weights[index],
                 "shown": index in ranked[:_SHOWN_AT_FIRST],
                 "lod": _packed(results.lod[index]),
                 "thresholds": {level: lod for level, lod in lods.items() if math.isfinite(lod)},
@@ -100,12 +103,19 @@ def _cautions(results: ScanResults) -> list[str]:
     if results.replicates and (results.region_wide or len(results.chromosomes) < results.spec.inputs.autosomes):
         cautions.append(f"The scan covers {extent(results)}. P values and thresholds allow for no more of the genome.")
     if len(results.analyses) > 1:
-        wide = scope(results.region_wide, len(results.chromosomes))
-        cautions.append(
-            f"This is the strongest of {len(results.analyses)} analyses. A {wide} P holds for its own trait and "
-            "test, and does not allow for choosing among them."
-        )
+        allows = "Its P value does not allow for that choice."
+        if results.replicates and results.studywide is not None:
+            allows = "Only the study-wide P allows for that choice, and only among those with the same test."
+        cautions.append(f"This is the strongest of {len(results.analyses)} analyses. {allows}")
     return cautions
+
+
+def _unbroken(text: str) -> Markup:
+    """Keeps each "P < 0.001" on one line."""
+    pieces = enumerate(re.split(r"(P [<=] \S+)", text))
+    return Markup().join(
+        Markup('<span class="p">{}</span>').format(piece) if odd % 2 else piece for odd, piece in pieces
+    )
 
 
 def _signed(value: float) -> str:
@@ -121,7 +131,7 @@ def render_page(results: ScanResults) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"signed": _signed, "counted": counted, "file_name": file_name}
+    environment.filters |= {"signed": _signed, "unbroken": _unbroken, "counted": counted, "file_name": file_name}
     return environment.from_string(_asset("report.html")).render(
         results=results,
         version=__version__,

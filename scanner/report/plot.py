@@ -17,7 +17,7 @@ from scanner.errors import InputError
 from scanner.report.dataset import Curve, curves
 from scanner.report.options import FigureOptions, SelectionOptions
 from scanner.report.selection import chromosome_spans, select_analyses, select_positions
-from scanner.report.style import COLOURS, DASHES, Band, StyledFigure, lay_out, styled
+from scanner.report.style import COLOURS, DASHES, Band, StyledFigure, lay_out, line_weights, styled
 from scanner.study.wording import shortened
 
 Floats = NDArray[np.float64]
@@ -29,6 +29,7 @@ _LETTER_MM = 1.4  # the width of a digit or an average letter at 7 points
 _MARGIN_MM = 16  # beside the axes
 _MOST_PANELS = 10
 _INK = "0.25"
+_SHAPES = "os^Dx+p"
 
 
 def lod_range(lods: Floats, thresholds: Sequence[float]) -> tuple[float, float]:
@@ -52,16 +53,17 @@ def _panels(chosen: list[Curve]) -> list[list[Curve]]:
     return panels
 
 
-def _trace(axes: Axes, bands: list[Band], x: Floats, y: Floats, joined: bool, colour: str, weight: float = 1) -> None:
-    breaks = [band.span.start for band in bands[1:]]
+def _trace(axes: Axes, bands: list[Band], x: Floats, y: Floats, joined: bool, number: int, weight: float) -> Line2D:
+    """A line broken between chromosomes, or points for a single-point scan. `number` picks the colour, or grey if −1."""
+    breaks, colour = [band.span.start for band in bands[1:]], _INK if number < 0 else COLOURS[number]
     x, y = np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan)
+    if not joined:
+        size, fill = 3.5 if len(x) < 2000 else 1.5, colour if number <= 0 else "none"
+        return axes.plot(x, y, _SHAPES[max(number, 0)], color=colour, ms=size, mew=0.7, mfc=fill)[0]
     known = np.pad(~np.isnan(y), 1)
-    alone = known[1:-1] & (~(known[:-2] | known[2:]) | (not joined))
-    if joined:
-        axes.plot(x, y, color=colour, linewidth=weight * (0.9 if len(bands) > 1 else 1.2), solid_joinstyle="round")
-    if alone.any():
-        size = 2.8 if alone.sum() < 2000 else 1.2
-        axes.plot(x[alone], y[alone], "o", color=colour, markersize=weight * size, markeredgewidth=0)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        axes.plot(x[alone], y[alone], "o", color=colour, markersize=2.5 * weight, markeredgewidth=0)
+    return axes.plot(x, y, color=colour, linewidth=weight * (0.9 if len(bands) > 8 else 1.2))[0]
 
 
 def _legend(axes: Axes, entries: list[tuple[str, Line2D]], width: float) -> None:
@@ -70,7 +72,7 @@ def _legend(axes: Axes, entries: list[tuple[str, Line2D]], width: float) -> None
     labels = [textwrap.fill(label, letters) for label, _ in entries]
     for columns in range(len(labels), 0, -1):
         longest = [max(map(len, part.tolist())) for part in np.array_split(np.array(labels), columns)]
-        if sum(9 + _LETTER_MM * length for length in longest) <= width - _MARGIN_MM:
+        if sum(9 + 0.85 * _LETTER_MM * length for length in longest) <= width - _MARGIN_MM:
             break
     handles = [handle for _, handle in entries]
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0, "borderaxespad": 0.4}
@@ -88,18 +90,13 @@ def _lod_panel(
     levels = [level for level in levels if any(level in curve.thresholds for curve in panel)]
     marks = [curve.thresholds[level] for curve in panel for level in levels if level in curve.thresholds]
     bottom, top = lod_range(np.concatenate([curve.columns["lod"] for curve in panel]), marks)
-    # Tests often agree closely. Thinner lines on top, and dashes out of step, leave those below in sight.
-    weights = np.linspace(1.5, 0.65, len(panel)).tolist() if len(panel) > 1 else [1.0]
-    for number, (curve, colour, weight) in enumerate(zip(panel, COLOURS, weights, strict=False)):
-        lod = curve.columns["lod"]
-        _trace(axes, bands, x, np.maximum(lod, 20 * (bottom - top)), joined, colour, weight)
-        look: dict[str, Any] = (
-            {"linewidth": 1.3 * weight} if joined else {"linestyle": "", "marker": "o", "markersize": 3}
-        )
-        entries.append((f"{shortened(curve.trait, 50)} ({curve.test})", Line2D([], [], color=colour, **look)))
+    for number, (curve, weight) in enumerate(zip(panel, line_weights([each.trait for each in panel]), strict=True)):
+        lod, colour = curve.columns["lod"], COLOURS[number]
+        line = _trace(axes, bands, x, np.where(np.isneginf(lod), bottom - 0.1 * top, lod), joined, number, weight)
+        entries.append((f"{shortened(curve.trait, 50)} ({curve.test})", line))
         for level in (level for level in levels if level in curve.thresholds):
             ink = colour if len(panel) > 1 else _INK
-            dashes = 3.5 * number, DASHES[level]
+            dashes = 3.5 * number, DASHES[level]  # out of step, in case two thresholds coincide
             axes.axhline(curve.thresholds[level], color=ink, linewidth=0.7, linestyle=dashes, zorder=1.5)
         # A line shows by itself where it leaves the axes; a point would simply vanish.
         if (below := np.isneginf(lod) if joined else lod < bottom).any():
@@ -192,7 +189,7 @@ def plot_scan(dataset: xr.Dataset, selection: SelectionOptions, options: FigureO
         for axes, panel in zip(stack, panels, strict=False):
             _legend(axes, _lod_panel(axes, panel, bands, x, dataset.attrs), options.width)
         if options.information:
-            _trace(stack[-1], bands, x, place["information"], dataset.attrs["method"] == "multipoint", _INK)
+            _trace(stack[-1], bands, x, place["information"], dataset.attrs["method"] == "multipoint", -1, 0.8)
             stack[-1].set(ylim=(0, 1.03), yticks=[0, 0.5, 1], ylabel="Information")
         if len(bands) > 1:
             _name_chromosomes(stack[-1], bands, options.width)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scanner.batch.results import ScanResults
 from scanner.linkage.phenotypes import prepare_phenotypes
-from scanner.report.descriptions import DESCRIPTIONS
+from scanner.report.descriptions import describe
 from scanner.report.diagnostics import trait_chart
 from scanner.report.methods import disease_model_text, trait_of
 from scanner.report.tables import empirical_values, nearest_markers
@@ -61,7 +61,9 @@ def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
     sections, cm, markers = [], results.position_cm, nearest_markers(results)["nearest_marker"]
     for peak, column in zip(peaks, which, strict=True):
         at, analysis = (peak.analysis, peak.position), results.analyses[peak.analysis]
-        effect = DESCRIPTIONS[analysis.test].effect
+        effect = describe(analysis.test).effect
+        # Below a LOD of 1, no linkage at all is within 1 of the peak; and single markers' LODs make no curve.
+        has_support = results.lod[at] >= 1 and not results.spec.positions.single_point
         sections.append(
             {
                 "analysis": peak.analysis,
@@ -71,8 +73,7 @@ def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
                 "cm": f"{cm[peak.position]:.1f}",
                 "marker": str(markers[peak.position]),
                 "lod": number(results.lod[at], ".2f"),
-                # Below a LOD of 1, even no linkage at all is within 1 of the peak.
-                "support": f"{cm[peak.first]:.1f} to {cm[peak.last]:.1f}" if results.lod[at] >= 1 else "–",
+                "support": f"{cm[peak.first]:.1f} to {cm[peak.last]:.1f}" if has_support else "–",
                 "ends": [peak.first, peak.position, peak.last],
                 "information": number(results.information[peak.position], ".2f"),
                 "effect": f"{effect}: {results.effect[at]:.2f}" if effect and math.isfinite(results.effect[at]) else "",
@@ -107,7 +108,7 @@ def _quantitative(results: ScanResults, trait: str) -> Section:
         )
         for name, entry in entries
     ]
-    own = [each.test for each in results.analyses if each.trait == trait and DESCRIPTIONS[each.test].own_null]
+    own = [each.test for each in results.analyses if each.trait == trait and describe(each.test).own_null]
     summary = (
         f"{counted(model['people'], 'person')} measured. The residuals have skewness {model['skewness']:.2f} and "
         f"excess kurtosis {model['kurtosis']:.2f}; both are 0 for a normal trait."

@@ -1,7 +1,7 @@
 """What every picture of a scan shares: colours, type, and the chromosomes laid end to end."""
 
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -57,6 +57,15 @@ class StyledFigure(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=130)
         return image.getvalue()
+
+
+def line_weights(traits: Sequence[str]) -> list[float]:
+    """A trait's tests often agree closely, and a thinner line on top leaves the one below in sight."""
+    kinds, weights = [trait.partition(":")[0] for trait in traits], []
+    for index, kind in enumerate(kinds):
+        alike = kinds.count(kind)
+        weights.append(1.0 if alike == 1 else 1.6 - 0.9 * kinds[:index].count(kind) / (alike - 1))
+    return weights
 
 
 class Band(NamedTuple):

@@ -1,6 +1,5 @@
 """What a scan found, in a sentence."""
 
-import math
 from typing import Literal
 
 from scanner.batch.results import ScanResults
@@ -50,24 +49,26 @@ def finding(results: ScanResults, peak: Peak) -> list[str]:
     at, (trait, test, _) = (peak.analysis, peak.position), results.analyses[peak.analysis]
     wide, said = scope(results.region_wide, len(results.chromosomes)), verdict(results, peak)
     place = f"chromosome {results.chromosome[peak.position]} at {results.position_cm[peak.position]:.1f} cM"
-    lod = f"{results.lod[at]:.2f} by {test}"
+    lod = f"{results.lod[at]:.2f} ({test})"
     if said == "unknown":
-        p = results.p_asymptotic[at]
-        pointwise = "" if math.isnan(p) else f" (asymptotic pointwise {_p(p_asymptotic(p))})"
+        asymptotic = p_asymptotic(results.p_asymptotic[at])
+        pointwise = "" if asymptotic == "NA" else f", with asymptotic pointwise {_p(asymptotic)}"
         return [
             f"The highest LOD for “{trait}” is {lod}, on {place}{pointwise}.",
             f"Without null replicates, its {wide} significance is not known.",
         ]
-    p_text = f"{wide} {_empirical(results.genomewide, at)}"
+    p = _empirical(results.genomewide, at)
     if said == "significant":
-        sentences = [f"“{trait}” shows significant linkage to {place}: LOD {lod}, {p_text}."]
+        sentences = [f"“{trait}” shows {wide} significant linkage to {place}: LOD {lod}, {p}."]
     elif said == "undecided":
-        sentences = [f"Linkage of “{trait}” to {place} is undecided: LOD {lod}, {p_text}."]
+        sentences = [f"Linkage of “{trait}” to {place} is undecided: LOD {lod}, {wide} {p}."]
     else:
-        sentences = [f"No significant linkage was found for “{trait}”: the highest LOD is {lod}, on {place}, {p_text}."]
+        sentences = [
+            f"No significant linkage was found for “{trait}”: the highest LOD is {lod}, on {place}, {wide} {p}."
+        ]
     count, of = int(results.genomewide.count[at]), counted(results.replicates, "null replicate")
     sentences.append(
-        f"{count:,} of {of} reached that LOD."
+        f"That LOD was reached in {count:,} of {of}."
         if count
         else f"None of {of} reached that LOD, so only the upper 95% limit of P is given."
     )
@@ -82,6 +83,6 @@ def finding(results: ScanResults, peak: Peak) -> list[str]:
         sentences.append(f"It is also significant on {counted(more, 'other chromosome')}.")
     if results.studywide is not None and (traits := sum(each.test == test for each in results.analyses)) > 1:
         sentences.append(
-            f"Allowing for all {traits} traits scanned with {test}, study-wide {_empirical(results.studywide, at)}."
+            f"Allowing for the {traits} analyses with {test}, study-wide {_empirical(results.studywide, at)}."
         )
     return sentences

@@ -84,7 +84,7 @@
     }
     const look = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
     add(parent, "path", { ...look, class: name, d: line, "stroke-width": 1.5 * weight });
-    if (dots.size) add(parent, "path", { ...look, class: "dots", d: [...dots].join(""), "stroke-width": 4.5 * weight });
+    if (dots.size) add(parent, "path", { ...look, class: "dots", d: [...dots].join(""), "stroke-width": 2.5 + 3.5 * weight });
   }
 
   function panel([top, bottom], low, high, title, count) {
@@ -136,9 +136,8 @@
     }
     for (const curve of shown) {
       const values = lodsOf(curve), below = new Set();
-      // Tests often agree closely, and a thinner line on top leaves the one below in sight.
-      const weight = shown.length > 1 ? 1.6 - (0.9 * shown.indexOf(curve)) / (shown.length - 1) : 1;
-      trace(area, values, toY, curve.colour, "curve", weight);
+      const place = (lod) => toY(lod === -Infinity ? low - 0.1 * high : lod);
+      trace(area, values, place, curve.colour, "curve", shown.length > 1 ? curve.weight : 1);
       for (const [first, end] of visibleBands().map(visibleRange)) {
         for (let i = first; i < end; i++) {
           if (joined ? values[i] === -Infinity : values[i] < low) below.add(`M${toPixel(x[i]).toFixed()} ${LOD[1]}l-4 -7h8z`);
