@@ -51,7 +51,7 @@ def to_dataset(results: ScanResults) -> xr.Dataset:
             arrays[name][at] = values
     variables = {name: ((*_ANALYSIS, "position")[: values.ndim], values) for name, values in arrays.items()}
     place = {name: getattr(results, name) for name in _PLACE[:3]} | nearest_markers(results)
-    dataset = xr.Dataset(
+    return xr.Dataset(
         variables | {"information": ("position", results.information), "scanned": (_ANALYSIS, scanned)},
         # Through lists, because files that xarray writes do not take numpy's variable-length strings.
         coords={"trait": traits, "test": tests} | {name: ("position", own.tolist()) for name, own in place.items()},
@@ -66,7 +66,6 @@ def to_dataset(results: ScanResults) -> xr.Dataset:
             "findings": "\n".join(f"{each.level.capitalize()}: {each.message}" for each in results.findings),
         },
     )
-    return dataset.set_xindex("chromosome")
 
 
 def curves(dataset: xr.Dataset) -> Iterator[Curve]:

@@ -14,21 +14,23 @@ class Description(NamedTuple):
 _NORMAL = "the upper tail of the normal distribution"
 _HALF = "an equal mixture of χ² distributions with 0 and 1 degrees of freedom"
 _T = "one tail of the t distribution"
-_SHARE = "locus heritability"
+HERITABILITY = "locus heritability"
 _CHEN = "Chen et al. 2004"
 _SCORING = "“{}” scoring function (Whittemore and Halpern 1994)"
 
 
 def _score(name: str, sources: str = _CHEN) -> Description:
-    return Description(f"{name} ({sources})", _NORMAL, _SHARE)
+    return Description(f"{name} ({sources})", _NORMAL, HERITABILITY)
 
 
 def _components(name: str, asymptotic: str) -> Description:
-    return Description(f"{name} (Amos 1994; {_CHEN})", asymptotic, _SHARE, "likelihood ratio" in name, True)
+    return Description(f"{name} (Amos 1994; {_CHEN})", asymptotic, HERITABILITY, "likelihood ratio" in name, True)
 
 
 def _sibs(response: str, source: str) -> Description:
-    return Description(f"Haseman-Elston regression of full sibs' {response} on their sharing ({source})", _T, _SHARE)
+    return Description(
+        f"Haseman-Elston regression of full sibs' {response} on their sharing ({source})", _T, HERITABILITY
+    )
 
 
 def _npl(scoring: str) -> Description:

@@ -54,7 +54,7 @@ def _panels(chosen: list[Curve]) -> list[list[Curve]]:
 
 
 def _trace(axes: Axes, bands: list[Band], x: Floats, y: Floats, joined: bool, number: int, weight: float) -> Line2D:
-    """A line broken between chromosomes, or points for a single-point scan. `number` picks the colour, or grey if −1."""
+    """A line broken between chromosomes, or points for a single-point scan. `number` picks the colour; −1 is grey."""
     breaks, colour = [band.span.start for band in bands[1:]], _INK if number < 0 else COLOURS[number]
     x, y = np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan)
     if not joined:
@@ -106,7 +106,7 @@ def _lod_panel(
         entries.append((label, Line2D([], [], color=_INK, linestyle="", marker="v", markersize=3)))
     for level in levels:
         label = f"5% {facts['scope']} threshold" if level == "5%" else "Suggestive threshold"
-        if level == "5%" and facts["state"] != "complete":
+        if level == levels[0] and facts["state"] != "complete":
             label += f" (unfinished: {facts['replicates']:,} replicates)"
         entries.append((label, Line2D([], [], color=_INK, linewidth=0.7, dashes=DASHES[level])))
     if bottom < 0:

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from scanner.batch.results import ScanResults
+from scanner.report.descriptions import HERITABILITY, describe
 from scanner.report.wording import p_asymptotic, p_empirical, scope
 from scanner.significance.empirical import EmpiricalP, reaching_level
 from scanner.significance.peaks import Peak
@@ -50,12 +51,19 @@ def finding(results: ScanResults, peak: Peak) -> list[str]:
     wide, said = scope(results.region_wide, len(results.chromosomes)), verdict(results, peak)
     place = f"chromosome {results.chromosome[peak.position]} at {results.position_cm[peak.position]:.1f} cM"
     lod = f"{results.lod[at]:.2f} ({test})"
+    doubts = []
+    if describe(test).effect == HERITABILITY and results.effect[at] > 1 and results.lod[at] >= 1:
+        doubts.append(
+            f"The estimate of locus heritability there is an impossible {results.effect[at]:.2f}: the data say little, "
+            "or a few families decide the result."
+        )
     if said == "unknown":
         asymptotic = p_asymptotic(results.p_asymptotic[at])
         pointwise = "" if asymptotic == "NA" else f", with asymptotic pointwise {_p(asymptotic)}"
         return [
             f"The highest LOD for “{trait}” is {lod}, on {place}{pointwise}.",
             f"Without null replicates, its {wide} significance is not known.",
+            *doubts,
         ]
     p = _empirical(results.genomewide, at)
     if said == "significant":
@@ -85,4 +93,4 @@ def finding(results: ScanResults, peak: Peak) -> list[str]:
         sentences.append(
             f"Allowing for the {traits} analyses with {test}, study-wide {_empirical(results.studywide, at)}."
         )
-    return sentences
+    return sentences + doubts

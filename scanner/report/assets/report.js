@@ -63,21 +63,21 @@
       const known = (i) => i >= band.first && i < band.end && !Number.isNaN(values[i]);
       let pen = "M";
       for (let i = first; i < end; ) {
-        const pixel = toPixel(x[i]), at = pixel.toFixed(1);
+        const pixel = toPixel(x[i]);
         if (!known(i) || !joined || !(known(i - 1) || known(i + 1))) {
           if (known(i)) dots.add(`M${pixel.toFixed()} ${toY(values[i]).toFixed()}h0`);
           pen = "M";
           i++;
           continue;
         }
-        const start = values[i];
-        let low = start, high = start;
+        const start = i;
+        let low = i, high = i;
         for (i++; i < end && known(i) && toPixel(x[i]) < pixel + 1; i++) {
-          low = Math.min(low, values[i]);
-          high = Math.max(high, values[i]);
+          if (values[i] < values[low]) low = i;
+          if (values[i] > values[high]) high = i;
         }
-        for (const value of low === high ? [start] : [start, low, high, values[i - 1]]) {
-          line += `${pen}${at} ${toY(value).toFixed(1)}`;
+        for (const k of new Set([start, Math.min(low, high), Math.max(low, high), i - 1])) {
+          line += `${pen}${toPixel(x[k]).toFixed(1)} ${toY(values[k]).toFixed(1)}`;
           pen = "L";
         }
       }
