@@ -42,7 +42,7 @@ def pinned(cores):
 
 class Bench:
     def __init__(self, study, seconds, million, processes):
-        ped = next(path for path in (Path(f"{study}.ped.gz"), Path(f"{study}.ped")) if path.exists())
+        ped = f"{study}.ped.gz" if Path(f"{study}.ped.gz").exists() else f"{study}.ped"
         settings = {"ped": ped, **{kind: f"{study}.{kind}" for kind in ("dat", "map", "freq")}, "seed": 1}
         settings |= {"trait": "trait", "test": "regress", "mean": 0, "variance": 1, "heritability": 0.6}
         self.options = [f"--{name}={value}" for name, value in settings.items()]
