@@ -1,5 +1,6 @@
 """Starting a scheduler with workers of its own: local processes, or jobs of a batch system."""
 
+import errno
 import shutil
 import signal
 import warnings
@@ -156,7 +157,9 @@ def start_cluster(
         except (OSError, RuntimeError, ValueError) as error:
             while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
                 error = error.__cause__
-            raise ScannerError(f"The cluster did not start: {error}") from None
+            taken = getattr(error, "errno", None) == errno.EADDRINUSE
+            cause = f"port {options.port} is in use. Choose another --port." if taken else error
+            raise ScannerError(f"The cluster did not start: {cause}") from None
         if refusal := jobqueue.refusal(cluster):
             raise ScannerError(f"The batch system refused the workers: {refusal}")
         if options.max_workers is not None:

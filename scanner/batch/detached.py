@@ -34,7 +34,7 @@ def _drive(address: str, credentials: Security, survey: Survey, run: Run) -> Non
     try:
         with open_client(address, credentials) as client:
             status = Driver(client, survey, run, lambda status: None).drive()
-    except ScannerError as error:
+    except Exception as error:  # or the heartbeat would go on saying that all is well
         status = surveyed_status(survey, "failed", reason=str(error))
     if _runs.get(survey.store.job_id) is run:
         del _runs[survey.store.job_id]

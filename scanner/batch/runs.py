@@ -163,4 +163,4 @@ def current_status(survey: Survey, *, refresh: bool = True) -> JobStatus:
         return surveyed_status(survey, "cancelled", failures=runs[-1].failures if runs else ())
     if runs and runs[-1].state != "complete":
         return surveyed_status(survey, runs[-1].state, reason=runs[-1].reason, failures=runs[-1].failures)
-    return surveyed_status(survey, "stalled", reason="Chunks are missing or damaged, and nothing is computing them.")
+    return surveyed_status(survey, "stalled", reason="Chunks are still to be computed, and no runner is at work.")

@@ -105,6 +105,7 @@ def submit(
     estimation: EstimatorOptions,
     output: StoreOptions,
     connection: ConnectionOptions,
+    workers: Annotated[int, typer.Option(metavar="N", min=1, help="The workers that --dry-run reckons with.")] = 1,
     dry_run: DryRun = False,
 ) -> None:
     """Scan for linkage, hand the null replicates to a running scheduler, and return."""
@@ -112,7 +113,7 @@ def submit(
 
     prepared = _prepare(ScanSpec(inputs, cleaning, positions, analysis, replication, estimation), output, dry_run)
     if dry_run:
-        print_estimate(prepared, 1)
+        print_estimate(prepared, workers)
         return
     with running_cluster(connection, say) as client:
         _hand_over(_create(prepared, output), client)

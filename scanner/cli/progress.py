@@ -24,7 +24,7 @@ def rate_text(rate: float) -> str:
 def progress_line(status: JobStatus) -> str:
     words = [f"{int(100 * status.progress)}%", f"{status.replicates:,} of {status.replicates_total:,} {status.unit}"]
     if status.rate is not None and status.seconds_left is not None:
-        words += [f"{rate_text(status.rate)} per second", f"{duration(status.seconds_left)} left"]
+        words += [f"{duration(status.seconds_left)} left", f"{rate_text(status.rate)}/s"]
     if status.failures:
         words.append(f"failed chunks: {len(status.failures)}")
     line = f"{status.state.capitalize()}: {', '.join(words)}"
@@ -41,8 +41,8 @@ class ProgressDisplay:
     def __call__(self, status: JobStatus) -> None:
         now = time.monotonic()
         if sys.stderr.isatty():
-            filled = int(20 * status.progress)
-            line = f"[{'#' * filled}{'-' * (20 - filled)}] {progress_line(status)}"
+            filled = int(10 * status.progress)
+            line = f"[{'#' * filled}{'-' * (10 - filled)}] {progress_line(status)}"
             print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
             self._drawn = True
         elif now >= self._due or status.state != self._state:

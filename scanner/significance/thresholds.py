@@ -41,11 +41,11 @@ class Threshold:
 
 def _upper_quantile(level: str, values: NDArray[Any], one_in: int) -> Threshold:
     """The value that one in `one_in` exceeds. Its limits are order statistics, so they assume no distribution."""
-    n = len(values)
+    n = values.size
     rank = (n + 1) // one_in  # from the top: beyond it, (r + 1)/(n + 1) is at most 1/one_in
     if rank < 1:
         return Threshold(level, math.nan, math.nan, math.nan)
-    ordered = np.where(np.isnan(values), -np.inf, values)
+    ordered = np.fmax(values, -np.inf).ravel("K")  # NaN becomes −inf, in the only copy made
     ordered.sort()
 
     def largest(k: int) -> float:
@@ -69,5 +69,5 @@ def thresholds(maxima: NDArray[Any]) -> tuple[Threshold, ...]:
     overall = np.fmax.reduce(maxima, axis=1)
     found = [_upper_quantile("5%", overall, 20), _upper_quantile("1%", overall, 100)]
     if chromosomes > 1:
-        found.append(_upper_quantile("suggestive", maxima.ravel(), chromosomes))
+        found.append(_upper_quantile("suggestive", maxima, chromosomes))
     return tuple(found)
