@@ -159,7 +159,7 @@ def random_study(
             inherited = (polygenes[father] + polygenes[mother]) / 2 + rng.normal() * 0.5**0.5
             polygenes[i] = polygenes[twin] if twin != NOBODY else rng.normal() if father == NOBODY else inherited
         trait.append(heritability**0.5 * polygenes + (1 - heritability) ** 0.5 * rng.normal(size=len(pedigree)))
-    families = tuple(Family(f"f{k}", tuple(map(str, range(len(p)))), p) for k, p in enumerate(pedigrees))
+    families = tuple(Family(f"f{k}", tuple(str(i + 1) for i in range(len(p))), p) for k, p in enumerate(pedigrees))
     trait = np.concatenate(trait)
     chromosome = Chromosome(*fields, np.concatenate(calls, axis=1), x_linked)
     return Study(families, (chromosome,), {"trait": trait}, {"disease": (trait > -0.2).astype(float)})

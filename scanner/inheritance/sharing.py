@@ -28,6 +28,7 @@ class Sharing(NamedTuple):
     by_side: NDArray[np.uint32]  # [(paternal, maternal), j]
     now: NDArray[np.float64]  # [i, measure, j] in the state in hand
     mean: NDArray[np.float64]
+    partners: NDArray[np.int64]  # [i]: how many j <= i have a weight, then which
     since: NDArray[np.float64]  # [i]: the probability that had passed when row i was last set
     partial: NDArray[np.float64]  # [i + 1, sum]: the weighted sums over rows up to i; then their mean squares
 
@@ -36,16 +37,20 @@ def whole_vectors(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def new_sharing(people: int, wanted: int, sums: int) -> Sharing:
+def new_sharing(weights: NDArray[np.float64], wanted: int) -> Sharing:
+    """For weights[family, i, j, sum]."""
+
     def zeros(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
         array = aligned((*shape[:-1], whole_vectors(shape[-1]) // LANES), dtype)
         array[:] = 0
         return array.reshape(*shape[:-1], whole_vectors(shape[-1]))
 
+    people, sums, weighted = weights.shape[1], weights.shape[3], weights.any(axis=(0, 3))
+    partners = np.column_stack([weighted.sum(axis=1), np.argsort(~weighted, axis=1, kind="stable")])
     now, mean = zeros(2, people, MEASURES, people)
     by_side = zeros(2, people, dtype=np.uint32)
     return Sharing(
-        wanted, np.zeros(2 * people, np.int64), by_side, now, mean, np.zeros(people), zeros(people + 2, sums)
+        wanted, np.zeros(2 * people, np.int64), by_side, now, mean, partners, np.zeros(people), zeros(people + 2, sums)
     )
 
 
@@ -73,10 +78,11 @@ def _set_row(sharing: Sharing, i: int, weights: NDArray[np.float64]) -> None:
             store(now, row + 2 * vectors, select(pi > 0, one, 0))
     sums = weights.shape[2] >> 4
     for vector in range(sums):
-        total = load(sharing.partial, i * sums + vector)
-        for j in range(i + 1):
+        total, partners = splat(0.0), unwrapped(sharing.partners)
+        for k in range(partners[i, 0]):
+            j = partners[i, 1 + k]
             total += load(weights, (i * len(weights) + j) * sums + vector) * now[i, 0, j]
-        store(sharing.partial, (i + 1) * sums + vector, total)
+        store(sharing.partial, (i + 1) * sums + vector, load(sharing.partial, i * sums + vector) + total)
 
 
 @lean_routine

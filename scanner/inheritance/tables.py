@@ -130,7 +130,7 @@ class GroupTables:
         readout, rows = self._readout(families)
         means = np.zeros((len(calls), position.max() + 1, rows))
         wanted = 1 + max((_MEASURE_NAMES.index(block.measure) for block in self._of_kind(SharingTerms)), default=0)
-        sharing = new_sharing(len(self.group.members), wanted, readout.offsets.shape[1])
+        sharing = new_sharing(readout.weights, wanted)
         impossible = forward_backward(chain, position, np.ascontiguousarray(calls), readout, sharing, means, entropy)
         if impossible >= 0:
             raise ImpossibleCallsError(int(self.group.families[families][impossible]))
