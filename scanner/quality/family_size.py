@@ -47,6 +47,7 @@ def with_pieces(
 ) -> tuple[Study, list[Finding]]:
     """Set `Family.pieces`, leaving a family too large if it may not be split."""
     x_linked = all(chromosome.x_linked for chromosome in study.chromosomes)
+    piece_limit = min(cleaning.split_bits, cleaning.max_bits)
     by_trait = _trait_weights(study, traits)
     weights = np.where(typed, np.maximum(by_trait, _NO_TRAIT), _UNTYPED * by_trait)
     families, dropped, divided, losses = [], [], [], []
@@ -68,7 +69,7 @@ def with_pieces(
         pieces = []
         for part in parts:
             if pedigree.subset(part).bits(x_linked) > cleaning.max_bits and cleaning.large_families == "split":
-                cut = split(pedigree, part, weights[rows], cleaning.max_bits, x_linked)
+                cut = split(pedigree, part, weights[rows], piece_limit, x_linked)
                 cut = [piece for piece in cut if _typed_core(family, piece, typed[rows]).bits()]
                 losses.append(
                     _loss(
@@ -88,7 +89,7 @@ def with_pieces(
     findings += listing("families-unconnected", divided, "family", "Analysing unconnected parts separately in {}")
     if losses:
         message = (
-            f"Split {counted(len(losses), 'family')} to fit {cleaning.max_bits} bits ({losses[0]}"
+            f"Split {counted(len(losses), 'family')} to fit {piece_limit} bits ({losses[0]}"
             f"{'; scanner check lists the rest' if losses[1:] else ''}). Pieces are related, so rely on empirical "
             "P values, which allow for that."
         )

@@ -203,7 +203,7 @@ def read(settings, **more):
 
 
 def prepare(settings, traits=(), **more):
-    return prepare_study(InputOptions.pick(settings | more), CleaningOptions.pick(more), traits)
+    return prepare_study(InputOptions.pick(settings | more), CleaningOptions.pick(settings | more), traits)
 
 
 def arguments(settings):

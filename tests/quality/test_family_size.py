@@ -69,6 +69,12 @@ def test_a_sibship_is_split_with_the_affected_together(tmp_path):
     )
 
 
+def test_split_bits_limits_the_pieces_of_a_split_family_only(tmp_path):
+    settings = as_merlin(simulate(sibships(1, children=6)), tmp_path) | {"large_families": "split", "split_bits": 4}
+    assert len(pieces(prepare(settings))) == 1
+    assert len(pieces(prepare(settings, max_bits=9))) == 2
+
+
 def random_pedigree(chance, matings):
     father, mother, sex = [NOBODY] * 2, [NOBODY] * 2, [1, 2]
     couple = (0, 1)

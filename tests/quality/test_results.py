@@ -157,9 +157,9 @@ def test_merlin_gets_our_scores_from_an_export(tmp_path):
 @needs_shared
 def test_the_26_bit_family_runs_when_split():
     settings = {ending: SHARED / "formats/linkage-inbred-and-x" / f"east.{ending}" for ending in ("ped", "dat", "map")}
-    study = prepare(settings, large_families="split", max_bits=14)
+    study = prepare(settings, large_families="split")
     assert "26 bits" in finding(study, "families-split").message
-    assert scan(study, "parametric", trait="TRAIT").observe(0, details=False).lod.max() > 1
+    assert scan(study, "parametric", trait="TRAIT").observe(0, details=False).lod.max() > 3
 
 
 @needs_shared
