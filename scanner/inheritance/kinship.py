@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scanner.inheritance.plan import NO_MEIOSIS, descent
 from scanner.study.pedigree import Pedigree
 
+_MOST_REMEMBERED = 40  # people; larger tables would fill memory
 
-@lru_cache(maxsize=4096)
-def _slot_identity(pedigree: Pedigree, x_linked: bool) -> NDArray[np.float64]:
+
+def _work_out_identity(pedigree: Pedigree, x_linked: bool) -> NDArray[np.float64]:
     """[person, side, person, side]: the probability that two gene slots hold the same founder gene."""
     origin, meiosis = descent(pedigree, x_linked)
     same = np.eye(len(origin))
@@ -18,6 +19,13 @@ def _slot_identity(pedigree: Pedigree, x_linked: bool) -> NDArray[np.float64]:
         sources = slice(origin[slot], origin[slot] + (1 if meiosis[slot] == NO_MEIOSIS else 2))
         same[slot, :slot] = same[:slot, slot] = same[sources, :slot].mean(axis=0)
     return same.reshape(len(pedigree), 2, len(pedigree), 2)
+
+
+_remembered_identity = lru_cache(maxsize=1024)(_work_out_identity)
+
+
+def _slot_identity(pedigree: Pedigree, x_linked: bool) -> NDArray[np.float64]:
+    return (_remembered_identity if len(pedigree) <= _MOST_REMEMBERED else _work_out_identity)(pedigree, x_linked)
 
 
 def kinship(pedigree: Pedigree, x_linked: bool = False) -> NDArray[np.float64]:
