@@ -142,6 +142,16 @@ def _without_main_script() -> Iterator[None]:
         names.update(kept)
 
 
+@contextmanager
+def _temporary_store() -> Iterator[str]:
+    with tempfile.TemporaryDirectory(prefix="scanner-", ignore_cleanup_errors=True) as folder:
+        try:
+            yield folder
+        except ScannerError as error:
+            error.add_note("This store was temporary and is gone. Give out to keep one, where all workers reach it.")
+            raise
+
+
 def _replicate(location: str, cluster: ClusterOptions, client: Any) -> None:
     due = time.monotonic()
 
@@ -188,9 +198,7 @@ def scan(study: Study | Where | None = None, *, client: Any = None, **settings: 
         if client is None and spec.replication.replicates:
             # Connect first, so that a wrong address leaves no store behind.
             client = stack.enter_context(running_cluster(cluster, _notify, required=False))
-        out = output.out or stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="scanner-", ignore_cleanup_errors=True)
-        )
+        out = output.out or stack.enter_context(_temporary_store())
         location = create_scan(prepared, out, overwrite=output.overwrite, threads=cluster.workers).location
         if spec.replication.replicates:
             _replicate(location, cluster, client)
