@@ -29,6 +29,13 @@ def memory_bytes(bits: int) -> int:
     return (200 << bits) + (200 << 20)
 
 
+def tables_pay(bits: int, terms: int, markers: int) -> bool:
+    """Whether to keep sharing terms as tables over the states, or work them out as the states come up."""
+    if bits >= 6 and markers <= 8:
+        return False  # filling them would take longer than the few passes
+    return bits <= MOST_LANE_BITS or terms <= 6  # a large family's tables are not in cache
+
+
 def _mean_support(group: Group, loci: Loci) -> float:
     """The possible states at an average locus, judging by a few of the observed markers."""
     genotypes, states, turn = loci.chromosome.genotypes, group.plan.states, np.arange(_SAMPLED_CALLS)

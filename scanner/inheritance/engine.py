@@ -21,7 +21,6 @@ from scanner.inheritance.vector import LANES, aligned
 from scanner.study.study import Study
 
 _TABLE_BYTES = 192 << 20  # of tables kept over all groups
-_FEW_TABLES = 6
 _TOTALS_BYTES = 32 << 20
 _MOST_BATCHES = 64
 
@@ -64,10 +63,10 @@ class Engine:
                 terms[block.group].append((block, self.slots))
             self.slots += tally.slots
         self._tables, self._programs, room = [], ProgramLibrary(), _TABLE_BYTES
+        markers = sum(len(chromosome.markers) for chromosome in study.chromosomes)
         for group in sorted(groups, key=lambda group: group.plan.bits):
             count = sum(block.count for block, _ in terms[group])
-            # In a large family, fetching a state's entry from many tables takes longer than working it out.
-            tabulate = group.plan.bits <= cost.MOST_LANE_BITS or count <= _FEW_TABLES
+            tabulate = cost.tables_pay(group.plan.bits, count, markers)
             room -= 12 * len(group) * group.plan.states * count * tabulate
             if group.plan.bits or terms[group]:
                 self._tables.append(GroupTables(group, terms[group], tabulate and room > 0))

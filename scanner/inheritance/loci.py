@@ -1,6 +1,6 @@
 """The loci of a pass along a chromosome: its markers and the positions to be analysed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,17 @@ class Loci:
     def marker_names(self) -> tuple[str, ...]:
         """The marker at each position, or ""."""
         return tuple(self.chromosome.markers[m] if m >= 0 else "" for m in self.marker[self.position >= 0])
+
+    def windows(self, width: int) -> list["Loci"]:
+        """The same loci over again, each time with the next `width` positions analysed."""
+        return [
+            replace(
+                self,
+                position=np.where(self.position // width == first // width, self.position - first, -1),
+                position_cm=self.position_cm[first : first + width],
+            )
+            for first in range(0, len(self.position_cm), width)
+        ]
 
 
 def _sex_maps(chromosome: Chromosome) -> NDArray[np.float64]:

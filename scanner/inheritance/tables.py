@@ -11,7 +11,7 @@ from scanner.inheritance.groups import Group, Some
 from scanner.inheritance.lane_pass import lane_tables
 from scanner.inheritance.loci import unlinked_locus
 from scanner.inheritance.plan import Plan
-from scanner.inheritance.sharing import MEASURES, measures, new_sharing, whole_vectors
+from scanner.inheritance.sharing import MEASURES, MOST_ENUMERATED, measures, new_sharing, prior_moments, whole_vectors
 from scanner.inheritance.sparse_chain import Chain, new_chain
 from scanner.inheritance.sparse_pass import Readout, forward_backward
 from scanner.inheritance.terms import ClassTerms, Measure, SharingTerms, StateTerms, Terms
@@ -138,7 +138,15 @@ class GroupTables:
 
     @cached_property
     def _prior_squares(self) -> NDArray[np.float64]:
-        """[family, 1, term]: E(s²) of the shortfall terms, by a pass over one locus without calls."""
+        """[family, 1, term]: E(s²) of the shortfall terms. A large family takes a pass over one locus without calls."""
+        if self.group.plan.states <= MOST_ENUMERATED:
+            squares = []
+            for block in (block for block in self._of_kind(SharingTerms) if block.shortfall):
+                (mean, covariance), (weights, offsets) = prior_moments(self.group.plan, block.pairs), block.of(_ALL)
+                squares.append(
+                    (offsets + weights @ mean[0]) ** 2 + (weights @ covariance[0, :, 0] * weights).sum(axis=2)
+                )
+            return np.concatenate(squares, axis=1)[:, None]
         loci, people = unlinked_locus(), len(self.group.members)
         chain, calls = new_chain(self.group.plan, loci), np.zeros((1, 1, people, 2), np.int16)
         passes = [self._run(chain, loci.position, slice(f, f + 1), calls, np.empty(0)) for f in range(len(self.group))]

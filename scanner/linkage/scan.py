@@ -20,6 +20,8 @@ from scanner.linkage.protocol import LinkageTest
 from scanner.linkage.regions import select_loci
 from scanner.study.study import Study
 
+_MOST_TOTALS = 64 << 20  # numbers, for one batch of replicates
+
 
 @dataclass(frozen=True, eq=False)
 class Region:
@@ -121,7 +123,18 @@ class Scan:
 
     def replicates(self, region: int, seed: int, start: int, stop: int) -> Iterator[NDArray[np.float32]]:
         """z[replicate, analysis, position] of replicates `start` to `stop`, in order, a run at a time."""
-        loci, engine, tests = self._parts(region)
+        loci, engine, _ = self._parts(region)
+        windows = loci.windows(max(1, _MOST_TOTALS // (LANES * max(engine.slots, 1))))
+        if len(windows) == 1:
+            yield from self._null_z(region, loci, seed, start, stop)
+            return
+        # Tests that keep every family apart would fill memory on a dense map, so they take it in several passes.
+        for first in range(start, stop, LANES):
+            parts = [next(self._null_z(region, window, seed, first, min(first + LANES, stop))) for window in windows]
+            yield np.concatenate(parts, axis=2)
+
+    def _null_z(self, region: int, loci: Loci, seed: int, start: int, stop: int) -> Iterator[NDArray[np.float32]]:
+        _, engine, tests = self._parts(region)
         for values in engine.replicate(loci, seed, start, stop, self._options.null == "fixed-founders"):
             totals = engine.totals(values)
             z = np.full((len(values), LANES, len(self.analyses), len(loci.position_cm)), np.nan, np.float32)

@@ -34,6 +34,7 @@ class PairWeights(NamedTuple):
     weights: NDArray[np.float64]  # [family, pair]: the pairs' part of W⁻¹S
     precision: NDArray[np.float64]  # [pattern of measured people, pair, pair]: their block of W⁻¹
     pattern: NDArray[np.int64]  # [family]
+    unsound: int  # families whose W is not positive definite
 
     def terms(self, weights: NDArray[np.float64], slot: Any = -1, square_slot: Any = -1, **kind: Any) -> SharingTerms:
         return centred_terms(self.group, self.pairs, weights, slot, square_slot, **kind)
@@ -51,6 +52,14 @@ def _working_covariance(omega: NDArray[np.float64], skewness: float, kurtosis: f
     return covariance
 
 
+def _is_positive_definite(matrix: NDArray[np.float64]) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def pair_weights(trait: Trait, higher_moments: bool) -> list[PairWeights]:
     null, found = trait.null_model, []
     for group in trait.groups:
@@ -61,16 +70,20 @@ def pair_weights(trait: Trait, higher_moments: bool) -> list[PairWeights]:
             continue
         correlation, (patterns, pattern) = null.correlation(group), distinct_rows(np.isfinite(values))
         weights, precision = np.zeros(measured.shape), np.zeros((len(patterns), len(pairs), len(pairs)))
+        unsound = 0
         for number, people in enumerate(patterns):
             families, among = np.flatnonzero(pattern == number), np.flatnonzero(people[pairs].all(axis=1))
             omega, y = correlation[people][:, people], values[families][:, people]
             (i, j), (later, earlier) = np.tril_indices(len(omega)), (people.cumsum() - 1)[pairs[among].T]
             place = len(omega) + later * (later + 1) // 2 + earlier
-            inverse = np.linalg.inv(_working_covariance(omega, *(null.shape if higher_moments else (0, 0))))[:, place]
+            covariance = _working_covariance(omega, *(null.shape if higher_moments else (0, 0)))
+            inverse = np.linalg.inv(covariance)[:, place]
+            if higher_moments and len(among) and not _is_positive_definite(covariance):
+                unsound += len(families)
             weights[families[:, None], among] = np.hstack([y, y[:, i] * y[:, j] - omega[i, j]]) @ inverse
             precision[number, among[:, None], among] = inverse[place]
         expected = 2 * kinship(group.plan.pedigree, trait.x_linked)[pairs[:, 0], pairs[:, 1]]
-        found.append(PairWeights(group, pairs, expected, measured, weights, precision, pattern))
+        found.append(PairWeights(group, pairs, expected, measured, weights, precision, pattern, unsound))
     if not found:
         cause = f"No pair of relatives whose sharing can vary is measured for {trait.name}."
         raise NoInformationError(cause, mend="Linkage needs measured sibs or more distant relatives.")
@@ -86,6 +99,14 @@ class _ScoreTest(LinkageTest):
         self.tally = Tally(2)
         self.tally.terms += [terms for group in self.groups for terms in self.terms(group)]
         self._scale = sum(float((group.weights**2).sum()) for group in self.groups)
+        if unsound := sum(group.unsound for group in self.groups):
+            skewness, kurtosis = trait.null_model.shape
+            message = (
+                f"{trait.name}: skewness {skewness:.2f} and excess kurtosis {kurtosis:.2f} give hm and hm-r an "
+                f"impossible working covariance in {unsound} families, so they can lose all power or even take the "
+                "wrong sign. This happens in samples selected for extreme values. Use --test regress."
+            )
+            self.findings.append(Finding("indefinite-covariance", message, "warning", unsound))
 
     def terms(self, group: PairWeights) -> list[SharingTerms]:
         raise NotImplementedError
@@ -116,12 +137,12 @@ class Score(_ScoreTest):
         super().__init__(trait)
         self.tally.slots += 1  # for squares to subtract: the higher-moment W need not be positive definite
         self._scale = sum(np.abs(np.einsum("kpp->k", g.precision))[g.pattern].sum() for g in self.groups)
-        if any((np.asarray(terms.square_slot) > _V).any() for terms in self.tally.terms):
+        if trait.options.mean is not None and trait.options.variance is not None:
             message = (
-                f"{trait.name}: with this skewness and kurtosis hm's variance is unsound; use hm-r or "
-                "empirical P values."
+                "score and hm assume a random sample. If families were selected on the trait, their asymptotic P "
+                "values can be far too small: use regress, or empirical P values."
             )
-            self.findings.append(Finding("indefinite-covariance", message, "warning"))
+            self.findings.append(Finding("random-sample-assumed", message))
 
     def terms(self, group: PairWeights) -> list[SharingTerms]:
         values, vectors = np.linalg.eigh(group.precision)

@@ -9,7 +9,7 @@ from scipy import special
 
 from scanner.errors import InputError
 from scanner.inheritance.groups import distinct_rows
-from scanner.inheritance.sharing import measures
+from scanner.inheritance.sharing import prior_moments
 from scanner.inheritance.terms import Measure, SharingTerms, Tally, Totals
 from scanner.inheritance.vector import LANES
 from scanner.linkage.component_fit import Fit, fit_components
@@ -17,11 +17,9 @@ from scanner.linkage.component_likelihood import Units
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.null_model import SMALLEST_RESIDUAL, component_matrices, identified
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Scale, Trait, Values, one_sided
-from scanner.linkage.score import PairWeights, pair_weights
+from scanner.linkage.score import pair_weights
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Pedigree
-
-_MOST_STATES = 1 << 14  # enumerated for the mixing proportion; larger families are sampled
 
 
 class _Block(NamedTuple):
@@ -158,25 +156,12 @@ class LikelihoodRatio(LinkageTest):
         return self.sum_by_family(self.model.family, gains) / np.log(10)
 
 
-def _sharing_covariance(piece: PairWeights) -> NDArray[np.float64]:
-    """[(π, κ), pair, (π, κ), pair], without marker data."""
-    plan = piece.group.plan
-    states = (
-        np.arange(plan.states)
-        if plan.states <= _MOST_STATES
-        else np.random.default_rng(0).integers(0, plan.states, _MOST_STATES)
-    )
-    genes = plan.genes_in(states).reshape(-1, 2, len(states))[piece.pairs]
-    shared = np.concatenate(measures(genes[:, 0, 0], genes[:, 0, 1], genes[:, 1, 0], genes[:, 1, 1])[:2])
-    return np.cov(shared, bias=True).reshape(2, len(piece.pairs), 2, len(piece.pairs))
-
-
 def mixing_proportion(trait: Trait) -> float:
     """Appendix A's weight of χ²(2), from the information that fully informative markers would give."""
     information = np.zeros((2, 2))
     for piece in trait.shared(pair_weights, False):
         precision = np.tensordot(np.bincount(piece.pattern), piece.precision, 1)
-        information += np.einsum("apbq,pq->ab", _sharing_covariance(piece), precision)
+        information += np.einsum("apbq,pq->ab", prior_moments(piece.group.plan, piece.pairs)[1], precision)
     if information[1, 1] < 1e-12:
         raise NoInformationError(f"No relatives measured for {trait.name} can share both genes.", mend="Use lrt.")
     return float(np.arccos(min(information[0, 1] / np.sqrt(information[0, 0] * information[1, 1]), 1)) / (2 * np.pi))

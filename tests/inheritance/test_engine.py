@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scanner.errors import InputError
-from scanner.inheritance import cost, engine, lane_pass, lanes, sparse_chain
+from scanner.inheritance import cost, engine, lane_pass, lanes, sparse_chain, tables
 from scanner.inheritance.engine import Engine
 from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import group_families
@@ -218,7 +218,8 @@ def test_sharing_state_by_state_agrees_with_tables_past_sixteen_people_and_sums(
     parents = [None, None, (0, 1), (0, 1)]
     for heir in [2, *range(5, 19, 2)]:  # a long line of descent, each generation marrying out
         parents += [None, (heir, len(parents))]
-    study = plain.random_study(np.random.default_rng(2), [plain.pedigree_of([*parents, None, (3, 20)])], untyped=0.1)
+    pedigree = plain.pedigree_of([*parents, None, (3, 20)])
+    study = plain.random_study(np.random.default_rng(2), [pedigree], markers=9, untyped=0.1)
     (group,), loci, tally = group_families(study, False), plan_loci(study.chromosomes[0], steps=1), Tally()
     pairs, rng = varying_pairs(group.plan.pedigree, False), np.random.default_rng(3)
     for kind in ({"shortfall": True}, {"measure": "any"}, {"measure": "both"}, {}):
@@ -226,4 +227,6 @@ def test_sharing_state_by_state_agrees_with_tables_past_sixteen_people_and_sums(
         tally.terms.append(SharingTerms(group=group, pairs=pairs, weights=weights, offsets=0.5, slot=slots, **kind))
     tabulated = Engine(study, [group], [tally]).observe(loci).totals
     monkeypatch.setattr(engine, "_TABLE_BYTES", 0)
-    np.testing.assert_allclose(Engine(study, [group], [tally]).observe(loci).totals, tabulated, atol=1e-10)
+    for most in (1 << 14, 0):  # prior means by their moments, and by a pass
+        monkeypatch.setattr(tables, "MOST_ENUMERATED", most)
+        np.testing.assert_allclose(Engine(study, [group], [tally]).observe(loci).totals, tabulated, atol=1e-10)

@@ -52,6 +52,14 @@ def test_replicates_are_the_same_however_they_are_cut_and_whatever_else_is_scann
     np.testing.assert_allclose(null_z(scan_of(study, "regress", **OPTIONS), 70)[:, 0], whole[:, 0], atol=1e-6)
 
 
+def test_a_dense_map_taken_in_windows_gives_the_same_replicates(monkeypatch):
+    scan = scan_of(study_of(2, SIBSHIPS * 8, markers=7), "lrt", "kc-all", positions=PositionOptions(steps=1))
+    whole = null_z(scan, 20)
+    monkeypatch.setattr("scanner.linkage.scan._MOST_TOTALS", 6000)
+    assert len(list(scan.replicates(0, 1, 0, 20))) == 2
+    np.testing.assert_array_equal(null_z(scan, 20), whole)
+
+
 def test_contributions_sum_to_the_statistic():
     scan = scan_of(study_of(3, SIBSHIPS * 10, markers=20), *TESTS, **OPTIONS)
     observed = scan.observe(0)

@@ -14,6 +14,7 @@ from tests.linkage.common import (
     relationship,
     scan_of,
     skewed_study,
+    with_trait,
     working_covariance,
 )
 
@@ -87,3 +88,10 @@ def test_a_marker_without_information_gives_no_statistic():
     scan = scan_of(study, "score", "score-r", "regress", "hm", "hm-r", "he")
     assert np.isnan(scan.observe(0).z).all()
     assert np.isnan(next(scan.replicates(0, 1, 0, 20))).all()
+
+
+def test_a_sample_of_extremes_gets_a_warning_against_the_higher_moment_tests():
+    study = skewed_study(5, [plain.sibship(2)] * 40)
+    extremes = with_trait(study, np.tile([np.nan, np.nan, 1.5, -1.5], 40) + 0.2 * study.traits["trait"])
+    for sample, test, expected in [(extremes, "hm-r", True), (extremes, "regress", False), (study, "hm-r", False)]:
+        assert any(f.kind == "indefinite-covariance" for f in scan_of(sample, test, **FIXED).findings) == expected
