@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import scanner
+from scanner.cli.main import app
 from tests.report.studies import files, one_worker
 from tests.support import ROOT, run_scanner
 
@@ -59,7 +60,7 @@ def test_python_and_the_command_agree(kept, client, tmp_path):
     options = [f"--{name}={value}" for name, each in (files("mixed") | SETTINGS).items() for value in np.ravel(each)]
     run_scanner("run", *options, "--scheduler", client.scheduler.address, "--out", tmp_path / "s")
     for name, kind in (("rows", []), ("peaks", ["--peaks"])):
-        run_scanner("results", tmp_path / "s", *kind, "--out", tmp_path / f"{name}.parquet")
+        app(["results", str(tmp_path / "s"), *kind, "--out", str(tmp_path / f"{name}.parquet")], standalone_mode=False)
     rows = results.to_dataframe().query("scanned").reset_index().assign(replicates=results.attrs["replicates"])
     for ours, name in ((rows, "rows"), (scanner.peaks(results), "peaks")):
         theirs = pd.read_parquet(tmp_path / f"{name}.parquet")
@@ -138,6 +139,7 @@ def test_mistakes_are_explained(kept, tmp_path, monkeypatch):
         scanner.scan(study)
 
 
+@pytest.mark.system
 def test_a_script_needs_no_main_guard_and_may_have_an_event_loop(kept, tmp_path):
     """As in a notebook, whose cells run inside a loop."""
     settings = {name: str(path) for name, path in files("mixed").items()} | SETTINGS

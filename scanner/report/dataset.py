@@ -91,6 +91,6 @@ def curves(dataset: xr.Dataset) -> Iterator[Curve]:
     for i, j in pairs:
         columns = {"trait": np.full(shape[2], traits[i]), "test": np.full(shape[2], tests[j])}
         columns |= {name: cubes[name][i, j] for name in names}
-        columns["replicates"] = np.full(shape[2], dataset.attrs["replicates"])
+        columns["replicates"] = np.full(shape[2], int(dataset.attrs["replicates"]))
         lods = {level: float(np.fmax.reduce(cubes[name][i, j])) for level, name in _THRESHOLDS.items()}
         yield Curve(traits[i], tests[j], columns, {level: lod for level, lod in lods.items() if math.isfinite(lod)})

@@ -29,6 +29,6 @@ class FigureOptions(Options):
     information: bool = option(False, "Add a panel of information content.")
     width: float = option(180.0, "Width in mm.", metavar="MM", low=60, high=600)
     height: float | None = option(
-        None, "Height in mm. Default: 70, and more for more panels.", metavar="MM", low=40, high=600
+        None, "Height in mm. Default: 70, and more as needed.", metavar="MM", low=40, high=600
     )
     dpi: int = option(300, "Resolution of a PNG.", metavar="N", low=50, high=1200)

@@ -27,6 +27,7 @@ FORMATS = ("png", "svg", "pdf")
 _MM_PER_INCH = 25.4
 _LETTER_MM = 1.4  # the width of a digit or an average letter at 7 points
 _MARGIN_MM = 16  # beside the axes
+_LEGEND_MM = 5  # a line of it
 _MOST_PANELS = 10
 _INK = "0.25"
 _SHAPES = "os^Dx+p"
@@ -100,7 +101,7 @@ def _lod_panel(
             axes.axhline(curve.thresholds[level], color=ink, linewidth=0.7, linestyle=dashes, zorder=1.5)
         # A line shows by itself where it leaves the axes; a point would simply vanish.
         if (below := np.isneginf(lod) if joined else lod < bottom).any():
-            axes.plot(x[below], np.full(below.sum(), bottom), "v", color=colour, markersize=3, clip_on=False)
+            axes.plot(x[below], np.full(below.sum(), bottom), "v", color=colour, markersize=4, clip_on=False)
     if any((np.isneginf(curve.columns["lod"]) if joined else curve.columns["lod"] < bottom).any() for curve in panel):
         label = "LOD = −∞" if joined else "Below the axis"
         entries.append((label, Line2D([], [], color=_INK, linestyle="", marker="v", markersize=3)))
@@ -197,5 +198,10 @@ def plot_scan(dataset: xr.Dataset, selection: SelectionOptions, options: FigureO
             stack[-1].set_xlabel(f"Position on chromosome {shortened(bands[0].name, 30)} (Haldane cM)")
             if _mark_markers(stack[0], place["nearest_marker_cm"], place["nearest_marker"], options.width):
                 _lift_legend(stack[0])
+        if options.height is None:
+            # Tall legends and markers' names add to the figure, and do not take from the curves.
+            tops = (axes.get_legend().get_window_extent().y1 - axes.bbox.y1 for axes in stack[: len(panels)])
+            above = sum(tops) / figure.dpi
+            figure.set_figheight(size[1] + max(above - _LEGEND_MM * len(panels) / _MM_PER_INCH, 0))
         figure.align_ylabels(stack)
     return figure

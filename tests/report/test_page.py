@@ -16,7 +16,7 @@ from scanner.report.verdict import finding
 from scanner.significance.empirical import empirical_p
 from scanner.study.findings import Finding
 from tests.report.conftest import DEMO
-from tests.report.studies import CHROMOSOME, FAMILIES, TRAIT, Page, files
+from tests.report.studies import CHROMOSOME, TRAIT, Page, files
 from tests.support import tsv_rows
 
 
@@ -91,7 +91,7 @@ def test_names_stay_text_and_cleaning_is_told(page):
     page = page("odd")
     assert TRAIT in page.text("finding")
     assert CHROMOSOME in page.text("methods")
-    assert {row[0] for row in page.rows["families"]} >= set(FAMILIES)
+    assert {row[0] for row in page.rows["families"]} >= {"<b>bold", "007", '"quoted",'}
     assert [tag for tag, _ in page.tags if tag in ("script", "b", "i")] == ["script", "script"]
     assert not any("onerror" in attributes for _, attributes in page.tags)
     assert "family <b>bold, marker SEPT2" in page.text("checks")

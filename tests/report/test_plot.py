@@ -10,6 +10,7 @@ from matplotlib.image import imread
 import scanner
 from scanner.batch.results import read_results
 from scanner.errors import InputError
+from scanner.report.style import styled
 from tests.report.studies import CHROMOSOME, MARKERS, TRAIT
 
 
@@ -71,7 +72,8 @@ def test_nothing_is_cut_off(store, name):
     figure = scanner.plot(store(name), width=85, information=True, dpi=130)
     with warnings.catch_warnings(action="error"):
         assert figure._repr_png_().startswith(b"\x89PNG")
-    drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
+    with styled():
+        drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
     assert page.contains(*drawn.p0) and page.contains(*drawn.p1)
 
 
