@@ -47,8 +47,7 @@ def _seconds_per_replicate(prepared: PreparedScan) -> tuple[float, int]:
 def estimate_scan(prepared: PreparedScan) -> Estimate:
     plan, scan, study = prepared.plan, prepared.scan, prepared.study
     total, parts = plan.replication.replicates, len(plan.parts)
-    sequential = plan.replication.precision is not None or plan.replication.alpha is not None
-    blocks = plan.grid().blocks(total, looks(total) if sequential else ())
+    blocks = plan.grid().blocks(total, looks(total) if plan.replication.sequential else ())
     sizes = [layout_bytes(plan.layout(block.size), plan.parts) for block in blocks]
     arrays = len(plan.layout(1)) + 1
     files = 50 + len(blocks) * (1 + arrays * (1 + parts))
@@ -56,11 +55,12 @@ def estimate_scan(prepared: PreparedScan) -> Estimate:
     observed = 8 * cells * (len(study.families) + 6) + sum(each.genotypes.nbytes for each in study.chromosomes)
     resting = psutil.Process().memory_info().rss
     seconds, working = _seconds_per_replicate(prepared) if total else (0.0, resting)
+    block, maxima = max(sizes, default=0), 4 * total * parts * (len(scan.analyses) + 1)
     return Estimate(
         chunks=len(blocks) * parts,
         core_seconds=seconds * total,
-        worker_bytes=working + _DASK_BYTES + 3 * max(sizes, default=0) // parts,
-        client_bytes=resting + _DASK_BYTES + 2 * observed + 4 * total * parts * (len(scan.analyses) + 1),
+        worker_bytes=working + _DASK_BYTES + 3 * block // parts,
+        client_bytes=resting + _DASK_BYTES + 2 * observed + 3 * block + maxima,
         disk_bytes=observed + sum(sizes) + files * _FILE_BYTES,
         files=files,
     )

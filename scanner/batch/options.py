@@ -40,8 +40,12 @@ class ReplicateOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.replicates == 0 and (self.precision is not None or self.alpha is not None):
+        if self.replicates == 0 and self.sequential:
             raise InputError("--precision and --alpha need a limit.", mend="Give --replicates, the most to run.")
+
+    @property
+    def sequential(self) -> bool:
+        return self.precision is not None or self.alpha is not None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -166,7 +166,7 @@ class JobStore:
     @property
     def sequential(self) -> bool:
         """Whether the replicates themselves have a say in their number."""
-        return self.replication.precision is not None or self.replication.alpha is not None
+        return self.replication.sequential
 
     def schedule(self) -> tuple[list[Block], StoppingRule | None]:
         """The blocks now asked for, and the rule that may stop short of them. An extension ends the rule."""
