@@ -78,7 +78,7 @@ def exposure_warning(address: str) -> str:
 def _address_in(path: Path) -> str:
     # dask itself would wait for ever for a file that is not there.
     try:
-        return str(json.loads(path.read_text())["address"])
+        return str(json.loads(path.read_bytes())["address"])
     except OSError as error:
         raise InputError(f"{error.strerror}.", mend="Start the cluster first.", file=path) from None
     except (ValueError, LookupError, TypeError):

@@ -74,8 +74,11 @@ class Started:
         assert text in self.output, self.output
 
     def workers(self):
-        children = psutil.Process(self.pid).children(recursive=True)
-        return [child for child in children if "--multiprocessing-fork" in child.cmdline()]
+        found = []
+        for child in psutil.Process(self.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):  # it has just ended
+                found += [child] if "--multiprocessing-fork" in child.cmdline() else []
+        return found
 
     def signal_all(self, number):
         with suppress(ProcessLookupError):

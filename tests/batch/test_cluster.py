@@ -78,6 +78,12 @@ def test_a_malformed_address_is_refused(address):
         pass
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_scheduler_file_gives_its_address(tmp_path, encoding):
+    (tmp_path / "scheduler.json").write_text('{"address": "tcp://127.0.0.1:1"}', encoding)
+    assert named_scheduler(ConnectionOptions(scheduler_file=tmp_path / "scheduler.json")) == "tcp://127.0.0.1:1"
+
+
 def test_bad_files_are_named(tmp_path):
     text = tmp_path / "text"
     text.write_text("neither JSON nor PEM")

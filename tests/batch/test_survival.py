@@ -36,9 +36,9 @@ def submit(store, cluster, **settings):
 
 def resume_and_check(store, state, *options):
     """The job is unfinished, and resuming it computes only what is missing."""
-    before = status(store)
-    assert (before["state"], before["active"]) == (state, False)
-    assert before["replicates"] < N
+    before = job_status(store)
+    assert (before.state, before.active) == (state, False)
+    assert before.replicates < N
     finished = {file: mark for file, mark in snapshot(store).items() if file.match("mark/c.?.0")}
     run_scanner("resume", store, *(options or EMBEDDED))
     assert_exact(store, N)
@@ -108,7 +108,7 @@ def test_detached_jobs_share_a_cluster_and_outlive_their_workers(processes, stor
     submit(other, cluster, replicates=1500, precision=precision_met_at(512))
     assert status(store)["state"] == "waiting"
     worker = processes.worker(cluster.address)
-    until(lambda: job_status(store).seconds_left)
+    await_progress(store)
     worker.kill_all()
     until(lambda: job_status(store).state == "stalled")
     assert "no workers" in run_scanner("status", store).stdout
@@ -185,4 +185,6 @@ def test_the_disk_fills(processes, tmp_path):
     run.ends_with(1)
     assert "No space left on device" in run.output
     (disk / "ballast").unlink()
-    resume_and_check(disk / "scan.zarr", status(disk / "scan.zarr")["state"])
+    state = job_status(disk / "scan.zarr").state
+    assert state in ("failed", "stalled")  # stalled if there was no room even to say so
+    resume_and_check(disk / "scan.zarr", state)
