@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.groups import Group, group_families
+from scanner.inheritance.kinship import kinship
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sparse_chain import new_chain
 from scanner.inheritance.tables import GroupTables
@@ -27,17 +28,29 @@ def _sharing(group: Group, pairs: NDArray[np.int64]) -> GroupTables:
     return GroupTables(group, terms, tabulate=False)
 
 
+def _intact_pairs(group: Group) -> NDArray[np.int64]:
+    """Those whose every line of common descent lies within the piece."""
+    x_linked, whole = group.plan.x_linked, np.ix_(group.members, group.members)
+    return np.argwhere(np.tril(kinship(group.plan.pedigree, x_linked) == kinship(group.whole, x_linked)[whole], -1))
+
+
 def pairwise_ibd(study: Study, loci: Loci) -> Iterator[FamilyIbd]:
-    """Every pair within each analysed piece, family by family.
+    """Every pair within each analysed piece, family by family, less those whose kinship splitting has cut.
 
     A pair shares as many genes as can be matched one to one, so that on X a male shares at most one.
     """
     x_linked, genotypes = loci.chromosome.x_linked, loci.chromosome.genotypes
     groups = [group for group in group_families(study, x_linked) if len(group.members) > 1]
     places = [(family, number, i) for number, group in enumerate(groups) for i, family in enumerate(group.families)]
+    given: set[tuple[int, ...]] = set()
     for family, number, i in sorted(places):
         group = groups[number]
-        pairs = np.column_stack(np.tril_indices(len(group.members), -1))
+        pairs = _intact_pairs(group)
+        named = [(family, *pair) for pair in group.members[pairs].tolist()]
+        pairs = pairs[np.array([name not in given for name in named], bool)]
+        given = {name for name in given if name[0] == family} | set(named)
+        if not len(pairs):
+            continue
         calls, chain = genotypes[None, :, group.rows[i]], new_chain(group.plan, loci)
         means = _sharing(group, pairs).means(chain, loci.position, slice(i, i + 1), calls, np.empty(0))[0]
         some, both = means[:, : len(pairs)], means[:, len(pairs) :]

@@ -22,6 +22,7 @@ class Units(NamedTuple):
     constants: NDArray[np.float64]
     data: NDArray[np.float64]  # [person of each unit in turn, (X's columns, trait)]
     floor: NDArray[np.float64]  # [component]
+    residual: int  # the component whose A is the identity
 
 
 class Work(NamedTuple):
@@ -113,9 +114,14 @@ def _add_derivatives(units: Units, work: Work, person: int, n: int) -> None:
     for k in range(components):
         aw, vaw, trace = (2 + k) * n, (2 + components + k) * n, splat(0.0)
         for i in range(n):
-            store(vectors, aw + i, _dot(a, (k * n + i) * n, vectors, n, n))
-            for j in range(n):
-                store(turned, (k * n + i) * n + j, _dot(inverse, i * n, a, (k * n + j) * n, n))
+            if k == units.residual:
+                store(vectors, aw + i, load(vectors, n + i))
+                for j in range(n):
+                    store(turned, (k * n + i) * n + j, load(inverse, i * n + j))
+            else:
+                store(vectors, aw + i, _dot(a, (k * n + i) * n, vectors, n, n))
+                for j in range(n):
+                    store(turned, (k * n + i) * n + j, _dot(inverse, i * n, a, (k * n + j) * n, n))
             trace += load(turned, (k * n + i) * n + i)
         for i in range(n):
             store(vectors, vaw + i, _dot(inverse, i * n, vectors, aw, n))

@@ -10,6 +10,8 @@ from scanner.inheritance.terms import Totals
 from scanner.inheritance.vector import Vector, absolute, aligned, any_lane, exp, load, log, select, splat, store, widen
 
 _MOST_STEPS = 200
+# A flat likelihood would follow rounding errors, which are alike in every family, all the way to a bound.
+_DUST = 2e-5
 _PER_LOG = 32  # factors whose product still fits in a float64
 
 
@@ -44,6 +46,7 @@ def _fit_linear(
             slope = curvature = delta = zero
             for family in range(len(x)):
                 own = load(values, (batch * slots + first + family) * rows + row) + offset
+                own = select(absolute(own) < _DUST, zero, own)
                 store(x, family, own)
                 slope, curvature = slope + own, curvature + own * own
             low, high, moving = zero + bounds[0], zero + bounds[1], zero == 0
@@ -113,7 +116,9 @@ def _fit_exponential(
                     null = _tilted(prior, start, tilt, z, start, stop)
                     for _ in range(kinds[kind, 2]):
                         own = _tilted(posterior, slot, tilt, z, start, stop)
-                        slope, curvature = slope + (own[1] - null[1]), curvature + (null[2] - own[2])
+                        shift, shrinkage = own[1] - null[1], null[2] - own[2]
+                        is_dust = (absolute(shift) < _DUST) & (absolute(shrinkage) < 10 * _DUST) & (delta == 0)
+                        slope, curvature = slope + select(is_dust, zero, shift), curvature + shrinkage
                         if is_last:
                             # Rounding leaves the probabilities' sum off 1, which would matter near δ = 0.
                             mass = zero

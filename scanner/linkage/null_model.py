@@ -112,7 +112,8 @@ class _Fit(NamedTuple):
     coefficients: NDArray[np.float64]
     coefficient_covariance: NDArray[np.float64]
     score: NDArray[np.float64]  # [component]
-    information: NDArray[np.float64]
+    information: NDArray[np.float64]  # expected
+    curvature: NDArray[np.float64]  # observed
 
 
 def _evaluate(stacks: list[_Stack], variances: NDArray[np.float64]) -> _Fit:
@@ -123,11 +124,8 @@ def _evaluate(stacks: list[_Stack], variances: NDArray[np.float64]) -> _Fit:
     uncertainty = np.linalg.inv(normal[:-1, :-1])
     coefficients = uncertainty @ normal[:-1, -1]
     residual = np.append(-coefficients, 1)
-    deviance, score, information = (
-        residual @ normal @ residual,
-        np.zeros(len(variances)),
-        np.zeros(2 * [len(variances)]),
-    )
+    deviance, score = residual @ normal @ residual, np.zeros(len(variances))
+    information, average = np.zeros((2, len(variances), len(variances)))
     for stack, covariance, inverse in zip(stacks, covariances, inverses, strict=True):
         deviance += stack.counts @ (np.linalg.slogdet(covariance)[1] + covariance.shape[1] * np.log(2 * np.pi))
         scatter = np.einsum("a,paibj,b->pij", residual, stack.products, residual)
@@ -135,20 +133,30 @@ def _evaluate(stacks: list[_Stack], variances: NDArray[np.float64]) -> _Fit:
         score += np.einsum("kpij,pij->k", stack.matrices, excess) / 2
         turned = inverse @ stack.matrices
         information += np.einsum("p,kpij,lpji->kl", stack.counts, turned, turned) / 2
-    return _Fit(-deviance / 2, coefficients, uncertainty, score, information)
+        average += np.einsum("kpij,lpji->kl", turned, turned @ (inverse @ scatter)) / 2
+    return _Fit(-deviance / 2, coefficients, uncertainty, score, information, 2 * average - information)
 
 
-def _constrained_inverse(information: NDArray[np.float64], held: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The inverse of the information within the directions that leave `held @ variances` unchanged."""
-    _, singular, directions = np.linalg.svd(np.vstack([held, np.zeros(len(information))]))
-    free = directions[(singular > 1e-10).sum() :]
-    return free.T @ np.linalg.pinv(free @ information @ free.T, hermitian=True) @ free
+def _free_directions(held: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A basis of the changes that leave `held @ variances` as it is."""
+    _, singular, directions = np.linalg.svd(np.vstack([held, np.zeros(held.shape[1])]))
+    return directions[(singular > 1e-10).sum() :]
+
+
+def _step(fit: _Fit, held: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Newton's where the likelihood is concave, and otherwise Fisher's."""
+    free = _free_directions(held)
+    curvature = free @ fit.curvature @ free.T
+    if not (np.linalg.eigvalsh(curvature) > 0).all():
+        curvature = free @ fit.information @ free.T
+    step = free.T @ np.linalg.lstsq(curvature, free @ fit.score)[0]
+    return np.where(np.abs(step) < 1e-13, 0, step)
 
 
 def _maximise(
     stacks: list[_Stack], variances: NDArray[np.float64], held: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], _Fit] | None:
-    """Fisher scoring from a feasible start, with no variance below its floor."""
+    """From a feasible start, with no variance below its floor."""
     floor = np.zeros(len(variances))
     floor[0] = min(SMALLEST_RESIDUAL, variances[0])
     fit, unit = _evaluate(stacks, variances), np.eye(len(variances))
@@ -158,8 +166,7 @@ def _maximise(
         steps = []
         for choice in range(1 << len(at_floor)):
             pinned = at_floor[(choice >> np.arange(len(at_floor))) & 1 == 1]
-            step = _constrained_inverse(fit.information, np.vstack([held, unit[pinned]])) @ fit.score
-            step[np.abs(step) < 1e-13] = 0
+            step = _step(fit, np.vstack([held, unit[pinned]]))
             if (step[at_floor] >= 0).all():
                 steps.append(step)
         step = max(steps, key=lambda step: step @ fit.score)
@@ -169,7 +176,7 @@ def _maximise(
         for _ in range(40):
             tried = variances + length * step
             tried = np.where(tried < floor + 1e-12, floor, tried)
-            # Asking for part of the predicted gain stops the see-saw that heavy tails cause.
+            # Asking for part of the predicted gain stops a see-saw.
             if (new := _evaluate(stacks, tried)).log_likelihood >= fit.log_likelihood + length * (
                 step @ fit.score
             ) / 8 - 1e-11:
@@ -219,12 +226,19 @@ def fit_null_model(
         mend = "Look for outliers with `scanner check`, or fix it with --mean, --variance and --heritability."
         raise InputError(f"The null model of {trait} did not converge.", mend=mend)
     variances, fit = best
+    if options.heritability is None and variances[0] < 1e-4 * variances.sum():
+        message = (
+            f"{trait}: the null model leaves no individual variance. Look for duplicated values, as in twins, "
+            "or try --shared-environment or --heritability."
+        )
+        findings.append(Finding("no-residual-variance", message, "warning"))
 
     columns = len(spread)
     coefficients, covariance = np.zeros(columns), np.zeros(2 * [columns + len(names)])
     coefficients[fixed_mean:] = fit.coefficients
     covariance[fixed_mean:columns, fixed_mean:columns] = fit.coefficient_covariance
-    covariance[columns:, columns:] = _constrained_inverse(fit.information, held)
+    free = _free_directions(held)
+    covariance[columns:, columns:] = free.T @ np.linalg.pinv(free @ fit.information @ free.T, hermitian=True) @ free
     units = np.append(scale / spread, [scale**2] * len(names))
     return NullModel(
         phenotypes,

@@ -147,7 +147,7 @@ class Parametric(LinkageTest):
     def z(self, totals: Totals) -> Values:
         lod = self._lods(totals).sum(axis=0, dtype=float)
         # The root would blow up rounding around a LOD of 0, and so break ties there.
-        return signed_root(CHI_SQUARE_PER_LOD * np.where(np.abs(lod) < 1e-5, 0, lod))
+        return signed_root(CHI_SQUARE_PER_LOD * np.where(np.abs(lod) < 1e-5 + 2e-7 * self.tally.slots, 0, lod))
 
     def describe(self, totals: Totals) -> Description:
         lod = self._lods(totals).sum(axis=0)
@@ -164,8 +164,7 @@ class Heterogeneity(Parametric):
         return fit_linear(totals, self.tally.slots, 0.0, 1.0, offset=-1.0)
 
     def z(self, totals: Totals) -> Values:
-        log_ratio = self._fit(totals)[1]
-        return np.sqrt(2 * np.where(log_ratio < 1e-5, 0, log_ratio))
+        return np.sqrt(2 * np.maximum(self._fit(totals)[1], 0))
 
     def describe(self, totals: Totals) -> Description:
         return one_sided(self.z(totals), effect=self._fit(totals)[0])

@@ -28,3 +28,4 @@ TESTS: dict[str, type[LinkageTest]] = {
     "hlod": parametric.Heterogeneity,
 }
 DEFAULT_QUANTITATIVE, DEFAULT_BINARY = "hm-r", "kc-all"
+STAND_IN = "regress"  # scanned beside the default where the trait's moments defeat that

@@ -20,7 +20,9 @@ from scanner.linkage.errors import NoInformationError
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.study.findings import Finding
 
+UNSOUND_MOMENTS = "unsound-higher-moments"
 _U, _V = 0, 1  # slots
+_LEAST_SHARE = 0.2  # of the normal variance that M must leave in every direction, or its inverse runs wild
 _NEGLIGIBLE = 1e-6  # a variance this far below its scale is rounding, not information
 
 
@@ -34,7 +36,7 @@ class PairWeights(NamedTuple):
     weights: NDArray[np.float64]  # [family, pair]: the pairs' part of W⁻¹S
     precision: NDArray[np.float64]  # [pattern of measured people, pair, pair]: their block of W⁻¹
     pattern: NDArray[np.int64]  # [family]
-    unsound: int  # families whose W is not positive definite
+    unsound: int  # families whose W is nearly singular, or worse
 
     def terms(self, weights: NDArray[np.float64], slot: Any = -1, square_slot: Any = -1, **kind: Any) -> SharingTerms:
         return centred_terms(self.group, self.pairs, weights, slot, square_slot, **kind)
@@ -50,14 +52,6 @@ def _working_covariance(omega: NDArray[np.float64], skewness: float, kurtosis: f
     covariance[people, squares] = covariance[squares, people] = skewness
     covariance[squares, squares] += kurtosis
     return covariance
-
-
-def _is_positive_definite(matrix: NDArray[np.float64]) -> bool:
-    try:
-        np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def pair_weights(trait: Trait, higher_moments: bool) -> list[PairWeights]:
@@ -78,8 +72,9 @@ def pair_weights(trait: Trait, higher_moments: bool) -> list[PairWeights]:
             place = len(omega) + later * (later + 1) // 2 + earlier
             covariance = _working_covariance(omega, *(null.shape if higher_moments else (0, 0)))
             inverse = np.linalg.inv(covariance)[:, place]
-            if higher_moments and len(among) and not _is_positive_definite(covariance):
-                unsound += len(families)
+            if higher_moments and len(among):
+                margin = covariance - _LEAST_SHARE * _working_covariance(omega, 0, 0)
+                unsound += len(families) * (np.linalg.eigvalsh(margin)[0] < 0)
             weights[families[:, None], among] = np.hstack([y, y[:, i] * y[:, j] - omega[i, j]]) @ inverse
             precision[number, among[:, None], among] = inverse[place]
         expected = 2 * kinship(group.plan.pedigree, trait.x_linked)[pairs[:, 0], pairs[:, 1]]
@@ -102,11 +97,11 @@ class _ScoreTest(LinkageTest):
         if unsound := sum(group.unsound for group in self.groups):
             skewness, kurtosis = trait.null_model.shape
             message = (
-                f"{trait.name}: skewness {skewness:.2f} and excess kurtosis {kurtosis:.2f} give hm and hm-r an "
-                f"impossible working covariance in {unsound} families, so they can lose all power or even take the "
-                "wrong sign. This happens in samples selected for extreme values. Use --test regress."
+                f"{trait.name}: skewness {skewness:.2f} and excess kurtosis {kurtosis:.2f} leave hm and hm-r no sound "
+                f"working covariance in {unsound} families, so they can lose all power or even take the wrong sign. "
+                "This happens with samples of extremes and with bimodal or coarse traits. Go by regress instead."
             )
-            self.findings.append(Finding("indefinite-covariance", message, "warning", unsound))
+            self.findings.append(Finding(UNSOUND_MOMENTS, message, "warning", int(unsound)))
 
     def terms(self, group: PairWeights) -> list[SharingTerms]:
         raise NotImplementedError

@@ -21,6 +21,10 @@ from scanner.linkage.score import pair_weights
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Pedigree
 
+# Heavy tails can give the likelihood a second maximum, and a few families several. Shares: locus, residual, polygenic.
+_FURTHER_STARTS = ((0.8, 0.1, 0.1), (0.98, 0.02, 0.0), (0.34, 0.33, 0.33))
+_FEW_FAMILIES = 30
+
 
 class _Block(NamedTuple):
     """Families with the same measured people."""
@@ -76,12 +80,16 @@ class _Model:
             np.concatenate(constants),
             np.column_stack([design / spread, values / values.std()]),
             np.where(np.arange(len(order)) == extra, SMALLEST_RESIDUAL, 0.0),
+            extra,
         )
         start = np.zeros(len(order) + design.shape[1])
         start[extra : extra + 2] = 0.7, 0.3
         unlinked = Totals(np.zeros((1, self.tally.slots, 1, LANES)), 0)
-        fit = fit_components(self.units, unlinked, start, held=extra, by_unit=True)
-        self.start, self.null_by_unit = fit.parameters[:, 0, 0, 0].copy(), fit.by_unit[:, :, :, :1]
+        fit = fit_components(self.units, unlinked, [start], held=extra, by_unit=True)
+        self.starts, self.null_by_unit = [fit.parameters[:, 0, 0, 0].copy()], fit.by_unit[:, :, :, :1]
+        for locus, *others in _FURTHER_STARTS[: 1 if len(self.family) >= _FEW_FAMILIES else None]:
+            start[: extra + 2] = *[locus / extra] * extra, *others
+            self.starts.append(start.copy())
         self.null_likelihood = fit.log_likelihood[0, 0, 0]
         if np.isnan(self.null_likelihood):
             cause = f"The variance components of {trait.name} cannot be fitted even without linkage."
@@ -121,7 +129,7 @@ class _Model:
 
     def fit(self, totals: Totals, by_unit: bool = False) -> Fit:
         if by_unit not in totals.fits:
-            totals.fits[by_unit] = fit_components(self.units, totals, self.start, by_unit=by_unit)
+            totals.fits[by_unit] = fit_components(self.units, totals, self.starts, by_unit=by_unit)
         return totals.fits[by_unit]
 
 
@@ -134,7 +142,7 @@ class LikelihoodRatio(LinkageTest):
         super().__init__(trait)
         self.model = trait.shared(_Model, self.dominance)
         self.tally, options = self.model.tally, trait.options
-        self.seconds_per_position = 2e-9 * float(((self.model.units.sizes + 1.0) ** 3).sum())
+        self.seconds_per_position = 2e-9 * float(((self.model.units.sizes + 2.0) ** 3).sum())
         if (options.mean, options.variance, options.heritability) != (None, None, None):
             message = (
                 "lrt, lrt-d, wald and wald-r fit their own null model: --mean, --variance and "

@@ -230,3 +230,13 @@ def test_sharing_state_by_state_agrees_with_tables_past_sixteen_people_and_sums(
     for most in (1 << 14, 0):  # prior means by their moments, and by a pass
         monkeypatch.setattr(tables, "MOST_ENUMERATED", most)
         np.testing.assert_allclose(Engine(study, [group], [tally]).observe(loci).totals, tabulated, atol=1e-10)
+
+
+def test_a_split_family_gives_each_pair_once_and_none_whose_kinship_was_cut():
+    study = plain.random_study(np.random.default_rng(0), [plain.COUSINS])
+    pieces = ((0, 1, 2, 3, 4, 6), (2, 3, 4, 5, 6, 7, 8, 9))
+    study = dataclasses.replace(study, families=(dataclasses.replace(study.families[0], pieces=pieces),))
+    pairs = [tuple(pair) for found in pairwise_ibd(study, plan_loci(study.chromosomes[0])) for pair in found.pairs]
+    assert len(pairs) == len(set(pairs))
+    assert {(2, 3), (3, 6), (6, 7), (8, 9)} <= set(pairs)
+    assert not {(6, 8), (3, 7), (2, 9)} & set(pairs)

@@ -7,7 +7,7 @@ from scipy import linalg, optimize, stats
 from scanner.errors import InputError
 from scanner.linkage.null_summary import describe_null_model
 from tests import plain
-from tests.linkage.common import OUTBRED, SIBSHIPS, relationship, scan_of, skewed_study, with_trait
+from tests.linkage.common import OUTBRED, SIBSHIPS, TWINS, relationship, scan_of, skewed_study, with_trait
 
 
 def with_covariates(study, seed=0):
@@ -125,3 +125,17 @@ def test_a_model_that_cannot_be_fitted_is_refused(options, message):
     study.covariates["months"] = 12 * study.covariates["age"]
     with pytest.raises(InputError, match=message):
         scan_of(study, "regress", **options)
+
+
+def test_the_fit_converges_far_from_a_fixed_mean_and_variance():
+    for seed in range(30):
+        study = plain.random_study(np.random.default_rng(seed), OUTBRED * 3, markers=1)
+        study = with_trait(study, np.exp(1.5 * study.traits["trait"]))
+        model = scan_of(study, "regress", mean=0, variance=1, polygenic_dominance=True).null_models["trait"]
+        assert sum(component["estimate"] for component in model["components"].values()) == pytest.approx(1)
+
+
+def test_twins_with_one_value_get_a_warning():
+    study = plain.random_study(np.random.default_rng(0), [TWINS] * 10)
+    study.traits["trait"][3::5] = study.traits["trait"][2::5]
+    assert "no-residual-variance" in [finding.kind for finding in scan_of(study, "regress").findings]

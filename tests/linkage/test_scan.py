@@ -10,6 +10,7 @@ from scanner.errors import InputError
 from scanner.inheritance import cost, engine
 from scanner.linkage.options import PositionOptions
 from scanner.linkage.registry import TESTS
+from scanner.linkage.review import review_observed
 from scanner.significance.empirical import reaching_level
 from scanner.study.disease_model import DiseaseModel
 from tests import plain
@@ -153,3 +154,25 @@ def test_each_kind_of_trait_gets_its_default_test_and_a_useless_one_is_skipped_a
 def test_a_scan_that_cannot_be_meant_is_refused(tests, options, message):
     with pytest.raises(InputError, match=message):
         scan_of(plain.random_study(np.random.default_rng(0), OUTBRED * 2), *tests, **options)
+
+
+def test_a_position_without_information_ties_with_all_its_replicates():
+    study = study_of(8, [*OUTBRED, plain.COUSINS, plain.sibship(5)] * 20, markers=1, alleles=1)
+    scan = scan_of(study, *(name for name, test in TESTS.items() if test.binary), "lrt")
+    observed = scan.observe(0)
+    assert reaches(null_z(scan, 20), observed.z).all()
+    assert not np.nan_to_num(observed.effect).any()
+
+
+def test_regress_is_scanned_too_where_the_traits_moments_defeat_the_default():
+    study = study_of(9, SIBSHIPS * 20)
+    two_valued = with_trait(study, np.sign(study.traits["trait"]))
+    assert [analysis.test for analysis in scan_of(two_valued).analyses] == ["hm-r", "regress", "kc-all"]
+    assert [analysis.test for analysis in scan_of(two_valued, "hm-r").analyses] == ["hm-r"]
+
+
+def test_missing_statistics_and_impossible_effects_are_reported():
+    analyses = scan_of(study_of(9, SIBSHIPS * 3), "regress", "he").analyses
+    lod, effect = np.array([[0.5, 12, 3], [np.nan, 4, 1]]), np.array([[4, 30, 0.4], [np.nan, 2, 0.2]])
+    found = [(f.kind, f.count, f.message.split()[0]) for f in review_observed(analyses, lod, effect)]
+    assert found == [("impossible-effect", 1, "regress"), ("missing-statistics", 1, "he")]

@@ -94,4 +94,4 @@ def test_a_sample_of_extremes_gets_a_warning_against_the_higher_moment_tests():
     study = skewed_study(5, [plain.sibship(2)] * 40)
     extremes = with_trait(study, np.tile([np.nan, np.nan, 1.5, -1.5], 40) + 0.2 * study.traits["trait"])
     for sample, test, expected in [(extremes, "hm-r", True), (extremes, "regress", False), (study, "hm-r", False)]:
-        assert any(f.kind == "indefinite-covariance" for f in scan_of(sample, test, **FIXED).findings) == expected
+        assert any(f.kind == "unsound-higher-moments" for f in scan_of(sample, test, **FIXED).findings) == expected

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 from scanner.errors import InputError
 from tests import plain
@@ -137,6 +137,28 @@ def test_fits_converge_on_small_heavy_tailed_studies(seed):
 def test_a_fit_that_fails_is_missing_and_not_zero():
     scan = scan_of(linked_study(6, OUTBRED * 4), "lrt", "wald")
     model = scan._built.tests[scan.analyses[0]][False].model
-    model.start[:3] = 0  # a singular covariance, from which no step can be taken
+    for start in model.starts:
+        start[:3] = 0  # a singular covariance, from which no step can be taken
     assert np.isnan(scan.observe(0).z).all()
     assert np.isnan(null_z(scan, 3)).all()
+
+
+def test_the_higher_of_two_maxima_is_found():
+    """A grid over both shares of the variance, with the mean and the total variance at their best."""
+    study = plain.random_study(np.random.default_rng(138), SIBSHIPS * 3, markers=1, alleles=3, missing=0, untyped=0)
+    study = dataclasses.replace(with_trait(study, np.exp(study.traits["trait"])), covariates={"age": 0.0 * study.sex})
+    families = dense_families(study)
+    y, (locus, identity, additive) = (
+        study.traits["trait"],
+        (linalg.block_diag(*(f[2][k] for f in families)) for k in range(3)),
+    )
+
+    def log_likelihood(q, a):
+        inverse = np.linalg.inv(q * locus + a * additive + (1 - q - a) * identity)
+        r = y - inverse.sum(axis=0) @ y / inverse.sum()
+        return (np.linalg.slogdet(inverse)[1] - len(y) * np.log(r @ inverse @ r)) / 2
+
+    shares = np.arange(0, 0.995, 0.01)
+    profile = np.array([max(log_likelihood(q, a) for a in shares if q + a < 0.995) for q in shares])
+    assert profile[3] < profile[0] < profile.max() - 0.1
+    assert scan_of(study, "lrt").observe(0).statistic[0, 0] == pytest.approx(2 * (profile.max() - profile[0]), abs=0.05)

@@ -1,0 +1,35 @@
+"""What a reader must be told about the observed statistics."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.linkage.analyses import Analysis
+from scanner.study.findings import Finding
+
+_IMPUTED_VARIANCE = ("regress", "hm-r")
+
+
+def review_observed(
+    analyses: Sequence[Analysis], lod: NDArray[np.float64], effect: NDArray[np.float64]
+) -> list[Finding]:
+    """From lod[analysis, position] and effect[analysis, position] over the whole scan."""
+    findings = []
+    for analysis, lods, effects in zip(analyses, lod, effect, strict=True):
+        name = f"{analysis.test} of {analysis.trait}"
+        if missing := int(np.isnan(lods).sum()):
+            message = (
+                f"{name} has no statistic at {missing:,} of {len(lods):,} positions: the markers say nothing there, "
+                "its variance estimate is not positive, or its fit failed."
+            )
+            findings.append(Finding("missing-statistics", message, "warning", missing))
+        # The imputed variance is a difference. Where it nearly cancels, z and the estimate explode together.
+        if analysis.test in _IMPUTED_VARIANCE and (wild := (effects > 1.5) & (lods > 1)).any():
+            message = (
+                f"{name} credits the locus with up to {effects[wild].max():.3g} times the trait's variance, at "
+                f"{wild.sum():,} positions with LODs up to {lods[wild].max():.3g}. Its variance estimate is too small "
+                "there, so those LODs and asymptotic P values mean little: go by empirical P values."
+            )
+            findings.append(Finding("impossible-effect", message, "warning", int(wild.sum())))
+    return findings
