@@ -22,7 +22,7 @@ from scanner.batch.spec import JOB_GROUPS, ScanSpec
 from scanner.batch.status import JobStatus
 from scanner.batch.store import check_vacant
 from scanner.errors import InputError, ScannerError
-from scanner.formats.options import FREQUENCY_WORDS, InputOptions
+from scanner.formats.options import InputOptions
 from scanner.options import Options, known_field, read_job_file
 from scanner.quality.options import CleaningOptions
 from scanner.report.dataset import curves, to_dataset
@@ -50,18 +50,6 @@ def _settings(job: Where | None, given: dict[str, Any], groups: Sequence[type[Op
         raise InputError(f"A {type(job).__name__} is not a job file.", mend="Give the path of a TOML file.")
     filed = {} if job is None else read_job_file(Path(job).expanduser(), JOB_GROUPS)
     return filed | {name: value for name, value in given.items() if value is not None}
-
-
-def _anchored(inputs: InputOptions) -> InputOptions:
-    """With ~ expanded, as a shell would, and paths that outlast a change of folder."""
-
-    def anchor(name: str, value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(anchor(name, item) for item in value)
-        is_file = isinstance(value, Path) and not (name == "freq" and str(value) in FREQUENCY_WORDS)
-        return value.expanduser().absolute() if is_file else value
-
-    return InputOptions(**{name: anchor(name, value) for name, value in vars(inputs).items()})
 
 
 def _stamps(inputs: InputOptions) -> dict[Path, tuple[int, int]]:
@@ -125,7 +113,7 @@ def read_study(job: Where | None = None, **settings: Any) -> Study:
     `settings` are the input and cleaning options, such as `ped`, `dat` and `map`. Of a job file, only those are used.
     """
     chosen = _settings(job, settings, _STUDY_GROUPS)
-    study = Study(_anchored(InputOptions.pick(chosen)), CleaningOptions.pick(chosen))
+    study = Study(InputOptions.pick(chosen).anchored(), CleaningOptions.pick(chosen))
     _log_findings(study._study.findings)
     return study
 
@@ -185,7 +173,7 @@ def scan(study: Study | Where | None = None, *, client: Any = None, **settings: 
             raise InputError("This has changed since it was read.", mend="Call read_study again.", file=changed[0])
         chosen |= fixed
     spec, output, cluster = ScanSpec.pick(chosen), StoreOptions.pick(chosen), ClusterOptions.pick(chosen)
-    spec = dataclasses.replace(spec, inputs=_anchored(spec.inputs))
+    spec = dataclasses.replace(spec, inputs=spec.inputs.anchored())
     if client is not None and (getattr(client, "asynchronous", True) or not hasattr(client, "run_on_scheduler")):
         raise InputError(
             "client is not a blocking distributed.Client.", mend="Give Client(cluster) or Client(address)."

@@ -19,6 +19,7 @@ from scanner.batch.store import JobStore, advising_resume
 from scanner.batch.stored_study import read_study
 from scanner.batch.survey import Survey
 from scanner.errors import InputError
+from scanner.linkage.review import review_observed
 from scanner.significance.empirical import EmpiricalP, Estimator, count_reaching, empirical_p
 from scanner.significance.peaks import Peak, find_peaks
 from scanner.significance.thresholds import Threshold, thresholds
@@ -88,8 +89,8 @@ class ScanResults:
 
     @property
     def caveats(self) -> tuple[Finding, ...]:
-        """What a reader of the empirical P values must know."""
-        found, status = [], self.status
+        """What a reader of the statistics and P values must know."""
+        found, status = review_observed([each[:2] for each in self.analyses], self.lod, self.effect), self.status
         if status.chunks_damaged:
             message = f"Damaged chunks are left out: {status.chunks_damaged}. `scanner resume` computes them again."
             found.append(Finding("damaged-chunks", message, "warning", status.chunks_damaged))

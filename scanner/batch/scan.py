@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import os
 import threading
 from collections.abc import Mapping
 from functools import partial
@@ -47,25 +46,11 @@ def _layout(analyses: int, positions: int, keep_replicates: bool, size: int) -> 
     return layout
 
 
-def _input_files(inputs: InputOptions) -> dict[str, tuple[Path, list[Path]]]:
-    """For each setting that names files: its absolute value, and the files."""
-    found = {}
-    for field in dataclasses.fields(inputs):
-        path = getattr(inputs, field.name)
-        if isinstance(path, Path) and str(path) not in field.metadata["words"]:
-            path = Path(os.path.abspath(path))  # noqa: PTH100
-            stem = str(path).removesuffix(".bed").removesuffix(".bim").removesuffix(".fam")
-            files = [Path(stem + end) for end in (".bed", ".bim", ".fam")] if field.name == "bfile" else [path]
-            found[field.name] = path, [file for file in files if file.is_file()]
-    return found
-
-
 def _digests(inputs: InputOptions) -> dict[str, str]:
     digests = {}
-    for _, files in _input_files(inputs).values():
-        for file in files:
-            with file.open("rb") as content:
-                digests[str(file)] = hashlib.file_digest(content, "sha256").hexdigest()
+    for file in filter(Path.is_file, inputs.anchored().files()):
+        with file.open("rb") as content:
+            digests[str(file)] = hashlib.file_digest(content, "sha256").hexdigest()
     return digests
 
 
@@ -91,7 +76,7 @@ def prepare_scan(spec: ScanSpec, study: Study | None = None) -> PreparedScan:
         seconds=[scan.seconds_per_replicate(region) for region in range(len(scan.regions))],
         layout=partial(_layout, len(scan.analyses), longest, spec.replication.keep_replicates),
         replication=spec.replication,
-        settings=spec.plain() | {name: str(path) for name, (path, _) in _input_files(spec.inputs).items()},
+        settings=spec.plain() | spec.inputs.anchored().plain(),
         inputs=_digests(spec.inputs),
     )
     plan.grid()

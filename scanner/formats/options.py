@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from scanner.errors import InputError
 from scanner.options import Options, flag, option
@@ -69,6 +69,17 @@ class InputOptions(Options):
             return []
         prefix = self.bfile.with_suffix("") if self.bfile.suffix in (".bed", ".bim", ".fam") else self.bfile
         return [Path(f"{prefix}.{ending}") for ending in ("bed", "bim", "fam")]
+
+    def anchored(self) -> "InputOptions":
+        """With ~ expanded, as a shell would, and paths that outlast a change of folder."""
+
+        def anchor(name: str, value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(anchor(name, item) for item in value)
+            is_file = isinstance(value, Path) and not (name == "freq" and str(value) in FREQUENCY_WORDS)
+            return value.expanduser().absolute() if is_file else value
+
+        return InputOptions(**{name: anchor(name, value) for name, value in vars(self).items()})
 
     def files(self) -> list[Path]:
         """Every file that is named."""

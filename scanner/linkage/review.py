@@ -5,19 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.linkage.analyses import Analysis
 from scanner.study.findings import Finding
 
 _IMPUTED_VARIANCE = ("regress", "hm-r")
 
 
 def review_observed(
-    analyses: Sequence[Analysis], lod: NDArray[np.float64], effect: NDArray[np.float64]
+    analyses: Sequence[tuple[str, str]], lod: NDArray[np.float64], effect: NDArray[np.float64]
 ) -> list[Finding]:
-    """From lod[analysis, position] and effect[analysis, position] over the whole scan."""
+    """From each (trait, test), and lod[analysis, position] and effect[analysis, position] over the whole scan."""
     findings = []
-    for analysis, lods, effects in zip(analyses, lod, effect, strict=True):
-        name = f"{analysis.test} of {analysis.trait}"
+    for (trait, test), lods, effects in zip(analyses, lod, effect, strict=True):
+        name = f"{test} of {trait}"
         if missing := int(np.isnan(lods).sum()):
             message = (
                 f"{name} has no statistic at {missing:,} of {len(lods):,} positions: the markers say nothing there, "
@@ -25,7 +24,7 @@ def review_observed(
             )
             findings.append(Finding("missing-statistics", message, "warning", missing))
         # The imputed variance is a difference. Where it nearly cancels, z and the estimate explode together.
-        if analysis.test in _IMPUTED_VARIANCE and (wild := (effects > 1.5) & (lods > 1)).any():
+        if test in _IMPUTED_VARIANCE and (wild := (effects > 1.5) & (lods > 1)).any():
             message = (
                 f"{name} credits the locus with up to {effects[wild].max():.3g} times the trait's variance, at "
                 f"{wild.sum():,} positions with LODs up to {lods[wild].max():.3g}. Its variance estimate is too small "

@@ -13,7 +13,8 @@ from scanner.batch.options import StoreOptions
 from scanner.batch.plan import Block
 from scanner.batch.results import read_results
 from scanner.batch.runner import run_job
-from scanner.batch.scan import create_scan
+from scanner.batch.scan import create_scan, prepare_scan
+from scanner.batch.spec import ScanSpec
 from scanner.batch.storage import DamageError, Storage, resolve
 from scanner.batch.store import JobStore
 from scanner.errors import InputError, ScannerError
@@ -122,3 +123,11 @@ def test_locations(tmp_path):
     for wrong in ("s3://bucket", "ftp://127.0.0.1/a"):
         with pytest.raises(InputError, match="cannot hold a store"):
             resolve(wrong)
+
+
+def test_settings_that_repeat_have_digests_too(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ages.csv").write_text("FID,IID,years\n1,3,40\n1,4,45\n")
+    plan = prepare_scan(ScanSpec.pick({**FILES, "covar": ["ages.csv"]})).plan
+    assert plan.inputs[str(tmp_path / "ages.csv")] == hashlib.sha256((tmp_path / "ages.csv").read_bytes()).hexdigest()
+    assert plan.settings["covar"] == [str(tmp_path / "ages.csv")]

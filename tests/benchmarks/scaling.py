@@ -13,7 +13,7 @@ import os
 import resource
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # as the command does, before numpy loads
@@ -25,19 +25,10 @@ from scanner.batch.scan import prepare_scan
 from scanner.batch.spec import ScanSpec
 from scanner.linkage.scan import compile_kernels
 from tests.batch.processes import ANY_DASHBOARD, Processes
+from tests.benchmarks.timing import pinned
 from tests.support import SHARED, run_scanner
 
 MIB = 2**20
-
-
-@contextmanager
-def pinned(cores):
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(allowed)[:cores])
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, allowed)
 
 
 class Bench:

@@ -172,7 +172,7 @@ def test_regress_is_scanned_too_where_the_traits_moments_defeat_the_default():
 
 
 def test_missing_statistics_and_impossible_effects_are_reported():
-    analyses = scan_of(study_of(9, SIBSHIPS * 3), "regress", "he").analyses
+    analyses = [("trait", "regress"), ("trait", "he")]
     lod, effect = np.array([[0.5, 12, 3], [np.nan, 4, 1]]), np.array([[4, 30, 0.4], [np.nan, 2, 0.2]])
     found = [(f.kind, f.count, f.message.split()[0]) for f in review_observed(analyses, lod, effect)]
     assert found == [("impossible-effect", 1, "regress"), ("missing-statistics", 1, "he")]
