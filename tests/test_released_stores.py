@@ -34,6 +34,8 @@ def test_a_released_store_opens_whole(tmp_path):
     results = read_results(store)
     assert (results.status.state, results.replicates, len(results.study.families)) == ("complete", 150, 8)
     assert [chromosome.x_linked for chromosome in results.study.chromosomes] == [False, True]
-    assert xarray.open_zarr(store / "blocks" / "0-100", consolidated=False)["z"].sizes["replicate"] == 100
+    assert (
+        xarray.open_zarr(store / "blocks" / "0000000000-0000000100", consolidated=False)["z"].sizes["replicate"] == 100
+    )
     run_scanner("report", store, "--out", tmp_path / "old.html")
     assert "kc-all" in (tmp_path / "old.html").read_text()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scanner.cli.output import say, say_findings
+from scanner.cli.power import print_power
 from scanner.cli.settings import with_settings
 from scanner.cli.status import Store, without_job_file
 from scanner.errors import InputError
@@ -52,9 +53,15 @@ def results(
     estimator: Estimator = None,
 ) -> None:
     """Print a job's results as a table, from the replicates that are complete."""
+    from scanner.batch.store import JobStore
     from scanner.report.export import write_table
     from scanner.report.tables import result_columns
 
+    if JobStore(store).kind == "power":
+        if selection != SelectionOptions() or peaks or per_family or form or out or estimator:
+            raise InputError("This store holds a power job, which has one plain table.", mend="Give no options.")
+        print_power(store)
+        return
     form = (form or (format_of(out, _TABLES) if out else "tsv")).lower()
     if form not in _TABLES:
         raise InputError(f"--format is {form!r}.", mend=f"Give one of {', '.join(_TABLES)}.")
