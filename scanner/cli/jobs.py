@@ -1,5 +1,6 @@
 """Commands that start and steer jobs."""
 
+import shlex
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Annotated, Any
@@ -37,10 +38,10 @@ def _prepare(spec: ScanSpec, output: StoreOptions, dry_run: bool) -> "PreparedSc
     from scanner.batch.scan import prepare_scan
     from scanner.batch.store import check_vacant
 
-    if not dry_run:
-        if output.out is None:
-            raise InputError("No store is named.", mend="Give --out STORE, such as --out scan.zarr.")
+    if output.out is not None:
         check_vacant(output.out, output.overwrite)
+    elif not dry_run:
+        raise InputError("No store is named.", mend="Give --out STORE, such as --out scan.zarr.")
     prepared = prepare_scan(spec)
     say_scan(prepared)
     return prepared
@@ -60,7 +61,7 @@ def _hand_over(location: str, client: Any) -> None:
     if submit_job(location, client, notify=say).state == "complete":
         say("The job is complete.")
     else:
-        say(f"The scheduler has the job. Follow it with: scanner status {location} --watch")
+        say(f"The scheduler has the job. Follow it with: scanner status {shlex.quote(location)} --watch")
 
 
 @app.command()
@@ -125,14 +126,14 @@ def _continue(store: str, cluster: ClusterOptions, detach: bool, total: int | No
     from scanner.batch.store import JobStore
 
     location = resolve(store)
-    with ExitStack() as stack:
-        client = stack.enter_context(running_cluster(cluster, say)) if detach else None
+    # Connect first, so that a wrong address neither extends the job nor marks it as failed.
+    with running_cluster(cluster, say, required=detach) as client:
         if total is not None:
             extend_job(location, total)
         if detach:
             _hand_over(location, client)
             return
-    wait_for_job(location, cluster)
+        wait_for_job(location, cluster, client)
     ENDINGS[JobStore(location).kind](location)
 
 

@@ -1,5 +1,6 @@
 """Showing a job's progress, and waiting for a job of any kind."""
 
+import shlex
 import shutil
 import signal
 import sys
@@ -82,5 +83,5 @@ def wait_for_job(location: str, cluster: ClusterOptions, client: Any = None) -> 
         interrupted = True
     finally:
         display.close()
-    say(f"Cancelled. Finished chunks are kept; `scanner resume {location}` does the rest.")
+    say(f"Cancelled. Finished chunks are kept; `scanner resume {shlex.quote(location)}` does the rest.")
     raise typer.Exit(130 if interrupted else 1)

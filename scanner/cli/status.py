@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+import shlex
 import time
 from typing import Annotated, Any
 
@@ -51,7 +52,7 @@ def _describe(status: JobStatus) -> str:
     lines = [f"{name:<12}{value}" for name, value in rows.items() if value is not None]
     lines += [f"{'Failed':<12}{failure.chunk}: {failure.error}" for failure in status.failures]
     if not status.active and status.state != "complete":
-        lines.append(f"`scanner resume {status.store}` does the rest.")
+        lines.append(f"`scanner resume {shlex.quote(status.store)}` does the rest.")
     return "\n".join(lines)
 
 
