@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scanner.batch.results import ScanResults
 from scanner.report.style import COLOURS, DASHES, styled
 from scanner.report.wording import threshold_lods
+from scanner.study.wording import counted
 
 Floats = NDArray[np.float64]
 
@@ -48,11 +49,19 @@ def _histogram(axes: Axes, values: Floats) -> float:
     return float(edges[1] - edges[0])
 
 
-def null_maximum_chart(results: ScanResults, analysis: int, observed: float) -> tuple[str, int]:
-    """The chart, and how many replicates it leaves out because their highest LOD is −∞ or missing."""
+def null_maximum_chart(results: ScanResults, analysis: int, observed: float) -> tuple[str, list[str]]:
+    """The chart, and in words the replicates that it leaves out."""
     z = np.fmax.reduce(results.maxima[:, :, analysis], axis=1).astype(float)
     maxima = z * (np.abs(z) if results.analyses[analysis].test == "parametric" else z * (z > 0)) / (2 * math.log(10))
-    shown = maxima[np.isfinite(maxima)]
+    finite = maxima[np.isfinite(maxima)]
+    # In a small study a few replicates can have huge LODs, which would press all the rest into one bar.
+    limit = max(3, 3 * np.quantile(finite, 0.95, method="higher") if len(finite) else 0, observed)
+    shown, far = finite[finite <= limit], finite[finite > limit]
+    left_out = []
+    if len(far):
+        left_out.append(f"{counted(len(far), 'replicate')} with a LOD above {limit:.1f} (at most {far.max():.1f})")
+    if len(finite) < len(maxima):
+        left_out.append(f"{counted(len(maxima) - len(finite), 'replicate')} with no finite LOD")
     with _chart("Highest LOD in a replicate", "Replicates") as axes:
         _histogram(axes, shown)
         if math.isfinite(observed):
@@ -62,7 +71,7 @@ def null_maximum_chart(results: ScanResults, analysis: int, observed: float) -> 
             axes.axvline(lod, color="0.25", linewidth=0.8, dashes=DASHES["5%"], label=f"5% threshold: {lod:.2f}")
         if not (shown < 0).any() and observed >= 0:
             axes.set_xlim(left=0)
-        return _image(axes), len(maxima) - len(shown)
+        return _image(axes), left_out
 
 
 def calibration_chart(results: ScanResults, analysis: int) -> str:

@@ -180,3 +180,11 @@ def test_methods_of_cleaning_and_of_frequencies_that_were_not_counted(store):
     said = ("from the data file", "removed 7 markers", "24 bits (7)", "twins", "Kosambi", "quality below 20")
     assert [words for words in said if words not in text] == []
     assert "depth" not in text
+
+
+def test_a_freak_replicate_is_named_and_does_not_flatten_the_histogram(store):
+    results = read_results(store("peak"))
+    maxima = np.minimum(results.maxima, 3)
+    maxima[0] = np.sqrt(70 * 2 * np.log(10))
+    html = render_page(dataclasses.replace(results, maxima=maxima))
+    assert re.search(r"Not drawn: 1 replicate with a LOD above [\d.]+ \(at most 70.0\)", html)
