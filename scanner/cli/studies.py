@@ -109,6 +109,10 @@ def export(
     from scanner.formats.merlin_export import merlin_paths, write_merlin
     from scanner.quality.prepare import prepare_study
 
+    if out.is_dir():
+        raise InputError(
+            "This is a folder.", mend=f"Give the start of the files' names, such as {out / 'clean'}.", file=out
+        )
     study = prepare_study(inputs, cleaning, keep_everyone=True, allow_large=True)
     for path in filter(Path.exists, merlin_paths(study, out)):
         if any(path.samefile(source) for source in inputs.files() if source.exists()):

@@ -3,11 +3,14 @@
 import functools
 import re
 
-from scanner.formats.values import Place, is_whole
+from scanner.formats.values import MISSING_WORDS, Place, is_whole
 
 NOT_ANALYSED = {"Y": "on Y", "XY": "in pseudoautosomal regions", "MT": "on mitochondrial DNA", "0": "on no chromosome"}
 _SYNONYMS = {"M": "MT", "MITO": "MT", "PAR1": "XY", "PAR2": "XY", "X_PAR1": "XY", "X_PAR2": "XY", "X_NONPAR": "X"}
-_UNPLACED = re.compile(r"(u|un|na|\.|ebv|hs37d5|(un_|hla-|gl\d{6}|ki\d{6}).*|.*_(random|alt|decoy|fix))", re.IGNORECASE)
+_UNPLACED = re.compile(
+    r"u|un|unk|unknown|ebv|hs37d5|(un_|hla-|gl\d{6}|ki\d{6}).*|.*_(random|alt|decoy|fix)", re.IGNORECASE
+)
+_UNKNOWN = MISSING_WORDS - {"x"} | {"-9", "-1", "--", "---"}
 
 
 @functools.lru_cache(4096)
@@ -16,7 +19,9 @@ def plain_name(written: str) -> str:
     name = re.sub(r"^chr(om(osome)?)?_?(?=.)", "", written, flags=re.IGNORECASE)
     if is_whole(number := name.removesuffix(".0")):
         return str(int(number))
-    upper = "0" if _UNPLACED.fullmatch(name) else _SYNONYMS.get(name.upper(), name.upper())
+    if name.lower() in _UNKNOWN or _UNPLACED.fullmatch(name):
+        return "0"
+    upper = _SYNONYMS.get(name.upper(), name.upper())
     return upper if upper in NOT_ANALYSED or upper == "X" else name
 
 

@@ -21,6 +21,8 @@ _BASES = {"1": "A", "2": "C", "3": "G", "4": "T"}  # MERLIN's numbers for them
 
 
 def read_frequency_file(path: Path) -> dict[str, dict[str, float]]:
+    if not path.exists():
+        raise Place(path).error("No such file.", f"Give --freq a file, or one of {', '.join(FREQUENCY_WORDS)}.")
     table: dict[str, dict[str, float]] = {}
     current = None
     for line, (code, *words) in read_words(path):

@@ -102,7 +102,10 @@ def read_linkage_data(path: Path) -> LinkageData:
     while len(order) < count and len(more := lines.peek()) != 0 and not {int(v) - 1 for v in more} & {-1, *order}:
         order += [int(value) - 1 for value in lines.line("the order of loci")]
     if len(set(order)) < len(order) or not all(0 <= locus < count for locus in order):
-        raise lines.place.error(f"This is no order of {count} loci.", f"Give each of 1 to {count} once.")
+        raise lines.place.error(
+            f"This is no order of {count} loci.",
+            f"Give each of 1 to {count} once, and check that this is the data file, not the pedigree.",
+        )
     loci: list[LinkageLocus] = []
     names: set[str] = set()
     for number in range(1, count + 1):

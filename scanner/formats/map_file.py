@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from scanner.formats.chromosome_names import plain_name
 from scanner.formats.table import Table, read_table
+from scanner.formats.text import is_comment
 from scanner.formats.values import MISSING_WORDS, Place, as_number, number
+from scanner.study.wording import counted
 
 MAX_MARKERS = 10_000_000
 _HEADINGS = (  # the first that matches applies
@@ -23,6 +25,8 @@ _HEADINGS = (  # the first that matches applies
     ("position", r"pos|locat|dist|^loc$|^map$"),
     ("name", r"marker|name|snp|locus|^rs|^id$|variant"),
 )
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'’])\d{3}(\1\d{3})+")  # two marks can only separate thousands
+_UNIT = re.compile(r"\W*(cm|[mk]b|bp|cm/mb)?\W*", re.IGNORECASE)
 _FUNCTIONS = {"kosambi": r"kosambi|\.k\.[afm]\b", "haldane": r"haldane|\.h\.[afm]\b"}
 
 
@@ -47,9 +51,21 @@ class MapFile:
     unit: str | None
 
 
+def _has_number(cells: list[str]) -> bool:
+    return any(as_number(cell) is not None or _GROUPED.fullmatch(cell) for cell in cells)
+
+
+def _header_above(rows: list[list[str]], width: int) -> tuple[list[str], dict[str, int]] | None:
+    """The last of `rows` as a header, or the last two where units stand below the headings."""
+    headers = [rows[-1]]
+    if len(rows) > 1 and all(map(_UNIT.fullmatch, rows[-1])):
+        headers.insert(0, [" ".join(pair) for pair in itertools.zip_longest(*rows[-2:], fillvalue="")])
+    return next(((header, columns) for header in headers if (columns := _columns_by_header(header, width))), None)
+
+
 def _columns_by_header(header: list[str], width: int) -> dict[str, int] | None:
     columns: dict[str, int] = {}
-    if any(as_number(heading) is not None for heading in header):
+    if _has_number(header):
         return None
     for column, heading in enumerate(header[:width]):
         if role := next((role for role, pattern in _HEADINGS if re.search(pattern, heading.lower())), None):
@@ -86,11 +102,12 @@ def read_map_file(path: Path, markers: Collection[str] = ()) -> MapFile:
             del cells[0]
     start = [row for row in start if row[1]]
     for first in range(1, min(len(start), 30)):
-        header, below = start[first - 1][1], start[first][1]
-        if any(as_number(cell) is not None for cell in below) and (columns := _columns_by_header(header, len(below))):
+        below = start[first][1]
+        if _has_number(below) and (found := _header_above([cells for _, cells in start[:first]], len(below))):
+            header, columns = found
             break
     else:
-        numeric = (i for i, (_, cells) in enumerate(start) if any(as_number(cell) is not None for cell in cells))
+        numeric = (i for i, (_, cells) in enumerate(start) if _has_number(cells))
         if (first := next(numeric, -1)) < 0:
             raise Place(path).error("The map has no positions.", "Give chromosome, marker and cM on each row.")
         header = start[first - 1][1] if first else []
@@ -120,13 +137,17 @@ def _sites(
     needed = 1 + max(column for role, column in columns.items() if not role.endswith("male_cm"))
     numeric = [columns.get(role) for role in ("cm", "female_cm", "male_cm", "bp")]
     for count, (line, cells) in enumerate(rows):
-        if cells[0].startswith("#") or ("chromosome" in columns and _is_repeated_header(cells)):
+        if is_comment(cells[0], path, line) or ("chromosome" in columns and _is_repeated_header(cells)):
             continue
         place = Place(path, line)
         if count >= MAX_MARKERS:
             raise place.error(f"The map has over {MAX_MARKERS:,} rows.", "Keep only common variants.")
         if len(cells) < needed:
-            raise place.error(f"The row has {len(cells)} columns, not {needed}.", "Give chromosome, marker and cM.")
+            raise place.error(
+                f"The row has {counted(len(cells), 'column')}, not {needed}.", "Give chromosome, marker and cM."
+            )
+        if bp_scale == 1 and (column := numeric[3]) is not None:
+            cells[column] = _ungrouped(cells[column])
         cm, female, male, bp = (
             math.nan
             if column is None or column >= len(cells) or cells[column].lower() in MISSING_WORDS
@@ -137,6 +158,12 @@ def _sites(
         written = chromosome or cells[columns["chromosome"]] or "0"
         cm = (female + male) / 2 if numeric[0] is None else cm
         yield Site(name, plain_name(written), cm, female, male, bp * bp_scale, line)
+
+
+def _ungrouped(bp: str) -> str:
+    """Base pairs are whole, so a mark before three digits separates thousands. But 5.000 may be a program's 5."""
+    is_grouped = not bp.isdigit() and (_GROUPED.fullmatch(bp) or re.fullmatch(r"[1-9]\d{0,2}[,\s'’]\d{3}", bp))
+    return re.sub(r"\D", "", bp) if is_grouped else bp
 
 
 def _is_repeated_header(cells: list[str]) -> bool:

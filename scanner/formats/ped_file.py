@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scanner.formats.markers import MAX_ALLELES, MAX_CALLS, Block, Locus, Marker, allele_order, block_length
 from scanner.formats.people import MAX_PEOPLE, Roster
-from scanner.formats.text import read_lines
+from scanner.formats.text import is_comment, read_lines
 from scanner.formats.values import Place, is_whole
 from scanner.study.findings import Finding
 from scanner.study.pedigree import MALE
@@ -56,7 +56,7 @@ def ped_lines(path: Path) -> Iterator[tuple[int, str]]:
         start = line.lstrip()
         if len(start) < 80 and start.rstrip().lower() == "end":
             return
-        if not start.startswith("#"):
+        if not is_comment(start, path, number):
             yield number, line
 
 
@@ -101,7 +101,8 @@ def read_ped_rows(
         if len(words) < width or (len(words) > width and not open_ended):
             raise place.error(
                 f"The row has {counted(len(words), 'column')}, but {layout} calls for {width:,}.",
-                "Separate columns by blanks, give each marker two alleles, and write 0 or x where a value is missing.",
+                "Separate columns by blanks, give each marker two alleles, and write 0 or x where a value is missing."
+                + (" Put # before a title or a header." if len(rows.lines) == 1 else ""),
             )
         rows.fields.append([words[column] for column in others])
         try:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -11,9 +12,10 @@ from scanner.formats.options import InputOptions
 from scanner.formats.people import MAX_PEOPLE, PersonRow, Roster, build_roster
 from scanner.formats.phenotype_table import pedigree_columns
 from scanner.formats.table import read_table
+from scanner.formats.text import is_comment
 from scanner.formats.values import AFFECTIONS, Place, as_number, is_missing, measurement, sex_code
 from scanner.study.findings import Finding
-from scanner.study.wording import counted
+from scanner.study.wording import counted, shortened
 
 _ORDER = ("family", "person", "father", "mother", "sex")
 PHENOTYPE = "phenotype"
@@ -43,14 +45,15 @@ def read_pedigree_table(path: Path, missing: Sequence[str], findings: list[Findi
     rows = list(itertools.islice(table.rows, MAX_PEOPLE + 2))
     if len(rows) > MAX_PEOPLE + 1:
         raise Place(path).error(f"The file has over {MAX_PEOPLE:,} people.", "Keep only the study's families.")
-    columns = list(range(6))
+    columns, heading = list(range(6)), ""
     for i, (_, cells) in enumerate(rows[:30]):
         header = cells[cells[0] == "#" and table.separator == " " :]
         if len(roles := pedigree_columns(header)) == len(_ORDER):
             rest = [column for column in range(len(header) + 1) if column not in roles.values()]
             columns, rows = [*(roles[role] for role in _ORDER), rest[0]], rows[i + 1 :]
+            heading = header[rest[0]] if rest[0] < len(header) else ""
             break
-    rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
+    rows = [(line, cells) for line, cells in rows if not is_comment(cells[0], path, line)]
     picked = []
     for line, cells in rows:
         if len(cells) <= max(columns[:5]) or (table.separator == " " and len(cells) != len(rows[0][1])):
@@ -58,6 +61,13 @@ def read_pedigree_table(path: Path, missing: Sequence[str], findings: list[Findi
             raise Place(path, line).error(f"The row has {counted(len(cells), 'column')}.", mend)
         *pedigree, phenotype = (cells[column] if column < len(cells) else "" for column in columns)
         picked.append((Place(path, line), [*pedigree, table.with_point(phenotype)]))
+    if heading and not heading.lower().startswith("pheno"):
+        message = (
+            f"Column {shortened(heading)} of {path.name} is read as the trait {PHENOTYPE}, coded as in a fam file: "
+            "if binary, 2 is affected and 1 is not. Give other traits and covariates by --pheno or --covar."
+        )
+        is_usual = re.match(r"aff|status|trait|disease", heading, re.IGNORECASE)
+        findings.append(Finding("phenotype-column", message, "note" if is_usual else "warning"))
     if any(any(cells[6:]) for _, cells in rows):
         message = f"Ignored the columns of {path.name} after the sixth. Describe them with --dat, or use --pheno."
         findings.append(Finding("columns-ignored", message, "warning"))

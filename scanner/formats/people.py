@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.formats.values import Place, loosely
+from scanner.formats.values import MISSING_WORDS, Place, loosely
 from scanner.study.findings import Finding
 from scanner.study.pedigree import FEMALE, MALE, NOBODY, UNKNOWN_SEX, Family, Pedigree
 from scanner.study.wording import listing, some
 
 MAX_PEOPLE = 1_000_000
 MAX_FAMILY_SIZE = 2_000
-_NO_PARENT = frozenset({"0", ".", "na", "-9", "x", "?", "-", ""})
+_NO_PARENT = MISSING_WORDS | {"0", "-9"}
 _ROLES = (("father", MALE), ("mother", FEMALE))
 
 
@@ -116,7 +116,7 @@ def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -
             parent = getattr(row, role)
             if parent in members:
                 continue
-            if parent.lower() in _NO_PARENT or not parent.strip("0"):
+            if parent.lower().removesuffix(".0") in _NO_PARENT or not parent.strip("0"):
                 setattr(row, role, "")
             elif loosely(parent) in alike:
                 cause = f"The {role} {parent} has no row in family {family}, but {alike[loosely(parent)]} has."

@@ -14,8 +14,9 @@ from scanner.formats.identifiers import Identifier, absentees, join
 from scanner.formats.markers import Phenotypes
 from scanner.formats.people import MAX_PEOPLE, Roster
 from scanner.formats.table import Table, read_table
-from scanner.formats.values import AFFECTIONS, MISSING_WORDS, Place, as_number, is_missing, loosely
+from scanner.formats.values import AFFECTIONS, MISSING_WORDS, SEXES, Place, as_number, is_missing, loosely
 from scanner.study.findings import Finding
+from scanner.study.pedigree import UNKNOWN_SEX
 from scanner.study.wording import counted, listing, shortened, some
 
 _PEDIGREE_HEADINGS = {
@@ -113,6 +114,8 @@ def add_table(
     findings += listing("people-not-in-table", absentees(matches, roster), "person", f"{path.name} has no row for {{}}")
     kept = [i for i, person in enumerate(matches) if person is not None]
     people = [person for person in matches if person is not None]
+    if "sex" in roles:
+        findings += _other_sexes([rows[i][1][roles["sex"]] for i in kept], people, roster, path)
 
     commas = table.separator == ";" and any(table.with_point(cell) != cell for _, cells in rows for cell in cells)
     described = []
@@ -134,6 +137,17 @@ def add_table(
         raise Place(path).error("The table has nothing but pedigree columns.", "Add a column for each trait.")
     message = f"In {path.name}, {some(described, 8)}."
     findings.append(Finding("table-columns", message, "note", len(described), tuple(described)))
+
+
+def _other_sexes(cells: list[str], people: list[int], roster: Roster, path: Path) -> list[Finding]:
+    """A sex that is not the pedigree's is the sign of a table that was sorted apart from its IDs."""
+    sexes = [SEXES.get(cell.lower(), UNKNOWN_SEX) for cell in cells]
+    if "0" in cells and "2" not in cells:  # coded 0 and 1, either way round
+        return []
+    pairs = zip(people, sexes, roster.sex[people], strict=True)
+    cases = [roster.label(person) for person, sex, own in pairs if sex != own and UNKNOWN_SEX not in (sex, own)]
+    text = f"{path.name} and the pedigree differ on the sex of {{}}. The pedigree's is used; check the IDs"
+    return listing("sex-differs-in-table", cases, "person", text, warn=True)
 
 
 def _read_column(

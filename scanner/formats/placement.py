@@ -156,7 +156,9 @@ class Placer:
             return Place(self.path).error(cause, "Linkage needs markers on autosomes or X that pass the filters.")
         if self.uses_bp:
             mapped = "" if self._curves is None else f" The genetic map has chromosomes {some(self._curves)}."
-            return Place(self.path).error(cause + mapped, "Each marker needs base pairs on a mapped chromosome.")
+            option = "--cm-per-mb" if self._curves is None else "--genetic-map"
+            mend = f"With {option}, each marker needs base pairs on a mapped chromosome. Omit it if the map is in cM."
+            return Place(self.path).error(cause + mapped, mend)
         return Place(self.path).error(f"{cause} The map has {some(self._named or ())}.", "Use the same names in both.")
 
 

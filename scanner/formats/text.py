@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from typing import BinaryIO, cast
 from scanner.errors import InputError
 
 MAX_LINE_CHARACTERS = 64_000_000
+_FORMULA_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL|SPILL)!)(\s|$)")
 _WINDOWS = "scanner-windows-1252"
 
 
@@ -77,8 +79,16 @@ def read_lines(path: Path, *, keep_empty: bool = False) -> Iterator[tuple[int, s
             raise InputError(f"The {encoding} text is damaged.", mend="Save it as UTF-8.", file=path) from None
 
 
+def is_comment(text: str, path: Path, line: int) -> bool:
+    """Whether a row starts with #. One that starts with a spreadsheet's error, such as #N/A, is refused instead."""
+    if error := _FORMULA_ERROR.match(text):
+        cause = f"The row starts with #{error[1]}, a spreadsheet's error."
+        raise InputError(cause, mend="Correct the cell, or remove the row.", file=path, line=line)
+    return text.startswith("#")
+
+
 def read_words(path: Path) -> Iterator[tuple[int, list[str]]]:
     """(line number, words) of each line that is neither blank nor a comment."""
     for number, line in read_lines(path):
-        if not line.lstrip().startswith("#"):
+        if not is_comment(line.lstrip(), path, number):
             yield number, line.split()

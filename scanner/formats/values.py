@@ -13,7 +13,7 @@ from scanner.study.wording import shortened
 MISSING_WORDS = frozenset({"", "x", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null"})
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _UNKNOWN = MISSING_WORDS | {"0", "-9", "unknown"}
-_SEXES = {
+SEXES = {
     **dict.fromkeys(_UNKNOWN | {"u", "other"}, UNKNOWN_SEX),
     **dict.fromkeys(("1", "m", "male"), MALE),
     **dict.fromkeys(("2", "f", "female"), FEMALE),
@@ -84,9 +84,9 @@ def _code(word: str) -> str:
 
 
 def sex_code(word: str, place: Place) -> int:
-    if _code(word) not in _SEXES:
+    if _code(word) not in SEXES:
         raise place.refuse("Sex", word, "Give 1 or M, 2 or F, or 0 if unknown.")
-    return _SEXES[_code(word)]
+    return SEXES[_code(word)]
 
 
 def affection(word: str, what: str, place: Place) -> float:

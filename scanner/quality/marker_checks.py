@@ -92,7 +92,7 @@ def _worth_testing(calls: NDArray[np.int16]) -> list[int]:
     return np.flatnonzero((people >= _MIN_UNRELATED) & (far_out | (flat.max(axis=1) > 2))).tolist()
 
 
-def map_findings(study: Study) -> list[Finding]:
+def map_findings(study: Study, *, unit_known: bool) -> list[Finding]:
     together = []
     for chromosome in study.chromosomes:
         for i in np.flatnonzero(np.diff(chromosome.position_cm) < _SAME_POSITION_CM * (1 - 1e-6)):
@@ -101,6 +101,7 @@ def map_findings(study: Study) -> list[Finding]:
     findings = listing("markers-at-one-position", together, "marker", text, warn=True)
     longest = max(float(np.ptp(chromosome.position_cm)) for chromosome in study.chromosomes)
     if longest < _SHORT_MAP_CM and any(len(chromosome.markers) > 1 for chromosome in study.chromosomes):
-        message = f"No chromosome spans over {longest:.3g} cM. If the map is in Morgans, give --map-unit morgans."
+        message = f"No chromosome spans over {longest:.3g} cM."
+        message += "" if unit_known else " If the map is in Morgans, give --map-unit morgans."
         findings.append(Finding("short-map", message, "warning"))
     return findings

@@ -6,6 +6,7 @@ from dataclasses import replace
 from scanner.errors import InputError
 from scanner.formats.options import InputOptions
 from scanner.formats.read import read_study
+from scanner.options import flag
 from scanner.quality.family_size import information_findings, refuse_large_families, with_pieces
 from scanner.quality.marker_checks import call_rate_findings, hardy_weinberg_findings, map_findings
 from scanner.quality.mendelian import blank_differing_twins, blank_inconsistencies
@@ -15,7 +16,24 @@ from scanner.quality.samples import calls_per_person
 from scanner.quality.thinning import Thinner, unthinned_findings
 from scanner.quality.trait_checks import trait_findings
 from scanner.quality.unlikely import unlikely_genotypes
+from scanner.study.findings import Finding
 from scanner.study.study import Study
+from scanner.study.wording import some
+
+
+def _idle_settings(inputs: InputOptions, cleaning: CleaningOptions, thin: bool) -> list[Finding]:
+    """Filters that were set but filter nothing, which the user would otherwise believe applied."""
+    findings = []
+    for settings, names, applies, needed in (
+        (inputs, ("min_gq", "min_depth", "min_qual"), bool(inputs.vcf), "--vcf"),
+        (cleaning, ("thin_cm", "thin_r2", "thin_maf", "thin_call_rate"), thin, "--thin"),
+    ):
+        changed = [flag(name) for name in names if getattr(settings, name) != getattr(type(settings)(), name)]
+        if changed and not applies:
+            findings.append(
+                Finding("idle-settings", f"Without {needed}, nothing is left out by {some(changed)}.", "warning")
+            )
+    return findings
 
 
 def prepare_study(
@@ -46,7 +64,9 @@ def prepare_study(
     for_scan = not (keep_everyone or allow_large)
     uninformative = information_findings(study, typed, for_scan=for_scan)
 
-    findings = [*study.findings, *call_rate_findings(study, calls), *trait_findings(study), *map_findings(study)]
+    findings = [*study.findings, *call_rate_findings(study, calls), *trait_findings(study)]
+    findings += map_findings(study, unit_known=bool(inputs.cm_per_mb or inputs.map_unit))
+    findings += _idle_settings(inputs, cleaning, thin)
     findings += [] if thin else unthinned_findings(study, typed, cleaning)
     # Blanking would hide the evidence that these two look for.
     findings += hardy_weinberg_findings(study, typed) + relatedness_findings(study, typed)

@@ -47,6 +47,26 @@ def _outliers(name: str, values: NDArray[np.float64], labels: list[str]) -> list
     return listing("outliers", cases, "value", f"Found {text}", warn=True)
 
 
+def _coding_findings(study: Study) -> list[Finding]:
+    """Affection statuses that were written in another code than the file's own."""
+    messages = []
+    for name, status in study.affections.items():
+        if (status == 0).any() and not (status == 1).any():
+            messages.append(
+                f"Nobody is affected with {name}. In a pedigree file 2 is affected, 1 is not, 0 is unknown."
+            )
+    for name, values in study.traits.items():
+        known = values[~np.isnan(values)]
+        seen = set(known.tolist())
+        codes = seen - {0, 1, 2}
+        if len(known) >= 10 and len(seen) > 1 and (not codes or (len(codes) == 1 and not codes <= {3, 4})):
+            messages.append(
+                f"{name} is read as quantitative, but holds only {some(f'{value:g}' for value in sorted(seen))}. "
+                "If it is an affection status, give 2 for affected, 1 for unaffected and 0 if unknown."
+            )
+    return [Finding("trait-coding", message, "warning", 1) for message in messages]
+
+
 def trait_findings(study: Study) -> list[Finding]:
     lines = [f"{name}: {_summary(values)}" for name, values in study.traits.items()]
     for name, status in study.affections.items():
@@ -57,6 +77,7 @@ def trait_findings(study: Study) -> list[Finding]:
         count = len(lines)
         lines += [f"{name} (covariate): {_summary(values)}" for name, values in study.covariates.items()]
         findings.append(Finding("traits", message, "note", count, capped(lines)))
+    findings += _coding_findings(study)
     labels = person_labels(study)
     for name, values in {**study.traits, **study.covariates}.items():
         if values.dtype.kind == "f":

@@ -37,3 +37,8 @@ def test_export_is_clean_and_overwrites_nothing_unasked(tmp_path):
 def test_a_scan_reports_what_was_dropped(tmp_path):
     done = run_scanner("run", *arguments(with_an_error(tmp_path)), "--out", tmp_path / "store")
     assert "1 Mendelian error" in done.stderr
+
+
+def test_export_refuses_a_folder_as_the_prefix(tmp_path):
+    done = run_scanner("export", *arguments(with_an_error(tmp_path)), "--out", tmp_path, status=2)
+    assert "folder" in done.stderr
