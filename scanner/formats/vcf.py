@@ -45,9 +45,10 @@ def read_vcf(ped: Path, inputs: InputOptions, findings: list[Finding]) -> Source
 def _open(path: Path) -> Any:
     from cyvcf2 import cyvcf2
 
-    # Reading the start ourselves also keeps htslib from taking the path for a web address.
+    # Reading the start ourselves also keeps htslib from taking the path for a web address,
+    # and from blaming the header for damaged gzip data.
     with open_bytes(path) as raw:
-        if not raw.read(16).startswith((b"##fileformat=VCF", b"BCF\x02")):
+        if not raw.read(2**17).startswith((b"##fileformat=VCF", b"BCF\x02")):
             mend = "A VCF starts with ##fileformat=VCF, in UTF-8 without a byte-order mark."
             raise Place(path).error("This is neither VCF nor BCF.", mend)
     with path.open("rb") as file:

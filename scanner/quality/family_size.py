@@ -117,8 +117,8 @@ def _loss(
     return (
         f"family {family.name}: {pedigree.subset(whole).bits(x_linked)} bits into {counted(len(pieces), 'piece')} of "
         f"{sizes} bits, keeping {np.count_nonzero(kept[pairs]):,} of {counted(int(pairs.sum()), 'related pair')} and "
-        f"{kept[pairs].sum() / max(full[pairs].sum(), 1e-300):.0%} of their kinship; people with data left out: "
-        f"{some(left_out)}"
+        f"{kept[pairs].sum() / max(full[pairs].sum(), 1e-300):.0%} of their kinship; left out despite having data: "
+        f"{some(f'person {name}' for name in left_out)}"
     )
 
 

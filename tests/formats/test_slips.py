@@ -1,5 +1,7 @@
 """What spreadsheets, data frames and slips of the hand do to files and options."""
 
+import gzip
+
 import numpy as np
 import pytest
 
@@ -88,3 +90,16 @@ def test_messages_name_the_likely_slip(tmp_path):
     ):
         with pytest.raises(InputError, match=mend):
             read(settings | slip)
+
+
+def test_a_small_gzipped_vcf_that_is_cut_short_is_called_so(tmp_path):
+    settings = as_vcf(simulate(sibships(9)), tmp_path)
+    (cut := tmp_path / "cut.vcf.gz").write_bytes(gzip.compress(settings["vcf"].read_bytes())[:-40])
+    with pytest.raises(InputError, match="cut short"):
+        read(settings, vcf=cut)
+
+
+def test_a_split_names_whom_it_leaves_out_as_people_not_as_a_count(tmp_path):
+    settings = as_merlin(simulate(sibships(1, children=5), alleles=4), tmp_path)
+    study = prepare(settings, max_bits=6, large_families="split")
+    assert any("left out despite having data: person " in each.message for each in study.findings)
