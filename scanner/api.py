@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import os
+import shlex
 import sys
 import tempfile
 import time
@@ -152,7 +153,7 @@ def _replicate(location: str, cluster: ClusterOptions, client: Any) -> None:
     with _without_main_script():
         status = run_job(location, cluster, client=client, progress=progress, notify=_notify)
     if status.state != "complete":
-        raise ScannerError(f"The job was {status.state}. `scanner resume {location}` does the rest.")
+        raise ScannerError(f"The job was {status.state}. `scanner resume {shlex.quote(location)}` does the rest.")
 
 
 def scan(study: Study | Where | None = None, *, client: Any = None, **settings: Any) -> xr.Dataset:

@@ -52,6 +52,8 @@ def main() -> None:
     except ScannerError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except BrokenPipeError:
-        # The reader has what it wanted, as with `| head`. Keep the final flush from failing too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the final flush would fail too
+        if not isinstance(error, BrokenPipeError):  # which means that a reader such as `head` has had enough
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(1)

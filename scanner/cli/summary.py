@@ -1,5 +1,6 @@
 """What `scanner run` says before and after a scan."""
 
+import shlex
 from typing import TYPE_CHECKING
 
 from scanner.batch.status import duration
@@ -58,7 +59,7 @@ def print_peaks(location: str) -> None:
     say_findings(results.caveats)
     print(aligned(peak_table(results)))
     if not results.replicates:
-        say(f"For empirical P values: scanner extend {location} --replicates 10000")
+        say(f"For empirical P values: scanner extend {shlex.quote(location)} --replicates 10000")
         return
     print(f"\nEmpirical P values are from {results.replicates:,} replicates, with 95% intervals.")
     print('"< P" is the upper limit where no replicate reached the peak.')

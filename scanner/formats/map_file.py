@@ -63,12 +63,16 @@ def _header_above(rows: list[list[str]], width: int) -> tuple[list[str], dict[st
     return next(((header, columns) for header in headers if (columns := _columns_by_header(header, width))), None)
 
 
+def _role(heading: str) -> str | None:
+    return next((role for role, pattern in _HEADINGS if re.search(pattern, heading.lower())), None)
+
+
 def _columns_by_header(header: list[str], width: int) -> dict[str, int] | None:
     columns: dict[str, int] = {}
     if _has_number(header):
         return None
     for column, heading in enumerate(header[:width]):
-        if role := next((role for role, pattern in _HEADINGS if re.search(pattern, heading.lower())), None):
+        if role := _role(heading):
             columns.setdefault(role, column)
     columns.pop("ignored", None)
     if "position" in columns:
@@ -112,6 +116,10 @@ def read_map_file(path: Path, markers: Collection[str] = ()) -> MapFile:
             raise Place(path).error("The map has no positions.", "Give chromosome, marker and cM on each row.")
         header = start[first - 1][1] if first else []
         columns = _columns_by_content([cells for _, cells in start[first:]], table, markers)
+        is_header = len(header) == len(start[first][1]) > columns["name"] and not markers
+        if is_header and _role(header[columns["name"]]) not in (None, "name"):
+            cause = f"The headings {', '.join(header)} do not say which column holds cM and which base pairs."
+            raise Place(path, start[first - 1][0]).error(cause, "Head them cM and bp.")
     if ("female_cm" in columns) != ("male_cm" in columns):
         raise Place(path).error("The map has positions for only one sex.", "Give both, or only the average.")
     headings = {role: header[column].lower() for role, column in columns.items() if column < len(header)}

@@ -63,6 +63,8 @@ def _open(path: Path) -> Any:
     except Exception:  # cyvcf2 raises nothing narrower
         mend = "Check its #CHROM line: UTF-8, tabs between the columns, and no sample named twice."
         raise Place(path).error("The header cannot be read.", mend) from None
+    if samples and samples[-1] != samples[-1].rstrip():
+        raise Place(path).error("The #CHROM line ends in blanks.", "Remove them from the end of every line.")
     if not samples:
         raise Place(path).error("The file has no samples.", "Give a VCF with genotypes.")
     return vcf
@@ -88,6 +90,8 @@ def _records(vcf: Any, path: Path) -> Iterator[Place]:
                 continue
             if blank:
                 raise blank.error("There is an empty line among the records.", "Remove it.")
+            if line.rstrip(b"\r\n").endswith((b" ", b"\t")):
+                raise place.error("The record ends in blanks.", "Remove them from the end of every line.")
             if (found := line.count(b"\t")) != tabs or b"\0" in line:
                 cause = f"The record has {counted(found + 1, 'column')} of text, but the header has {tabs + 1:,}."
                 raise place.error(cause, "Separate them by tabs, and check that the file is whole.")

@@ -129,6 +129,7 @@ def test_interpolation(tmp_path, name, text, option):
         ("1 a 5 1000\n1 b 3 9000000", "line 2: On chromosome 1 the cM fall"),
         ("7 a 0 1000\n7 b 9 9000000", "The genetic map has chromosomes 7"),
         ("1 a 0\n1 b 9", "needs both base pairs and cM"),
+        ("chr position recomb\n1 1000 0\n1 9000000 9", "line 1: The headings chr, position, recomb do not say"),
         ("1 a 0 1000\n1 b 0.09 9000000", "look like Morgans"),
     ],
 )

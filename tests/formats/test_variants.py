@@ -179,3 +179,13 @@ def test_a_pedigree_may_replace_the_fam_files(tmp_path):
     ped = (tmp_path / "b.fam").rename(tmp_path / "real.ped")
     write(tmp_path / "b.fam", [(0, f"{family}_{person}", 0, 0, 0, -9) for family, person, *_ in sample.people])
     assert_same(read(settings, ped=ped, bfile=tmp_path / "b.bed"), read(as_merlin(sample, tmp_path)))
+
+
+@pytest.mark.parametrize(
+    ("first", "message"), [(0, "The #CHROM line ends in blanks"), (1, "The record ends in blanks")]
+)
+def test_blanks_at_the_ends_of_lines_are_named(tmp_path, first, message):
+    *meta, header, record = vcf_lines(("dad", "mum", "kid"), [PLAIN])
+    lines = [header + "  " * (first == 0), record + "  "]
+    with pytest.raises(InputError, match=message):
+        read(files(tmp_path, ped=PED), vcf=write(tmp_path / "calls.vcf", [*meta, *lines]), cm_per_mb=1)
