@@ -15,6 +15,7 @@ from scipy import optimize, special
 from scanner.errors import InputError
 from scanner.inheritance.kinship import fraternity, is_inbred, kinship
 from scanner.inheritance.plan import NO_MEIOSIS, plan_for
+from scanner.linkage.phenotypes import unknown_name
 from scanner.options import flag
 from scanner.simulation.designs import Design, design_labels
 from scanner.simulation.gene_flow import Alike, gather
@@ -117,6 +118,8 @@ def _check(design: Design) -> None:
     if changed := [flag(name) for name in _SIMULATED_ONLY if given[name] != defaults[name]]:
         cause = f"--analytic is for a normal trait, a random sample and a fully informative marker: not {changed[0]}."
         raise InputError(cause, mend="Leave out one of the two.")
+    if unknown := [name for name in design.trial.covariate if name not in [*design.trait.covariates, "sex"]]:
+        raise unknown_name("covariate", unknown[0], [*design.trait.covariates, "sex"])
     if design.trial.test and "lrt" not in design.trial.test:
         raise InputError("--analytic gives the power of lrt.", mend="Leave out --test, or simulate the others.")
 

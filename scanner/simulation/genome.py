@@ -22,6 +22,7 @@ from scanner.study.study import Chromosome
 from scanner.study.wording import some
 
 _DEFAULT_ALLELES = 8
+_MOST_EVEN_MARKERS = 1_000_000
 
 
 class Qtl(NamedTuple):
@@ -63,9 +64,12 @@ def _even(options: GenomeOptions) -> list[tuple[str, list[str], NDArray[np.float
     length, spacing = 100 if options.length is None else options.length, options.spacing or 10
     positions = np.round(spacing * np.arange(math.floor(length / spacing + 1e-9) + 1.0), 9)
     autosomes = range(1, 1 + (1 if options.chromosomes is None else options.chromosomes))
+    names = [*map(str, autosomes), *"X" * options.x_chromosome]
+    if len(names) * len(positions) > _MOST_EVEN_MARKERS:
+        raise InputError(f"The map would have over {_MOST_EVEN_MARKERS:,} markers.", mend="Widen --spacing.")
     return [
         (name, [f"c{name}m{number + 1}" for number in range(len(positions))], np.array(3 * [positions]))
-        for name in [*map(str, autosomes), *"X" * options.x_chromosome]
+        for name in names
     ]
 
 

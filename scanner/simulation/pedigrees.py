@@ -50,11 +50,18 @@ PedigreeFiles = Mapping[str, list[Template]]  # by path
 
 
 def _first_five_columns(path: Path, findings: list[Finding]) -> Roster:
-    rows = list(itertools.islice(read_table(path).rows, MAX_PEOPLE))
-    roles = pedigree_columns(rows[0][1]) if rows else {}
-    columns = [roles[role] for role in ("family", "person", "father", "mother", "sex")] if len(roles) == 5 else range(5)
+    rows, columns = list(itertools.islice(read_table(path).rows, MAX_PEOPLE + 1)), list(range(5))
+    if len(rows) > MAX_PEOPLE:
+        raise Place(path).error(f"The file has over {MAX_PEOPLE:,} rows.", "Keep only the study's families.")
+    for number, (_, cells) in enumerate(rows[:30]):
+        if len(roles := pedigree_columns(cells[cells[0] == "#" :])) == 5:
+            columns, rows = (
+                [roles[role] for role in ("family", "person", "father", "mother", "sex")],
+                rows[number + 1 :],
+            )
+            break
     people = []
-    for line, cells in rows[len(roles) == 5 :]:
+    for line, cells in rows:
         if cells[0].startswith("#") or [cell.lower() for cell in cells] == ["end"]:
             continue
         if len(cells) <= max(columns):

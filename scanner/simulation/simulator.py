@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scanner.errors import InputError
 from scanner.formats.markers import MAX_CALLS
 from scanner.inheritance.plan import descent
+from scanner.quality.options import CleaningOptions
 from scanner.simulation.gene_flow import Alike, gather
 from scanner.simulation.genome import Qtl, make_genome, place_qtl
 from scanner.simulation.genotypes import MarkerDrop, spoil
@@ -21,6 +22,7 @@ from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
 from scanner.study.pedigree import MALE, NOBODY, UNKNOWN_SEX
 from scanner.study.study import Chromosome, Study
+from scanner.study.wording import listing
 
 # Each purpose has a random stream of its own, so that other markers, say, leave the traits as they were.
 _PURPOSES = ("families", "frequencies", "traits", "typed", "markers", "replicates")
@@ -115,6 +117,10 @@ def simulate_study(
     blank = make_genome(genome, calls.alleles, stream(seed, "frequencies"), findings)
     if sum(len(each.markers) for each in blank) * sum(len(each.typed) for each in templates) > MAX_CALLS:
         raise InputError(f"The study would have over {MAX_CALLS:,} genotypes.", mend="Give fewer markers or families.")
+    most = CleaningOptions().max_bits
+    large = [template.family.name for template in templates if template.family.pedigree.bits() > most]
+    text = f"A scan takes up to {most} bits by default, and there are more in {{}}"
+    findings += listing("large-families", large, "family", text, warn=True)
     qtl = place_qtl(genome, blank)
     simulator = Simulator(templates, families, trait, calls, traits=traits, qtl_on_x=qtl.x_linked)
     drawn, typed = simulator.phenotypes(stream(seed, "traits")), simulator.typed(stream(seed, "typed"))

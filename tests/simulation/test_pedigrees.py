@@ -37,7 +37,7 @@ def test_mixed_families_vary_and_hold_half_sibs_and_cousins():
 
 
 def test_a_users_pedigrees_keep_their_names_or_are_repeated(tmp_path):
-    (path := tmp_path / "own.txt").write_text(FAM.format(1))
+    (path := tmp_path / "own.txt").write_text("Our families\n" + FAM.format(1))
     assert [(f.name, len(f.people)) for f in simulated(pedigree=path).families] == [("A", 4), ("B", 1)]
     repeated = simulated(pedigree=path, families=3).families
     assert [(f.name, len(f.people)) for f in repeated] == [("1", 4), ("2", 1), ("3", 4)]
@@ -61,6 +61,11 @@ def test_identical_twins_share_all_genes(tmp_path):
     calls, values = study.chromosomes[0].genotypes, study.traits["trait"]
     np.testing.assert_array_equal(calls[:, 2::4], calls[:, 3::4])
     assert np.corrcoef(values[2::4], values[3::4])[0, 1] == pytest.approx(0.8, abs=0.025)
+
+
+def test_families_too_large_to_scan_are_named():
+    (finding,) = simulated(pedigree=["sib2", "sib20"], families=2).findings
+    assert (finding.kind, finding.details) == ("large-families", ("2",))
 
 
 def test_templates_survive_json():
