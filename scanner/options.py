@@ -11,6 +11,7 @@ import difflib
 import math
 import numbers
 import os
+import re
 import tomllib
 import types
 import typing
@@ -29,10 +30,13 @@ def option(
     metavar: str | None = None,
     low: float | None = None,
     high: float | None = None,
-    words: Sequence[str] = (),
+    not_a_file: str = "",
 ) -> Any:
-    """Declare a setting. `low` and `high` are inclusive; `words` are Path values that name no file."""
-    metadata = {"help": help, "short": short, "metavar": metavar, "low": low, "high": high, "words": words}
+    """Declare a setting. `low` and `high` are inclusive.
+
+    `not_a_file` is a pattern of Path values that name no local file.
+    """
+    metadata = {"help": help, "short": short, "metavar": metavar, "low": low, "high": high, "not_a_file": not_a_file}
     return dataclasses.field(default=default, metadata=metadata)
 
 
@@ -132,7 +136,7 @@ def _line_of(key: str, text: str) -> int | None:
 def _beside(job: Path, field: dataclasses.Field[Any], value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(_beside(job, field, item) for item in value)
-    if isinstance(value, Path) and str(value) not in field.metadata["words"]:
+    if isinstance(value, Path) and not re.fullmatch(field.metadata["not_a_file"], str(value)):
         return job.parent / value.expanduser()
     return value
 

@@ -12,13 +12,6 @@ from scanner.options import Options, flag, option
 URL = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/+(.*)", re.DOTALL)
 
 
-class _Urls(tuple[str, ...]):
-    """The values of a Path setting that a job file's folder must not be put in front of."""
-
-    def __contains__(self, text: object) -> bool:
-        return URL.fullmatch(str(text)) is not None
-
-
 @dataclass(frozen=True, kw_only=True)
 class ReplicateOptions(Options):
     title = "Null replicates"
@@ -53,7 +46,7 @@ class StoreOptions(Options):
     title = "Store"
 
     out: Path | None = option(
-        None, "The store to create: a folder or s3://BUCKET/NAME.", short="-o", metavar="STORE", words=_Urls()
+        None, "The store to create: a folder or s3://BUCKET/NAME.", short="-o", metavar="STORE", not_a_file=URL.pattern
     )
     overwrite: bool = option(False, "Replace a store that is already there.")
 

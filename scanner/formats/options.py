@@ -26,7 +26,7 @@ class InputOptions(Options):
         "Default: all, or those of a LINKAGE data file.",
         short="-f",
         metavar="FILE",
-        words=FREQUENCY_WORDS,
+        not_a_file="|".join(FREQUENCY_WORDS),
     )
     model: Path | None = option(None, "MERLIN model file, for parametric linkage.", metavar="FILE")
     bfile: Path | None = option(None, "PLINK's PREFIX.bed, .bim and .fam.", metavar="PREFIX")

@@ -12,13 +12,6 @@ from scanner.options import Options, flag, option
 SHAPE = re.compile(r"(sib|brothers)(\d+)|cousin|mixed")
 
 
-class _Shapes(tuple[str, ...]):
-    """The values of --pedigree that name no file."""
-
-    def __contains__(self, text: object) -> bool:
-        return SHAPE.fullmatch(str(text)) is not None
-
-
 @dataclass(frozen=True, kw_only=True)
 class FamilyOptions(Options):
     title = "Families"
@@ -28,7 +21,7 @@ class FamilyOptions(Options):
         "sibN, brothersN, cousin, mixed (each family its own shape) or a pedigree file; may repeat, to take turns. "
         "Default: sib2.",
         metavar="SHAPE|FILE",
-        words=_Shapes(),
+        not_a_file=SHAPE.pattern,
     )
     dat: Path | None = option(
         None, "The pedigree file's MERLIN data file, to copy its twins and who is measured and typed.", metavar="FILE"
@@ -123,7 +116,7 @@ class GenomeOptions(Options):
         "Allele frequencies: equal, random or a MERLIN file.",
         short="-f",
         metavar="FILE",
-        words=("equal", "random"),
+        not_a_file="equal|random",
     )
     chromosomes: int | None = option(None, "Without a map: autosomes. Default: 1.", metavar="N", low=0, high=22)
     x_chromosome: bool = option(False, "Without a map: add X.")
