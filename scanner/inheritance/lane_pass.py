@@ -12,7 +12,7 @@ from scanner.inheritance.recombination import Sweeps, recombine
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, Vector, absolute, load, select, set_flush_to_zero, splat, store
 
-_SEGMENT_BYTES = 64 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
+_SEGMENT_BYTES = 256 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
 _BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
 _MOST_ROUNDING = 5e-4
 _ZERO, _ONE = np.float32(0), np.float32(1)

@@ -1,7 +1,7 @@
 """What the cluster and the store cost: python -m tests.benchmarks.scaling [workers] [overhead] [million] [scheduler]
 
 workers    the speed of two workers over one; needs two idle cores
-overhead   the share of a long job that is not the kernels, with everything pinned to one idle core
+overhead   the share of a long job that is not computing, with everything pinned to one idle core
 million    memory and files at 1,000,000 replicates
 scheduler  CPU time that the scheduler of a detached job spends on each task
 
@@ -69,12 +69,22 @@ class Bench:
         return f"{self.long:,} replicates take {one:.1f} s on one worker and {two:.1f} s on two: {one / two:.2f} times"
 
     def overhead(self):
+        """Two runs differ by more than the overhead, so one run is watched: the share of its time that the thread
+        which computes does not get. Zarr reads and writes in other threads."""
         with pinned(1):
-            bare, whole = self.kernels(self.long), self.marginal(1)
-        return "; ".join(
-            f"{kind} {total:.1f} s against {kernels:.1f} s in the kernels: {1 - kernels / total:.1%}"
-            for kind, kernels, total in zip(("wall", "CPU"), bare, whole, strict=True)
-        )
+            client = self.processes.scanner("run", *self.job(self.short + self.long), "--workers=1", ANY_DASHBOARD)
+        samples, threads = [], {}
+        while client.process.poll() is None:
+            with suppress(psutil.Error):
+                for process in psutil.Process(client.pid).children(recursive=True):
+                    threads |= {thread.id: thread.user_time + thread.system_time for thread in process.threads()}
+            samples.append((time.perf_counter(), dict(threads)))
+            time.sleep(0.5)
+        client.ends_with(0)
+        computing = max(threads, key=threads.get)
+        spent = [(wall, cpu[computing]) for wall, cpu in samples if 1 < cpu.get(computing, 0) < threads[computing]]
+        wall, cpu = (last - first for first, last in zip(spent[0], spent[-1], strict=True))
+        return f"computing had {cpu:.1f} s of {wall:.1f} s: {1 - cpu / wall:.1%} went elsewhere"
 
     def million(self):
         cluster = self.processes.cluster("--workers=0")
