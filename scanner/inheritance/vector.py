@@ -16,7 +16,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-LANES = 16
+from scanner.inheritance import LANES
+
 Vector = Any  # for annotations
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers pass no typing context
 _BIT, _I32 = ir.IntType(1), ir.IntType(32)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,18 @@ from scanner.errors import InputError
 from scanner.inheritance.groups import Group
 from scanner.inheritance.plan import shape_of
 from scanner.linkage.errors import NoInformationError
+from scanner.linkage.naming import Analysis
 from scanner.linkage.null_model import NullModel, fit_null_model
 from scanner.linkage.null_summary import summarise_null_model
 from scanner.linkage.options import AnalysisOptions
 from scanner.linkage.phenotypes import prepare_phenotypes, unknown_name
-from scanner.linkage.protocol import LinkageTest, Scale, Trait
+from scanner.linkage.protocol import LinkageTest, Trait
 from scanner.linkage.registry import DEFAULT_BINARY, DEFAULT_QUANTITATIVE, STAND_IN, TESTS
 from scanner.linkage.score import UNSOUND_MOMENTS
 from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Pedigree
 from scanner.study.study import Study
-
-
-@dataclass(frozen=True)
-class Analysis:
-    trait: str
-    test: str
-    contribution_scale: Scale
 
 
 def whole_families(study: Study) -> dict[Pedigree, NDArray[np.int64]]:

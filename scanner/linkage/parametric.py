@@ -11,9 +11,9 @@ from scanner.inheritance.plan import Plan
 from scanner.inheritance.terms import StateTerms, Tally, Totals
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.line_search import fit_linear
+from scanner.linkage.naming import CHI_SQUARE_PER_LOD
 from scanner.linkage.phenotypes import covariate_values
 from scanner.linkage.protocol import (
-    CHI_SQUARE_PER_LOD,
     ByFamily,
     Description,
     LinkageTest,

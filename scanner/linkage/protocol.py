@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +10,14 @@ from scipy import special
 
 from scanner.inheritance.groups import Group
 from scanner.inheritance.terms import Tally, Totals
+from scanner.linkage.naming import CHI_SQUARE_PER_LOD, Scale
 from scanner.linkage.null_model import NullModel
 from scanner.linkage.options import AnalysisOptions
 from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
 from scanner.study.study import Study
 
-CHI_SQUARE_PER_LOD = 2 * np.log(10)
 Values = NDArray[np.float64]  # [batch, row, lane], as in `Totals`
-Scale = Literal["z", "lod"]
 T = TypeVar("T")
 
 

@@ -15,8 +15,9 @@ from scanner.inheritance.vector import LANES
 from scanner.linkage.component_fit import Fit, fit_components
 from scanner.linkage.component_likelihood import Units
 from scanner.linkage.errors import NoInformationError
+from scanner.linkage.naming import Scale
 from scanner.linkage.null_model import SMALLEST_RESIDUAL, component_matrices, identified
-from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Scale, Trait, Values, one_sided
+from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.linkage.score import pair_weights
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Pedigree
