@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import psutil
 
-from scanner.batch.plan import LANES
 from scanner.batch.scan import PreparedScan
 from scanner.batch.workload import layout_bytes
+from scanner.inheritance import LANES
 from scanner.significance.sequential import looks
 
 _TRIAL_SECONDS = 0.5

@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 from scanner.errors import InputError
+from scanner.inheritance import LANES
 
-LANES = 16  # the engine runs this many replicates at once
 SHORTEST_SECONDS = 0.5  # of a chunk: shorter ones would spend a noticeable share in dask and zarr
 LONGEST_SECONDS = 60.0  # the most work that the death of a worker should lose
 BLOCK_BYTES = 64 * 2**20  # a reader holds one block at a time

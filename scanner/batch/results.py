@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from scanner.batch.store import JobStore, advising_resume
 from scanner.batch.stored_study import read_study
 from scanner.batch.survey import Survey
 from scanner.errors import InputError
+from scanner.linkage.naming import Analysis
 from scanner.linkage.review import review_observed
 from scanner.significance.empirical import EmpiricalP, Estimator, count_reaching, empirical_p
 from scanner.significance.peaks import Peak, find_peaks
@@ -27,12 +28,6 @@ from scanner.study.findings import Finding
 from scanner.study.study import Study
 
 Floats = NDArray[np.float64]
-
-
-class Analysis(NamedTuple):
-    trait: str
-    test: str
-    contribution_scale: Literal["z", "lod"]  # what the families' contributions sum to
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

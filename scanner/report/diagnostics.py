@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from scanner.batch.results import ScanResults
+from scanner.linkage.naming import CHI_SQUARE_PER_LOD
 from scanner.report.style import COLOURS, DASHES, styled
-from scanner.report.wording import threshold_lods
+from scanner.report.wording import lod_floor, threshold_lods
 from scanner.study.wording import counted
 
 Floats = NDArray[np.float64]
@@ -52,7 +53,8 @@ def _histogram(axes: Axes, values: Floats) -> float:
 def null_maximum_chart(results: ScanResults, analysis: int, observed: float) -> tuple[str, list[str]]:
     """The chart, and in words the replicates that it leaves out."""
     z = np.fmax.reduce(results.maxima[:, :, analysis], axis=1).astype(float)
-    maxima = z * (np.abs(z) if results.analyses[analysis].test == "parametric" else z * (z > 0)) / (2 * math.log(10))
+    test = results.analyses[analysis].test
+    maxima = np.maximum(z * np.abs(z) / CHI_SQUARE_PER_LOD, lod_floor(test))
     finite = maxima[np.isfinite(maxima)]
     # In a small study a few replicates can have huge LODs, which would press all the rest into one bar.
     limit = max(3, 3 * np.quantile(finite, 0.95, method="higher") if len(finite) else 0, observed)
@@ -66,7 +68,7 @@ def null_maximum_chart(results: ScanResults, analysis: int, observed: float) -> 
         _histogram(axes, shown)
         if math.isfinite(observed):
             axes.axvline(observed, color=COLOURS[1], linewidth=1.4, label=f"Observed: {observed:.2f}")
-        lod = threshold_lods(results.thresholds[analysis][0], results.analyses[analysis].test)[0]
+        lod = threshold_lods(results.thresholds[analysis][0], test)[0]
         if math.isfinite(lod):
             axes.axvline(lod, color="0.25", linewidth=0.8, dashes=DASHES["5%"], label=f"5% threshold: {lod:.2f}")
         if not (shown < 0).any() and observed >= 0:

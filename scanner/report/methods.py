@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scanner.batch.results import Analysis, ScanResults
+from scanner.batch.results import ScanResults
 from scanner.formats.frequencies import allele_counts
+from scanner.linkage.naming import Analysis
 from scanner.report.descriptions import describe
 from scanner.report.wording import file_name, listed, scope
 from scanner.study.disease_model import DiseaseModel, Penetrances

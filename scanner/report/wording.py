@@ -44,9 +44,14 @@ def p_empirical(values: EmpiricalP, at: tuple[int, int], interval: str = "") -> 
     return f"< {high}" if values.count[at] == 0 else f"{p_point(values.p[at])} ({interval}{low} to {high})"
 
 
+def lod_floor(test: str) -> float:
+    """Only `parametric` lets its LOD fall below 0."""
+    return -math.inf if test == "parametric" else 0.0
+
+
 def threshold_lods(threshold: Threshold, test: str) -> tuple[float, float, float]:
-    """The threshold and its limits on the scale of the test's LOD, which only `parametric` lets fall below 0."""
-    floor = -math.inf if test == "parametric" else 0.0
+    """The threshold and its limits on the scale of the test's LOD."""
+    floor = lod_floor(test)
     lod, low, high = (floor if lod < floor else lod for lod in (threshold.lod, threshold.lod_low, threshold.lod_high))
     return lod, low, high
 

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from scanner.linkage.naming import CHI_SQUARE_PER_LOD
+
 
 def signed_lod(z: float) -> float:
-    return z * abs(z) / (2 * math.log(10))
+    return z * abs(z) / CHI_SQUARE_PER_LOD
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import scanner
-from scanner.batch.results import Analysis, read_results
+from scanner.batch.results import read_results
 from scanner.errors import InputError
+from scanner.linkage.naming import Analysis
 from scanner.linkage.registry import TESTS
 from scanner.report.methods import methods_paragraphs
 from scanner.report.page import render_page
