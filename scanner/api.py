@@ -147,7 +147,7 @@ def _replicate(location: str, cluster: ClusterOptions, client: Any) -> None:
     def progress(status: JobStatus) -> None:
         nonlocal due
         if time.monotonic() >= due:
-            _log.info("%d%% of %s replicates", 100 * status.progress, f"{status.replicates_total:,}")
+            _log.info("%d%% of %s replicates", status.percent, f"{status.replicates_total:,}")
             due = time.monotonic() + _PROGRESS_SECONDS
 
     with _without_main_script():

@@ -9,11 +9,12 @@ from jinja2 import Environment, PackageLoader
 from tornado.web import RequestHandler
 
 from scanner.batch.runs import recorded_status
-from scanner.batch.status import JobStatus, duration
+from scanner.batch.status import JobStatus, duration, rate_text
 
 _KEY = "scanner-jobs"
 _TIMEOUT_SECONDS = 5
 _TEMPLATES = Environment(loader=PackageLoader("scanner.batch", "."), autoescape=True)
+_TEMPLATES.globals.update(duration=duration, rate_text=rate_text)
 
 
 def post(client: Client, job_id: str, record: Mapping[str, Any]) -> None:
@@ -37,7 +38,7 @@ def list_jobs(client: Client) -> list[JobStatus]:
 
 def render_page(jobs: list[JobStatus], workers: int) -> str:
     now = time.strftime("%H:%M:%S UTC", time.gmtime())
-    return _TEMPLATES.get_template("jobs.html").render(jobs=jobs, workers=workers, duration=duration, now=now)
+    return _TEMPLATES.get_template("jobs.html").render(jobs=jobs, workers=workers, now=now)
 
 
 class _JobsPage(RequestHandler):

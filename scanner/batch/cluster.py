@@ -17,9 +17,10 @@ from distributed.comm import get_address_host
 
 from scanner.batch import jobqueue
 from scanner.batch.board import add_page
-from scanner.batch.connection import LOOPBACK, Notify, exposure_warning, is_loopback, security, unless_configured
+from scanner.batch.connection import LOOPBACK, exposure_warning, is_loopback, security, unless_configured
 from scanner.batch.machine import cores
 from scanner.batch.options import ClusterOptions
+from scanner.batch.status import Notify
 from scanner.errors import InputError, ScannerError
 
 _SETTINGS = {

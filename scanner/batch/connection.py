@@ -5,7 +5,7 @@ import json
 import logging
 import ssl
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,10 @@ from distributed.versions import VersionMismatchWarning
 
 from scanner import __version__
 from scanner.batch.options import ConnectionOptions
+from scanner.batch.status import Notify
 from scanner.batch.store import JobStore
 from scanner.batch.tasks import probe
 from scanner.errors import InputError, ScannerError
-
-Notify = Callable[[str], None]
 
 LOOPBACK = "127.0.0.1"
 _ROLES = ("client", "scheduler", "worker")

@@ -8,8 +8,9 @@ import dask_jobqueue
 from distributed import SpecCluster
 from distributed.core import Status
 
-from scanner.batch.connection import LOOPBACK, Notify, is_loopback
+from scanner.batch.connection import LOOPBACK, is_loopback
 from scanner.batch.options import ClusterOptions
+from scanner.batch.status import Notify
 
 LOOK_SECONDS = 3
 REPLACE_LOOKS = 4  # time enough for a nanny to restart its worker

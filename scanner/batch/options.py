@@ -1,6 +1,7 @@
 """The settings of a job: how many replicates, where they are stored and where they run."""
 
 import re
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -10,6 +11,10 @@ from scanner.options import Options, flag, option
 
 # A Path keeps only one of a URL's two slashes.
 URL = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/+(.*)", re.DOTALL)
+
+
+def given_or_drawn(seed: int | None) -> int:
+    return secrets.randbelow(2**31) if seed is None else seed
 
 
 @dataclass(frozen=True, kw_only=True)

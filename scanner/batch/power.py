@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import secrets
 import threading
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scanner.batch.options import ReplicateOptions
+from scanner.batch.options import ReplicateOptions, given_or_drawn
 from scanner.batch.storage import Location
 from scanner.batch.store import JobPlan, JobStore, advising_resume
 from scanner.batch.survey import Survey
@@ -37,7 +36,7 @@ def plan_power(designs: Sequence[Design], options: PowerOptions, findings: list[
     from scanner.simulation.pedigrees import read_pedigree_files
     from scanner.simulation.trials import Trials  # imports numba, which reading a store does without
 
-    seed = secrets.randbelow(2**31) if options.seed is None else options.seed
+    seed = given_or_drawn(options.seed)
     files = read_pedigree_files([design.families for design in designs], findings)
     seconds, families = [], []
     for number, design in enumerate(designs, start=1):
@@ -61,7 +60,7 @@ def plan_power(designs: Sequence[Design], options: PowerOptions, findings: list[
             "pedigrees": json.dumps({path: [each.plain() for each in templates] for path, templates in files.items()}),
         },
     )
-    plan.grid()
+    plan.grid()  # refuses a plan of too many chunks
     return plan
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from scanner.batch.options import ClusterOptions, ConnectionOptions
 from scanner.batch.runs import Run, completed_status, current_status, request_cancel, run_statuses, surveyed_status
-from scanner.batch.status import JobStatus
+from scanner.batch.status import JobStatus, Notify
 from scanner.batch.storage import Location
 from scanner.batch.store import JobStore, advising_resume, restore_record
 from scanner.batch.survey import Survey
@@ -20,7 +20,6 @@ from scanner.errors import InputError, ScannerError
 if TYPE_CHECKING:
     from distributed import Client
 
-Notify = Callable[[str], None]
 Progress = Callable[[JobStatus], None]
 
 CANCEL_SECONDS = 15

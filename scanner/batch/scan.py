@@ -79,7 +79,7 @@ def prepare_scan(spec: ScanSpec, study: Study | None = None) -> PreparedScan:
         settings=spec.plain() | spec.inputs.anchored().plain(),
         inputs=_digests(spec.inputs),
     )
-    plan.grid()
+    plan.grid()  # refuses a plan of too many chunks
     return PreparedScan(study, scan, plan)
 
 

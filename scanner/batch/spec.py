@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, Self, get_type_hints
 
 from scanner.batch.options import ClusterOptions, EstimatorOptions, ReplicateOptions, StoreOptions
 from scanner.formats.options import InputOptions
@@ -23,21 +23,11 @@ class ScanSpec:
     @classmethod
     def pick(cls, settings: Mapping[str, Any]) -> Self:
         """From a flat mapping of settings, named as the options are."""
-        groups: list[Any] = [group.type for group in fields(cls)]
-        return cls(*(group.pick(settings) for group in groups))
+        return cls(*(group.pick(settings) for group in get_type_hints(cls).values()))
 
     def plain(self) -> dict[str, Any]:
         return {name: value for group in fields(self) for name, value in getattr(self, group.name).plain().items()}
 
 
 # All that a scan's job file may hold.
-JOB_GROUPS: tuple[type[Options], ...] = (
-    InputOptions,
-    CleaningOptions,
-    PositionOptions,
-    AnalysisOptions,
-    ReplicateOptions,
-    EstimatorOptions,
-    StoreOptions,
-    ClusterOptions,
-)
+JOB_GROUPS: tuple[type[Options], ...] = (*get_type_hints(ScanSpec).values(), StoreOptions, ClusterOptions)

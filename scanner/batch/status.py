@@ -1,15 +1,17 @@
 """Where a job stands."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 State = Literal["waiting", "running", "stalled", "complete", "cancelled", "failed"]
+Notify = Callable[[str], None]  # takes a line for the user
 
 
 @dataclass(frozen=True)
 class Failure:
-    chunk: str  # such as "chromosome 3, replicates 0-999"
+    chunk: str  # such as "chromosome 3, replicates 1-1000"
     error: str
 
 
@@ -34,6 +36,15 @@ class JobStatus:
     headline: str = ""  # the top peak so far
     failures: tuple[Failure, ...] = ()
 
+    @property
+    def percent(self) -> int:
+        """Rounded down, so that 100 means done."""
+        return int(100 * self.progress)
+
+    @property
+    def fraction(self) -> str:
+        return f"{self.replicates:,} of {self.replicates_total:,}"
+
     def plain(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
 
@@ -49,3 +60,7 @@ def duration(seconds: float) -> str:
         if seconds >= 1.5 * length:
             return f"{seconds / length:.{0 if seconds >= 10 * length else 1}f} {name}"
     return f"{seconds:.0f} s"
+
+
+def rate_text(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"

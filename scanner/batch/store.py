@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from scanner import __version__
-from scanner.batch.options import ReplicateOptions
+from scanner.batch.options import ReplicateOptions, given_or_drawn
 from scanner.batch.plan import Block, Grid
 from scanner.batch.storage import DamageError, Location, Storage
 from scanner.batch.workload import Field, layout_bytes
@@ -139,7 +139,7 @@ class JobStore:
         identity = {"format": FORMAT, "format_version": FORMAT_VERSION, "job_id": secrets.token_hex(8)}
         if not storage.claim(identity):
             raise InputError("Another command has just created this store.", file=storage.location)
-        seed = secrets.randbelow(2**31) if plan.replication.seed is None else plan.replication.seed
+        seed = given_or_drawn(plan.replication.seed)
         record = {
             "kind": plan.kind,
             "unit": plan.unit,
@@ -173,10 +173,10 @@ class JobStore:
         first = self.replication.replicates
         extensions = [int(name) for name in self.storage.children("extensions") if name.isdecimal()]
         cuts = [first, *extensions, *(looks(first) if self.sequential else ())]
-        rule = StoppingRule(self.replication.precision, self.replication.alpha)
-        return self.grid.blocks(max(extensions, default=first), cuts), (
-            rule if self.sequential and not extensions else None
-        )
+        blocks = self.grid.blocks(max(extensions, default=first), cuts)
+        if extensions or not self.sequential:
+            return blocks, None
+        return blocks, StoppingRule(self.replication.precision, self.replication.alpha)
 
     def extend(self, total: int) -> None:
         """Each total is a record of its own, so that two commands at once cannot undo each other."""

@@ -1,12 +1,11 @@
 """Commands that simulate studies and plan their size."""
 
 import dataclasses
-import secrets
 import shlex
 
 import typer
 
-from scanner.batch.options import ClusterOptions, StoreOptions
+from scanner.batch.options import ClusterOptions, StoreOptions, given_or_drawn
 from scanner.cli.output import say, say_findings
 from scanner.cli.power import print_analytic, simulate_power
 from scanner.cli.settings import with_settings
@@ -37,7 +36,7 @@ def simulate(
     if output.out is None:
         raise InputError("No folder is named.", mend="Give --out FOLDER, such as --out study.")
     check_free(output.out, output.overwrite)
-    seed = secrets.randbelow(2**31) if output.seed is None else output.seed
+    seed = given_or_drawn(output.seed)
     study, qtl = simulate_study(families, trait, genome, calls, seed, output.traits)
     say_findings(study.findings)
     command = command_line([families, trait, genome, calls, dataclasses.replace(output, seed=seed, overwrite=False)])

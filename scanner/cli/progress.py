@@ -12,18 +12,14 @@ from typing import Any
 import typer
 
 from scanner.batch.options import ClusterOptions
-from scanner.batch.status import JobStatus, duration
+from scanner.batch.status import JobStatus, duration, rate_text
 from scanner.cli.output import say
 
 _LOG_SECONDS = (5, 300)  # between lines that are not on a terminal: at first, and at most
 
 
-def rate_text(rate: float) -> str:
-    return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
-
-
 def progress_line(status: JobStatus) -> str:
-    words = [f"{int(100 * status.progress)}%", f"{status.replicates:,} of {status.replicates_total:,} {status.unit}"]
+    words = [f"{status.percent}%", f"{status.fraction} {status.unit}"]
     if status.rate is not None and status.seconds_left is not None:
         words += [f"{duration(status.seconds_left)} left", f"{rate_text(status.rate)}/s"]
     if status.failures:

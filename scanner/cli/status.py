@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from scanner.batch.options import ConnectionOptions
-from scanner.batch.status import JobStatus, duration
+from scanner.batch.status import JobStatus, duration, rate_text
 from scanner.cli.output import say
-from scanner.cli.progress import ProgressDisplay, rate_text
+from scanner.cli.progress import ProgressDisplay
 from scanner.cli.settings import Command, with_settings
 
 app = typer.Typer()
@@ -40,8 +40,8 @@ def _describe(status: JobStatus) -> str:
     rows = {
         "Store": status.store,
         "State": f"{status.state}. {status.reason}" if status.reason else status.state,
-        "Progress": f"{int(100 * status.progress)}%",
-        status.unit.capitalize(): f"{status.replicates:,} of {status.replicates_total:,}",
+        "Progress": f"{status.percent}%",
+        status.unit.capitalize(): status.fraction,
         "Chunks": f"{chunks}; {status.chunks_damaged:,} damaged" if status.chunks_damaged else chunks,
         "Rate": None if status.rate is None else f"{rate_text(status.rate)} {status.unit} per second",
         "Time left": None if status.seconds_left is None else duration(status.seconds_left),
@@ -62,8 +62,7 @@ def _tabulate(jobs: list[JobStatus]) -> str:
     rows = [["state", "progress", "complete", "time left", "store", "note"]]
     for job in jobs:
         left = "-" if job.seconds_left is None else duration(job.seconds_left)
-        counts = f"{job.replicates:,} of {job.replicates_total:,}"
-        rows.append([job.state, f"{int(100 * job.progress)}%", counts, left, job.store, job.reason])
+        rows.append([job.state, f"{job.percent}%", job.fraction, left, job.store, job.reason])
     return aligned(rows) if jobs else "The scheduler has had no job."
 
 
