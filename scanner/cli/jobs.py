@@ -9,13 +9,10 @@ import typer
 
 from scanner.batch.options import ClusterOptions, ConnectionOptions, EstimatorOptions, ReplicateOptions, StoreOptions
 from scanner.batch.spec import ScanSpec
-from scanner.cli import cluster as cluster_command
-from scanner.cli import status as status_command
 from scanner.cli.output import say
 from scanner.cli.power import print_power
 from scanner.cli.progress import progress_line, wait_for_job
-from scanner.cli.settings import tolerating, with_settings
-from scanner.cli.status import Store, without_job_file
+from scanner.cli.settings import Store, tolerating, with_settings, without_job_file
 from scanner.cli.summary import print_estimate, print_peaks, say_scan
 from scanner.errors import InputError
 from scanner.formats.options import InputOptions
@@ -167,7 +164,3 @@ def cancel(store: Store) -> None:
     say(progress_line(status))
     if status.active:
         say("Its runner has not answered yet, and will stop when it next reads the store.")
-
-
-app.add_typer(status_command.app)
-app.add_typer(cluster_command.app)

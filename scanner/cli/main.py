@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from scanner import __version__
-from scanner.cli import ibd, jobs, planning, results, studies, util
+from scanner.cli import cluster, ibd, jobs, planning, results, status, studies, util
 from scanner.errors import InputError, ScannerError
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (jobs, results, studies, ibd, planning):
+for module in (jobs, status, cluster, results, studies, ibd, planning):
     app.add_typer(module.app)
 app.add_typer(util.app, name="util")
 

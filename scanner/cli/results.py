@@ -10,8 +10,7 @@ import typer
 
 from scanner.cli.output import say, say_findings
 from scanner.cli.power import print_power
-from scanner.cli.settings import with_settings
-from scanner.cli.status import Store, without_job_file
+from scanner.cli.settings import Store, with_settings, without_job_file
 from scanner.errors import InputError
 from scanner.report.files import format_of, replacing
 from scanner.report.options import FigureOptions, SelectionOptions

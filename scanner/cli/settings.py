@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,6 +13,7 @@ import typer
 from scanner.options import Options, element_type, flag, read_job_file
 
 Command = Callable[..., None]
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A job's store.", show_default=False)]
 _JOB_FILE = typer.Argument(metavar="[JOB.toml]", help="A job file; options override it.", show_default=False)
 
 
@@ -39,6 +40,13 @@ def _parameter(group: type[Options], field: dataclasses.Field[Any]) -> inspect.P
     )
 
 
+def with_parameters(command: Command, parameters: Sequence[inspect.Parameter]) -> Command:
+    """Make typer see these parameters, whatever the function's own are."""
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return command
+
+
 def with_settings(command: Command) -> Command:
     """Give a command a job file argument, and an option for each field of its `Options` parameters.
 
@@ -63,9 +71,17 @@ def with_settings(command: Command) -> Command:
         *(p.replace(kind=keyword) for p in own if p.name not in groups),
         *generated,
     ]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
-    return wrapper
+    return with_parameters(wrapper, parameters)
+
+
+def without_job_file(command: Command) -> Command:
+    """For a command whose argument is a store. Goes above `with_settings`."""
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(job_file=None, **given)
+
+    return with_parameters(wrapper, [p for p in inspect.signature(command).parameters.values() if p.name != "job_file"])
 
 
 def tolerating(*groups: type[Options]) -> Callable[[Command], Command]:

@@ -1,38 +1,21 @@
 """The command that tells where a job, or every job of a scheduler, stands."""
 
-import functools
-import inspect
 import json
 import shlex
 import time
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from scanner.batch.options import ConnectionOptions
 from scanner.batch.status import JobStatus, duration, rate_text
-from scanner.cli.output import say
+from scanner.cli.output import aligned, say
 from scanner.cli.progress import ProgressDisplay
-from scanner.cli.settings import Command, with_settings
+from scanner.cli.settings import with_settings, without_job_file
 
 app = typer.Typer()
 
-Store = Annotated[str, typer.Argument(metavar="STORE", help="A job's store.", show_default=False)]
-
 _WATCH_SECONDS = 2
-
-
-def without_job_file(command: Command) -> Command:
-    """For a command whose argument is a store. Goes above `with_settings`."""
-
-    @functools.wraps(command)
-    def wrapper(**given: Any) -> None:
-        command(job_file=None, **given)
-
-    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "job_file"]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
-    return wrapper
 
 
 def _describe(status: JobStatus) -> str:
@@ -57,8 +40,6 @@ def _describe(status: JobStatus) -> str:
 
 
 def _tabulate(jobs: list[JobStatus]) -> str:
-    from scanner.report.tables import aligned
-
     rows = [["state", "progress", "complete", "time left", "store", "note"]]
     for job in jobs:
         left = "-" if job.seconds_left is None else duration(job.seconds_left)

@@ -4,7 +4,7 @@ import shlex
 from typing import TYPE_CHECKING
 
 from scanner.batch.status import duration
-from scanner.cli.output import say, say_findings
+from scanner.cli.output import aligned, say, say_findings
 
 if TYPE_CHECKING:
     from scanner.batch.scan import PreparedScan
@@ -34,7 +34,6 @@ def _size(count: float) -> str:
 
 def print_estimate(prepared: "PreparedScan", workers: int) -> None:
     from scanner.batch.estimate import estimate_scan
-    from scanner.report.tables import aligned
 
     cost = estimate_scan(prepared)
     busy = max(min(workers, cost.chunks), 1)
@@ -53,7 +52,7 @@ def print_estimate(prepared: "PreparedScan", workers: int) -> None:
 
 def print_peaks(location: str) -> None:
     from scanner.batch.results import read_results
-    from scanner.report.tables import aligned, peak_table, threshold_table
+    from scanner.report.summary import peak_table, threshold_table
 
     results = read_results(location)
     say_findings(results.caveats)

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from scanner.batch.results import ScanResults
 from scanner.errors import InputError
-from scanner.report.tables import Columns, analysis_columns, nearest_markers
+from scanner.report.tables import PLACE, Columns, analysis_columns, nearest_markers
 from scanner.report.wording import scope, threshold_lods
 
 # Variables, and not a dimension of levels, so that `to_dataframe` gives one row for each result.
 _THRESHOLDS = {"5%": "threshold_5pct", "1%": "threshold_1pct", "suggestive": "threshold_suggestive"}
 _ANALYSIS = ("trait", "test")
-_PLACE = ("chromosome", "position_cm", "marker", "nearest_marker", "nearest_marker_cm")
+_PLACE = (*PLACE, "nearest_marker", "nearest_marker_cm")
 _SHARED = (*_PLACE, *_ANALYSIS, "information", "replicates", "scope")
 
 
@@ -50,7 +50,7 @@ def to_dataset(results: ScanResults) -> xr.Dataset:
                 arrays[name] = np.full((*scanned.shape, *np.shape(values)), np.nan)
             arrays[name][at] = values
     variables = {name: ((*_ANALYSIS, "position")[: values.ndim], values) for name, values in arrays.items()}
-    place = {name: getattr(results, name) for name in _PLACE[:3]} | nearest_markers(results)
+    place = {name: getattr(results, name) for name in PLACE} | nearest_markers(results)
     return xr.Dataset(
         variables | {"information": ("position", results.information), "scanned": (_ANALYSIS, scanned)},
         # Through lists, because files that xarray writes do not take numpy's variable-length strings.

@@ -21,8 +21,7 @@ from scanner.report.methods import extent, methods_paragraphs
 from scanner.report.references import cited
 from scanner.report.sections import Section, peak_sections, trait_sections
 from scanner.report.style import COLOURS, lay_out, line_weights
-from scanner.report.tables import notable_peaks
-from scanner.report.verdict import finding, strongest_first
+from scanner.report.verdict import finding, notable_peaks, strongest_first
 from scanner.report.wording import file_name, scope, threshold_lods, threshold_text
 from scanner.significance.peaks import Peak
 from scanner.study.wording import counted

@@ -27,6 +27,18 @@ def verdict(results: ScanResults, peak: Peak) -> Verdict:
     return "suggestive" if passes else "not significant"
 
 
+def notable_peaks(results: ScanResults) -> list[Peak]:
+    """Each analysis's highest peak, and its others that reach a LOD of 1 or are significant without."""
+    return [
+        peak
+        for index, peak in enumerate(results.peaks)
+        if index == 0
+        or results.peaks[index - 1].analysis != peak.analysis
+        or results.lod[peak.analysis, peak.position] >= 1
+        or results.genomewide.p[peak.analysis, peak.position] <= ALPHA
+    ]
+
+
 def strongest_first(results: ScanResults, peaks: list[Peak]) -> list[Peak]:
     """By empirical P, since the tests' null distributions differ, and then by z."""
 
