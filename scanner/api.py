@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -27,9 +27,10 @@ from scanner.formats.options import InputOptions
 from scanner.options import Options, known_field, read_job_file
 from scanner.quality.options import CleaningOptions
 from scanner.report.dataset import curves, to_dataset
-from scanner.report.files import format_of
+from scanner.report.files import PAGE_FORMATS, format_of
 from scanner.report.options import FigureOptions, SelectionOptions
 from scanner.report.tables import peak_columns
+from scanner.significance.empirical import Estimator
 from scanner.study.findings import Finding
 from scanner.study.wording import counted, some
 
@@ -194,7 +195,7 @@ def scan(study: Study | Where | None = None, *, client: Any = None, **settings: 
         return open_results(location)
 
 
-def open_results(store: Where, *, estimator: Literal["plus-one", "ratio"] | None = None) -> xr.Dataset:
+def open_results(store: Where, *, estimator: Estimator | None = None) -> xr.Dataset:
     """A store's results by trait, test and position, from the replicates that are complete.
 
     The variables are named as the columns of `scanner results`. The estimator is by default the job's.
@@ -222,11 +223,11 @@ def plot(results: xr.Dataset | Where, **settings: Any) -> "Figure":
     return plot_scan(_dataset(results), SelectionOptions.pick(chosen), FigureOptions.pick(chosen))
 
 
-def write_report(store: Where, out: Where, *, estimator: Literal["plus-one", "ratio"] | None = None) -> None:
+def write_report(store: Where, out: Where, *, estimator: Estimator | None = None) -> None:
     """Write the HTML page of `scanner report`."""
     from scanner.report.page import write_page
 
     if not isinstance(store, str | os.PathLike):
         raise InputError("A report is made from a store.", mend="Give the path that was scan's out.")
-    format_of(Path(out), ("html", "htm"))
+    format_of(Path(out), PAGE_FORMATS)
     write_page(read_results(store, estimator), Path(out))

@@ -82,6 +82,14 @@ def _checked(field: dataclasses.Field[Any], kind: Any, value: Any) -> Any:
     return kind(value)
 
 
+def _converted(field: dataclasses.Field[Any], value: Any) -> Any:
+    """A field that repeats also takes one value alone."""
+    kind, repeats = element_type(field.type)
+    if not repeats:
+        return _checked(field, kind, value)
+    return tuple(_checked(field, kind, item) for item in (value if isinstance(value, list | tuple) else [value]))
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
     """A group of settings, checked and converted on construction."""
@@ -93,13 +101,7 @@ class Options:
             value = getattr(self, field.name)
             if value is None and field.default is None:
                 continue
-            kind, repeats = element_type(field.type)
-            if repeats:
-                values = value if isinstance(value, list | tuple) else [value]
-                value = tuple(_checked(field, kind, item) for item in values)
-            else:
-                value = _checked(field, kind, value)
-            object.__setattr__(self, field.name, value)
+            object.__setattr__(self, field.name, _converted(field, value))
 
     @classmethod
     def pick(cls, settings: Mapping[str, Any]) -> Self:
@@ -159,11 +161,7 @@ def read_job_file(path: Path, groups: Sequence[type[Options]]) -> dict[str, Any]
             field = known_field(key.replace("-", "_"), groups)
             if field.name in settings:
                 raise InputError(f"{key} is set twice.", mend="Remove one.")
-            kind, repeats = element_type(field.type)
-            if repeats and isinstance(value, list):
-                value = tuple(_checked(field, kind, item) for item in value)
-            else:
-                value = _checked(field, kind, value)
+            value = _converted(field, value)
         except InputError as error:
             raise InputError(str(error), file=path, line=_line_of(key, text)) from None
         settings[field.name] = _beside(path, field, value)

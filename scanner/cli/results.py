@@ -12,7 +12,7 @@ from scanner.cli.output import say, say_findings
 from scanner.cli.power import print_power
 from scanner.cli.settings import Store, with_settings, without_job_file
 from scanner.errors import InputError
-from scanner.report.files import format_of, replacing
+from scanner.report.files import PAGE_FORMATS, format_of, replacing
 from scanner.report.options import FigureOptions, SelectionOptions
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def report(
     """Write one HTML page with the finding, plots, checks and a methods paragraph. It needs no network."""
     from scanner.report.page import write_page
 
-    format_of(out, ("html", "htm"))
+    format_of(out, PAGE_FORMATS)
     found = _read(store, estimator)
     say_findings(found.caveats)
     write_page(found, out)

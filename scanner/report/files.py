@@ -8,6 +8,8 @@ from typing import BinaryIO
 
 from scanner.errors import InputError
 
+PAGE_FORMATS = ("html", "htm")
+
 
 def format_of(path: Path, formats: Collection[str]) -> str:
     """The format that a file's ending names. Insisting on one also keeps a slip from replacing an input file."""

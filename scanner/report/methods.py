@@ -9,7 +9,7 @@ from scanner.batch.results import ScanResults
 from scanner.formats.frequencies import allele_counts
 from scanner.linkage.naming import Analysis
 from scanner.report.descriptions import describe
-from scanner.report.wording import file_name, listed, scope
+from scanner.report.wording import MODEL_TESTS, file_name, listed, scope
 from scanner.study.disease_model import DiseaseModel, Penetrances
 from scanner.study.pedigree import MALE
 from scanner.study.study import Chromosome, Study
@@ -79,7 +79,7 @@ def _were_counted(study: Study) -> bool:
 def _frequencies(results: ScanResults) -> str:
     inputs, everyone = results.spec.inputs, "counted in all genotyped people"
     words = {"all": everyone, "founders": "counted in founders", "equal": "taken to be equal"}
-    if str(inputs.freq) in words and inputs.freq is not None:
+    if str(inputs.freq) in words:
         return words[str(inputs.freq)]
     if inputs.freq is None and not inputs.freq_info:
         if inputs.dat and not _were_counted(results.study):
@@ -178,7 +178,7 @@ def _tests(results: ScanResults) -> Iterator[str]:
         if "df" in names and (threshold := results.spec.analysis.proband_threshold):
             side = "above" if threshold > 0 else "below"
             yield f"Probands lay more than {abs(threshold):g} SD {side} the population mean."
-        if {"parametric", "hlod"} & set(names):
+        if MODEL_TESTS & set(names):
             for model in (model for model in study.disease_models if model.trait in traits):
                 yield f"Model “{model.label}” of “{model.trait}” had {disease_model_text(model)}."
     if derived := [name for name in run if not describe(name).own_lod]:

@@ -86,7 +86,7 @@ def _lod_panel(
     axes: Axes, panel: list[Curve], bands: list[Band], x: Floats, facts: dict[Any, Any]
 ) -> list[tuple[str, Line2D]]:
     """Draw the curves and their thresholds, and return the legend's entries."""
-    joined, entries = facts["method"] == "multipoint", []
+    joined, entries, any_below = facts["method"] == "multipoint", [], False
     levels = [level for level in DASHES if level == "5%" or (level == "suggestive" and len(panel) == 1)]
     levels = [level for level in levels if any(level in curve.thresholds for curve in panel)]
     marks = [curve.thresholds[level] for curve in panel for level in levels if level in curve.thresholds]
@@ -102,7 +102,8 @@ def _lod_panel(
         # A line shows by itself where it leaves the axes; a point would simply vanish.
         if (below := np.isneginf(lod) if joined else lod < bottom).any():
             axes.plot(x[below], np.full(below.sum(), bottom), "v", color=colour, markersize=4, clip_on=False)
-    if any((np.isneginf(curve.columns["lod"]) if joined else curve.columns["lod"] < bottom).any() for curve in panel):
+            any_below = True
+    if any_below:
         label = "LOD = −∞" if joined else "Below the axis"
         entries.append((label, Line2D([], [], color=_INK, linestyle="", marker="v", markersize=3)))
     for level in levels:

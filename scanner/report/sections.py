@@ -13,7 +13,7 @@ from scanner.report.diagnostics import trait_chart
 from scanner.report.methods import disease_model_text, trait_of
 from scanner.report.tables import empirical_values, nearest_markers
 from scanner.report.verdict import verdict
-from scanner.report.wording import number, p_asymptotic, p_empirical
+from scanner.report.wording import MODEL_TESTS, number, p_asymptotic, p_empirical
 from scanner.significance.peaks import Peak
 from scanner.study.wording import counted
 
@@ -120,7 +120,7 @@ def _binary(results: ScanResults, trait: str) -> Section:
     study = results.study
     status = study.affections[trait]
     sizes, counts = np.unique(np.add.reduceat((status == 1).astype(int), study.first_row[:-1]), return_counts=True)
-    used = any(each.test in ("parametric", "hlod") for each in results.analyses)
+    used = any(each.test in MODEL_TESTS for each in results.analyses)
     return {
         "name": trait,
         "summary": f"{(status == 1).sum():,} affected, {(status == 0).sum():,} unaffected and "

@@ -10,13 +10,14 @@ from scanner.errors import InputError
 from scanner.formats.chromosome_names import plain_name
 from scanner.linkage.phenotypes import unknown_name
 from scanner.report.options import SelectionOptions
+from scanner.report.wording import MODEL_TESTS
 
 
 def select_analyses(analyses: Sequence[tuple[str, str]], options: SelectionOptions) -> list[int]:
     """Indices among (trait, test) pairs. A trait with several disease models is stored as TRAIT:MODEL."""
 
     def is_trait(wanted: str, trait: str, test: str) -> bool:
-        return trait == wanted or (test in ("parametric", "hlod") and trait.startswith(f"{wanted}:"))
+        return trait == wanted or (test in MODEL_TESTS and trait.startswith(f"{wanted}:"))
 
     for wanted in options.trait:
         if not any(is_trait(wanted, *analysis) for analysis in analyses):

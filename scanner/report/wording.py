@@ -9,6 +9,7 @@ from scanner.significance.empirical import EmpiricalP
 from scanner.significance.thresholds import Threshold
 
 LEVELS = (0.05, 0.01, 0.001)
+MODEL_TESTS = frozenset({"parametric", "hlod"})  # those that take a disease model
 
 
 def number(value: float, form: str) -> str:
