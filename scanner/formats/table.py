@@ -17,12 +17,14 @@ from scanner.formats.values import Place, as_number
 from scanner.study.wording import some
 
 MAX_WORKBOOK_BYTES = 500_000_000  # unzipped
+MAX_TITLE_ROWS = 30  # how far down a header is sought
 _BLANKS, _WORKBOOK = " ", "xlsx"
-_Rows = Iterator[tuple[int, list[str]]]
+Row = tuple[int, list[str]]  # the line, and its cells without the blanks around them
+_Rows = Iterator[Row]
 
 
 class Table(NamedTuple):
-    rows: _Rows  # (line, cells without the blanks around them); empty rows are left out
+    rows: _Rows  # empty ones are left out
     separator: str
 
     def with_point(self, cell: str) -> str:

@@ -41,6 +41,11 @@ def with_map(tmp_path):
         "chr\t\tname\tcM\n1\tA \t0\n1\tB \t\t10.5\n1 C 25",
         "1 A 0 1000\n1 B 10.5 9000000\n1 C 25 30000000",
         "chr name Morgans\n1 A 0\n1 B 0.105\n1 C 0.25",
+        "1 0 A 2000000 1\n1 10.5 B 9000000 2\n1 25 C 30000000 3",
+        "# build 37\n1 A 0\n# 1 B 7\n1 B 10.5\n# the long arm\n1 C 25",
+        "1 A 0\n# chr marker cM\n1 B 10.5\n1 C 25",
+        "1 A 0\n1 B 10.5\nchr marker cM\n1 C 25",
+        "# a note\n" * 60 + "# marker chr cM\nA 1 0\nB 1 10.5\nC 1 25",
         "1 M1_0 0\n1 M1_1 10.5\n1 M1_2 25",
     ],
 )
@@ -56,12 +61,27 @@ def test_layouts(with_map, text):
         "1 A 0 0 0\n1 B 10 14 6\n1 C 20 28 12",
         "CHROMOSOME MARKER POSITION\n1 A 0 0 0\n1 B 10 14 6\n1 C 20 28 12",
         "Chromosome Haldane Name Male Female\n1 0 A 0 0\n1 10 B 6 14\n1 20 C 12 28",
+        "1 0 A 0 0\n1 10 B 14 6\n1 20 C 28 12",
+        "#build 37\n1 A 0 0 0\n1 B 10 14 6\n1 C 20 28 12",
         "Chr Name Map.h.m Map.h.f\n1 A 0 0\n1 B 6 14\n1 C 12 28",
     ],
 )
 def test_sex_specific_maps(with_map, text):
     [c] = with_map(text).chromosomes
     assert [c.position_cm.tolist(), c.female_cm.tolist(), c.male_cm.tolist()] == [[0, 10, 20], [0, 14, 28], [0, 6, 12]]
+
+
+@pytest.mark.parametrize("mark", ["#", "# ", "#\t"])
+def test_a_marker_in_a_comment_is_left_out(with_map, mark):
+    study = with_map(f"1\tA \t0\n{mark}1\tB \t10\n1\tC \t25")
+    assert finding(study, "markers-not-on-map").details == ("m1_1",)
+
+
+@pytest.mark.parametrize("header", ["CHR MARKER KOSAMBI", "# chr marker Kosambi", "#chr probe Kosambi"])
+@pytest.mark.parametrize("comment", ["#short arm", "# chromosome 1", "# marker positions", "#"])
+def test_a_comment_does_not_hide_the_header_above_it(with_map, header, comment):
+    cm = with_map(f"{header}\n{comment}\n1 A 0\n1 B 30").chromosomes[0].position_cm
+    assert (1 - np.exp(-cm[1] / 50)) / 2 == pytest.approx(np.tanh(0.6) / 2)
 
 
 def test_kosambi_keeps_the_recombination_fractions(with_map):
