@@ -11,9 +11,9 @@ from scanner.formats.merlin import read_merlin_people
 from scanner.formats.options import InputOptions
 from scanner.formats.people import MAX_PEOPLE, PersonRow, Roster, build_roster
 from scanner.formats.phenotype_table import pedigree_columns
-from scanner.formats.table import read_table
+from scanner.formats.table import MAX_TITLE_ROWS, Row, Table, read_table
 from scanner.formats.text import is_comment
-from scanner.formats.values import AFFECTIONS, Place, as_number, is_missing, measurement, sex_code
+from scanner.formats.values import AFFECTIONS, SEXES, Place, as_number, is_missing, measurement, sex_code
 from scanner.study.findings import Finding
 from scanner.study.wording import counted, shortened
 
@@ -39,21 +39,51 @@ def plink_people(
     return roster, phenotypes
 
 
-def read_pedigree_table(path: Path, missing: Sequence[str], findings: list[Finding]) -> tuple[Roster, Phenotypes]:
-    """Five or six columns, in the usual order or under a header."""
-    table = read_table(path)
+def _is_person(cells: list[str], width: int) -> bool:
+    return len(cells) == width and not cells[0].startswith("#") and all(cells[:5]) and cells[4].lower() in SEXES
+
+
+def _below_header(table: Table, path: Path) -> tuple[list[Row], list[int], str]:
+    """The people's rows; their columns, in the usual order with the phenotype last; and the phenotype's heading."""
     rows = list(itertools.islice(table.rows, MAX_PEOPLE + 2))
     if len(rows) > MAX_PEOPLE + 1:
         raise Place(path).error(f"The file has over {MAX_PEOPLE:,} people.", "Keep only the study's families.")
     columns, heading = list(range(6)), ""
-    for i, (_, cells) in enumerate(rows[:30]):
-        header = cells[cells[0] == "#" and table.separator == " " :]
+    full_rows = (cells for _, cells in reversed(rows) if len(cells) >= len(_ORDER) and not cells[0].startswith("#"))
+    width = len(next(full_rows, _ORDER))
+    for i, (_, cells) in enumerate(rows[:MAX_TITLE_ROWS]):
+        # A lone # marks a comment, unless it heads a spreadsheet's column of row numbers.
+        header = cells[cells[0] == "#" and (table.separator == " " or len(cells) > width) :]
         if len(roles := pedigree_columns(header)) == len(_ORDER):
-            rest = [column for column in range(len(header) + 1) if column not in roles.values()]
-            columns, rows = [*(roles[role] for role in _ORDER), rest[0]], rows[i + 1 :]
-            heading = header[rest[0]] if rest[0] < len(header) else ""
+            if any(_is_person(above, width) for _, above in rows[:i]):
+                break  # those are no title, and must not be lost
+            spare = min(set(range(len(header) + 1)) - set(roles.values()))
+            columns, rows = [*(roles[role] for role in _ORDER), spare], rows[i + 1 :]
+            heading = header[spare] if spare < len(header) else ""
             break
-    rows = [(line, cells) for line, cells in rows if not is_comment(cells[0], path, line)]
+    return [(line, cells) for line, cells in rows if not is_comment(cells[0], path, line)], columns, heading
+
+
+def read_structure(path: Path, findings: list[Finding]) -> Roster:
+    """The families of any pedigree file, whatever follows its first five columns."""
+    rows, columns, _ = _below_header(read_table(path), path)
+    people = []
+    for line, cells in rows:
+        if [cell.lower() for cell in cells] == ["end"]:
+            continue
+        place = Place(path, line)
+        if len(cells) <= max(columns[:5]):
+            mend = "Start every row with family, person, father, mother and sex."
+            raise place.error(f"The row has {counted(len(cells), 'column')}.", mend)
+        family, name, father, mother, sex = (cells[column] for column in columns[:5])
+        people.append(PersonRow(family, name, father, mother, sex_code(sex, place), line))
+    return build_roster(people, path, findings)
+
+
+def read_pedigree_table(path: Path, missing: Sequence[str], findings: list[Finding]) -> tuple[Roster, Phenotypes]:
+    """Five or six columns, in the usual order or under a header."""
+    table = read_table(path)
+    rows, columns, heading = _below_header(table, path)
     picked = []
     for line, cells in rows:
         if len(cells) <= max(columns[:5]) or (table.separator == " " and len(cells) != len(rows[0][1])):

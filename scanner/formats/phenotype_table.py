@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scanner.formats.identifiers import Identifier, absentees, join
 from scanner.formats.markers import Phenotypes
 from scanner.formats.people import MAX_PEOPLE, Roster
-from scanner.formats.table import Table, read_table
+from scanner.formats.table import MAX_TITLE_ROWS, Row, Table, read_table
 from scanner.formats.values import AFFECTIONS, MISSING_WORDS, SEXES, Place, as_number, is_missing, loosely
 from scanner.study.findings import Finding
 from scanner.study.pedigree import UNKNOWN_SEX
@@ -26,7 +26,6 @@ _PEDIGREE_HEADINGS = {
     "mother": r"mat|mid|(mother|mom|mum|maternal)(id)?",
     "sex": r"sex|gender",
 }
-_MAX_TITLE_ROWS = 30
 # Numbers in which a mark can only separate thousands, such as 1,234.5 and 1.234.567, by that mark's pattern.
 _WITH_THOUSANDS = {
     ",": re.compile(r"-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})"),
@@ -57,11 +56,9 @@ class _Column:
         return self.places[row].refuse(self.name, self.cells[row], mend)
 
 
-def _split_header(
-    rows: list[tuple[int, list[str]]], roster: Roster, path: Path
-) -> tuple[list[str], dict[str, int], list[tuple[int, list[str]]]]:
+def _split_header(rows: list[Row], roster: Roster, path: Path) -> tuple[list[str], dict[str, int], list[Row]]:
     """The header, its pedigree columns and the rows below it. A title may stand above."""
-    start = [cells for _, cells in rows[:_MAX_TITLE_ROWS]]
+    start = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
     named = [i for i, cells in enumerate(start) if "person" in pedigree_columns(cells) and sum(map(bool, cells)) > 1]
     if named:
         # A title may have the word "sample" in it, but the header is as wide as the row below.

@@ -13,15 +13,11 @@ from scanner.formats.markers import Locus, is_called
 from scanner.formats.merlin import read_merlin_people
 from scanner.formats.options import InputOptions
 from scanner.formats.ped_file import ped_blocks
-from scanner.formats.pedigree_file import plink_people
-from scanner.formats.people import MAX_PEOPLE, Roster
-from scanner.formats.phenotype_table import pedigree_columns
-from scanner.formats.table import read_table
-from scanner.formats.values import Place
+from scanner.formats.pedigree_file import read_structure
+from scanner.formats.people import MAX_PEOPLE
 from scanner.simulation.options import SHAPE, FamilyOptions
 from scanner.study.findings import Finding
 from scanner.study.pedigree import FEMALE, MALE, NOBODY, Family, Pedigree
-from scanner.study.wording import counted
 
 DEFAULT_FAMILIES = 100
 _MOST_SIBS = 100
@@ -49,34 +45,12 @@ class Template(NamedTuple):
 PedigreeFiles = Mapping[str, list[Template]]  # by path
 
 
-def _first_five_columns(path: Path, findings: list[Finding]) -> Roster:
-    rows, columns = list(itertools.islice(read_table(path).rows, MAX_PEOPLE + 1)), list(range(5))
-    if len(rows) > MAX_PEOPLE:
-        raise Place(path).error(f"The file has over {MAX_PEOPLE:,} rows.", "Keep only the study's families.")
-    for number, (_, cells) in enumerate(rows[:30]):
-        if len(roles := pedigree_columns(cells[cells[0] == "#" :])) == 5:
-            columns, rows = (
-                [roles[role] for role in ("family", "person", "father", "mother", "sex")],
-                rows[number + 1 :],
-            )
-            break
-    people = []
-    for line, cells in rows:
-        if cells[0].startswith("#") or [cell.lower() for cell in cells] == ["end"]:
-            continue
-        if len(cells) <= max(columns):
-            cause = f"The row has {counted(len(cells), 'column')}."
-            raise Place(path, line).error(cause, "Start every row with family, person, father, mother and sex.")
-        people.append((Place(path, line), [*(cells[column] for column in columns), ""]))
-    return plink_people(people, path, (), findings)[0]
-
-
 def _read_templates(path: Path, dat: Path | None, findings: list[Finding]) -> list[Template]:
     """Where the files hold no traits, everyone is measured; where no markers, everyone is typed."""
     has_value: list[Any] = []
     has_call: list[Any] = []
     if dat is None:
-        roster = _first_five_columns(path, findings)
+        roster = read_structure(path, findings)
     else:
         roster, phenotypes, markers, rows = read_merlin_people(path, dat, InputOptions(), findings)
         has_value = [np.isfinite(values) for values in (phenotypes.traits | phenotypes.affections).values()]

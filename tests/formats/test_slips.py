@@ -103,3 +103,12 @@ def test_a_split_names_whom_it_leaves_out_as_people_not_as_a_count(tmp_path):
     settings = as_merlin(simulate(sibships(1, children=5), alleles=4), tmp_path)
     study = prepare(settings, max_bits=6, large_families="split")
     assert any("left out despite having data: person " in each.message for each in study.findings)
+
+
+def test_people_above_a_header_are_not_taken_for_a_title(tmp_path):
+    settings = as_vcf(simulate(sibships(2)), tmp_path)
+    rows, header = settings["ped"].read_text().splitlines(), "FID IID PAT MAT SEX PHENO"
+    commented = write(tmp_path / "commented.fam", [*rows[:4], f"# {header}", "# family 2", *rows[4:]])
+    assert read(settings, ped=commented).families == read(settings).families
+    with pytest.raises(InputError, match="line 5: Sex is 'SEX'"):
+        read(settings, ped=write(tmp_path / "joined.fam", [*rows[:4], header, *rows[4:]]))

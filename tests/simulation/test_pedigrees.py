@@ -43,6 +43,26 @@ def test_a_users_pedigrees_keep_their_names_or_are_repeated(tmp_path):
     assert [(f.name, len(f.people)) for f in repeated] == [("1", 4), ("2", 1), ("3", 4)]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#,FID,IID,PAT,MAT,SEX\n1,A,dad,0,0,1\n2,A,mum,0,0,2\n3,A,ann,dad,mum,2",
+        "#\tFID\tIID\tPAT\tMAT\tSEX\nA\tdad\t0\t0\t1\nA\tmum\t0\t0\t2\nA\tann\tdad\tmum\t2",
+        "A dad 0 0 1\nA mum 0 0 2\nA ann dad mum 2\n# FID IID PAT MAT SEX\nB solo 0 0 1\nend",
+    ],
+)
+def test_a_pedigree_files_header_and_comments(tmp_path, text):
+    (tmp_path / "ped").write_text(text)
+    family = simulated(pedigree=tmp_path / "ped").families[0]
+    assert (family.name, family.people, family.pedigree.father) == ("A", ("dad", "mum", "ann"), (NOBODY, NOBODY, 0))
+
+
+def test_a_formula_error_in_a_pedigree_file_is_no_comment(tmp_path):
+    (tmp_path / "ped").write_text(FAM.format(1) + "#N/A cat dad mum 2\n")
+    with pytest.raises(InputError, match=r"line 7: .* a spreadsheet's error"):
+        simulated(pedigree=tmp_path / "ped")
+
+
 def test_a_data_file_gives_who_is_measured_and_typed():
     files = {end: SIMULATED / f"mixed.{end}" for end in ("ped", "dat", "map")}
     real, study = read_study(InputOptions(**files)), simulated(pedigree=files["ped"], dat=files["dat"])
