@@ -1,19 +1,20 @@
 """The rows of a pedigree file with genotypes, as MERLIN, LINKAGE and PLINK all write them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.formats.half_calls import half_missing_finding, settle_half_calls
 from scanner.formats.markers import MAX_ALLELES, MAX_CALLS, Block, Locus, Marker, allele_order, block_length
 from scanner.formats.people import MAX_PEOPLE, Roster
 from scanner.formats.text import is_comment, read_lines
 from scanner.formats.values import Place, is_whole
 from scanner.study.findings import Finding
-from scanner.study.pedigree import MALE
-from scanner.study.wording import capped, counted, some
+from scanner.study.wording import counted, some
 
 _MISSING_ALLELES = frozenset({"0", "X", ".", "N", "NA", "?", "-", "-9"})
 
@@ -120,8 +121,8 @@ def ped_blocks(
     roster: Roster,
     findings: list[Finding],
 ) -> Iterator[Block]:
-    """The calls at those `markers` that have a locus. A call with one allele is missing, except in males on X."""
-    half_missing: dict[str, int] = {}
+    """The calls at those `markers` that have a locus."""
+    half_missing: Counter[str] = Counter()
     step = block_length(len(roster))
     for start in range(0, len(markers), step):
         names = markers[start : start + step]
@@ -129,18 +130,11 @@ def ped_blocks(
         for person, symbols in zip(roster.index, rows.symbols, strict=True):
             by_person[person] = symbols[2 * start : 2 * (start + step)]
         by_marker = np.ascontiguousarray(by_person.view(np.uint32).T).view(np.uint16).reshape(len(names), -1, 2)
-        placed = [(i, locus) for i, locus in enumerate(loci[start : start + step]) if locus]
-        block = Block([], np.empty((len(placed), len(roster), 2), np.int16))
-        has_half = ((by_marker[..., 0] == 0) != (by_marker[..., 1] == 0)).any(axis=1)
-        for (i, locus), calls in zip(placed, block.calls, strict=True):
-            name, pairs = names[i], by_marker[i]
-            if has_half[i]:
-                half = (pairs[:, 0] == 0) != (pairs[:, 1] == 0)
-                hemizygous = half & (roster.sex == MALE) & locus.x_linked
-                pairs[hemizygous] = pairs[hemizygous].max(axis=1, keepdims=True)
-                pairs[half & ~hemizygous] = 0
-                if lost := int((half & ~hemizygous).sum()):
-                    half_missing[name] = lost
+        placed = {i: (names[i], locus) for i, locus in enumerate(loci[start : start + step]) if locus}
+        by_marker = by_marker[list(placed)]
+        half_missing.update(settle_half_calls(by_marker, list(placed.values()), roster.sex))
+        block = Block([], np.empty(by_marker.shape, np.int16))
+        for (name, locus), pairs, calls in zip(placed.values(), by_marker, block.calls, strict=True):
             block.markers.append(Marker(name, locus, _number_alleles(name, pairs, rows, calls)))
         yield block
     findings += half_missing_finding(half_missing)
@@ -162,12 +156,3 @@ def _number_alleles(marker: str, pairs: NDArray[np.uint16], rows: PedRows, calls
     numbers[present] = range(1, len(present) + 1)
     numbers.take(symbols, out=calls, mode="clip")
     return names
-
-
-def half_missing_finding(by_marker: Mapping[str, int]) -> list[Finding]:
-    if not by_marker:
-        return []
-    total = sum(by_marker.values())
-    message = f"Blanked {counted(total, 'call')} with one allele missing, at {some(by_marker, 3)}."
-    details = capped([f"{marker}: {counted(count, 'call')}" for marker, count in by_marker.items()])
-    return [Finding("half-missing-calls", message, "note", total, details)]

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,24 +12,20 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.formats.chromosome_names import plain_name
+from scanner.formats.half_calls import half_missing_finding, settle_half_calls
 from scanner.formats.identifiers import Identifier, join, untyped_finding
 from scanner.formats.map_file import Site, read_map_file
 from scanner.formats.map_units import ASK_FOR_MAP
 from scanner.formats.markers import MAX_ALLELES, Block, Marker, Source, block_length
 from scanner.formats.options import InputOptions
-from scanner.formats.ped_file import half_missing_finding
 from scanner.formats.pedigree_file import read_pedigree
 from scanner.formats.people import Roster
 from scanner.formats.placement import Placer
-from scanner.formats.text import MAX_LINE_CHARACTERS, open_bytes
 from scanner.formats.values import Place, as_number
+from scanner.formats.vcf_file import declared_fields, open_vcf, record_places
 from scanner.study.findings import Finding
-from scanner.study.pedigree import MALE
 from scanner.study.wording import counted, some
 
-_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_CONTIG = re.compile(rb"\w[\w.:*|+-]*")
-_MAX_CONTIGS = 100_000
 _ABSENT = -2  # htslib's second allele of a haploid call; -1 is a missing allele
 
 
@@ -42,84 +37,17 @@ def read_vcf(ped: Path, inputs: InputOptions, findings: list[Finding]) -> Source
     return Source(roster, phenotypes, _Reader(inputs, roster, placer, findings).blocks(), placer.kosambi)
 
 
-def _open(path: Path) -> Any:
-    from cyvcf2 import cyvcf2
-
-    # Reading the start ourselves also keeps htslib from taking the path for a web address,
-    # and from blaming the header for damaged gzip data.
-    with open_bytes(path) as raw:
-        if not raw.read(2**17).startswith((b"##fileformat=VCF", b"BCF\x02")):
-            mend = "A VCF starts with ##fileformat=VCF, in UTF-8 without a byte-order mark."
-            raise Place(path).error("This is neither VCF nor BCF.", mend)
-    with path.open("rb") as file:
-        start = file.read(16)
-        file.seek(max(0, path.stat().st_size - len(_BGZF_END)))
-        if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and file.read() != _BGZF_END:
-            raise Place(path).error("The file is cut short.", "Copy it again.")
-    cyvcf2.set_htslib_log_level(0)
-    try:
-        vcf = cyvcf2.VCF(str(path.absolute()))
-        samples = vcf.samples
-    except Exception:  # cyvcf2 raises nothing narrower
-        mend = "Check its #CHROM line: UTF-8, tabs between the columns, and no sample named twice."
-        raise Place(path).error("The header cannot be read.", mend) from None
-    if samples and samples[-1] != samples[-1].rstrip():
-        raise Place(path).error("The #CHROM line ends in blanks.", "Remove them from the end of every line.")
-    if not samples:
-        raise Place(path).error("The file has no samples.", "Give a VCF with genotypes.")
-    return vcf
-
-
-def _records(vcf: Any, path: Path) -> Iterator[Place]:
-    """The line of each record, checked just before htslib reads it. BCF has no lines.
-
-    cyvcf2 passes over any fault in a record whose contig is not in the header, and then crashes or returns part
-    of it. So each contig is declared first.
-    """
-    with open_bytes(path) as raw:
-        if raw.read(3) == b"BCF":
-            yield from itertools.repeat(Place(path))
-        raw.seek(0)
-        contigs, tabs, blank = set[bytes](), 8 + len(vcf.samples), None
-        lines = enumerate(iter(lambda: raw.readline(MAX_LINE_CHARACTERS), b""), start=1)
-        next((line for _, line in lines if line.startswith(b"#CHROM")), None)
-        for number, line in lines:
-            place = Place(path, number)
-            if line.isspace():
-                blank = blank or place
-                continue
-            if blank:
-                raise blank.error("There is an empty line among the records.", "Remove it.")
-            if line.rstrip(b"\r\n").endswith((b" ", b"\t")):
-                raise place.error("The record ends in blanks.", "Remove them from the end of every line.")
-            if (found := line.count(b"\t")) != tabs or b"\0" in line:
-                cause = f"The record has {counted(found + 1, 'column')} of text, but the header has {tabs + 1:,}."
-                raise place.error(cause, "Separate them by tabs, and check that the file is whole.")
-            if (contig := line[: line.index(b"\t")]) not in contigs:
-                if not _CONTIG.fullmatch(contig) or len(contigs) > _MAX_CONTIGS:
-                    raise place.refuse("The chromosome", contig.decode(errors="replace"), "Give a name such as chr1.")
-                contigs.add(contig)
-                vcf.add_to_header(f"##contig=<ID={contig.decode()}>")
-            yield place
-
-
-def _declared(vcf: Any, kind: str) -> dict[str, str]:
-    """The header's INFO or FORMAT fields, with their types."""
-    records = (record.info() for record in vcf.header_iter() if record.type == kind)
-    return {record["ID"]: record.get("Type", "") for record in records if "ID" in record}
-
-
 class _Reader:
     def __init__(self, inputs: InputOptions, roster: Roster, placer: Placer, findings: list[Finding]) -> None:
         self.inputs, self.roster, self.placer, self.findings = inputs, roster, placer, findings
         self.least = {"GQ": inputs.min_gq, "DP": inputs.min_depth}
         self.blanked: Counter[str] = Counter()
-        self.half_missing: dict[str, int] = {}
+        self.half_missing: Counter[str] = Counter()
         self.calls = 0
 
     def blocks(self) -> Iterator[Block]:
         for path in self.inputs.vcf:
-            vcf = _open(path)
+            vcf = open_vcf(path)
             try:
                 yield from self._file_blocks(vcf, path)
             finally:
@@ -133,14 +61,15 @@ class _Reader:
 
     def _file_blocks(self, vcf: Any, path: Path) -> Iterator[Block]:
         field = self.inputs.freq_info
-        if field and field not in (fields := _declared(vcf, "INFO")):
+        if field and field not in (fields := declared_fields(vcf, "INFO")):
             raise Place(path).error(f"There is no INFO field {field}.", f"The fields are {some(fields, 60)}.")
-        if self.inputs.min_depth and "DP" not in _declared(vcf, "FORMAT"):
+        if self.inputs.min_depth and "DP" not in declared_fields(vcf, "FORMAT"):
             raise Place(path).error("The calls have no field DP.", "Leave out --min-depth.")
         notes: list[Finding] = []
         matches = join([Identifier(None, name, Place(path)) for name in vcf.samples], self.roster, "sample", notes)
         notes += untyped_finding(matches, self.roster, path)
-        self.findings += [note for note in notes if all(note.details != old.details for old in self.findings)]
+        told = {(old.kind, old.details) for old in self.findings}  # of another chromosome's file
+        self.findings += [note for note in notes if (note.kind, note.details) not in told]
         samples = np.array([sample for sample, person in enumerate(matches) if person is not None])
         people = np.array([person for person in matches if person is not None])
         variants = self._variants(vcf, path, samples)
@@ -151,7 +80,8 @@ class _Reader:
                 continue
             markers = [Marker(site.name, locus, alleles, given) for (site, alleles, given, _), locus in placed]
             calls = np.zeros((len(placed), len(self.roster), 2), np.int16)
-            calls[:, people] = self._whole_calls(np.stack([variant[3] for variant, _ in placed]), markers, people)
+            calls[:, people] = np.maximum(np.stack([variant[3] for variant, _ in placed]) + 1, 0)  # alleles from 1
+            self.half_missing.update(settle_half_calls(calls, [(m.name, m.locus) for m in markers], self.roster.sex))
             yield Block(markers, calls)
 
     def _variants(
@@ -159,7 +89,7 @@ class _Reader:
     ) -> Iterator[tuple[Site, tuple[str, ...], dict[str, float] | None, NDArray[np.int16]]]:
         """Each variant that passes: its site, alleles, frequencies and htslib's calls [sample, 2]."""
         last = "the header"
-        for place in _records(vcf, path):
+        for place in record_places(vcf, path):
             try:
                 variant = next(vcf, None)
                 if variant is None:
@@ -200,14 +130,15 @@ class _Reader:
             calls = np.column_stack([calls, np.full_like(calls, _ABSENT)])
         if calls.max() >= alleles or calls.min() < _ABSENT:
             raise ValueError("a call names an allele that the record lacks")
-        self.calls += int(np.count_nonzero(calls[:, 0] >= 0))
+        called = (calls[:, 0] >= 0) | (calls[:, 1] >= 0)
+        self.calls += int(np.count_nonzero(called))
         for field, least in self.least.items():
             if least and field in variant.FORMAT:
                 values = variant.format(field)
                 if values.dtype.kind in "SU":  # the header does not declare the field
                     values = np.array([[as_number(str(word)) if word != "." else -1] for word in values], float)
-                poor = (values[samples, 0] >= 0) & (values[samples, 0] < least) & (calls[:, 0] >= 0)
-                calls[poor] = -1
+                poor = (values[samples, 0] >= 0) & (values[samples, 0] < least) & called
+                calls[poor], called[poor] = -1, False
                 self.blanked[field] += int(np.count_nonzero(poor))
         return calls
 
@@ -226,15 +157,3 @@ class _Reader:
             return {}
         reference = [max(1 - math.fsum(numbers), 0)] if len(numbers) < len(alleles) else []
         return dict(zip(alleles, reference + numbers, strict=True))
-
-    def _whole_calls(self, calls: NDArray[np.int16], markers: list[Marker], people: NDArray[np.intp]) -> np.ndarray:
-        """Number alleles from 1. One allele is a whole call in a male on X, and otherwise a missing call."""
-        calls = np.maximum(calls + 1, 0)
-        half = (calls[..., 0] == 0) != (calls[..., 1] == 0)
-        if half.any():
-            hemizygous = half & np.outer([m.locus.x_linked for m in markers], self.roster.sex[people] == MALE)
-            calls[hemizygous] = calls[hemizygous].max(axis=1, keepdims=True)
-            half &= ~hemizygous
-            calls[half] = 0
-            self.half_missing |= {m.name: int(n) for m, n in zip(markers, half.sum(axis=1), strict=True) if n}
-        return calls

@@ -189,3 +189,22 @@ def test_blanks_at_the_ends_of_lines_are_named(tmp_path, first, message):
     lines = [header + "  " * (first == 0), record + "  "]
     with pytest.raises(InputError, match=message):
         read(files(tmp_path, ped=PED), vcf=write(tmp_path / "calls.vcf", [*meta, *lines]), cm_per_mb=1)
+
+
+def test_a_tables_findings_do_not_hide_the_same_of_a_vcf(study_of, tmp_path):
+    table = write(tmp_path / "traits.csv", ["ID,height", "mum,1.6", "kid,1.2", "guest,1.9"])
+    study = study_of(PLAIN, samples=("guest", "mum", "kid"), pheno=table)
+    assert finding(study, "samples-not-in-pedigree").details == ("guest",)
+    assert finding(study, "people-without-sample").details == ("family f person dad",)
+
+
+@pytest.mark.parametrize("call", ["1", "1/.", "./1"])
+def test_a_males_one_allele_on_x_must_pass_the_filters(study_of, call):
+    for quality, expected in ((19, [0, 0]), (20, [2, 2])):
+        [x] = study_of(f"X 100 a A G 50 PASS . GT:GQ {call}:{quality} 0/1:50 0:50").chromosomes
+        assert x.genotypes[0, 0].tolist() == expected
+
+
+def test_half_calls_are_counted_at_each_variant_of_one_name(study_of):
+    study = study_of(*(f"1 {bp} a A G 50 PASS . GT ./1 0/1 0/1" for bp in (100, 200)))
+    assert finding(study, "half-missing-calls").count == 2
