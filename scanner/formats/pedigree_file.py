@@ -13,7 +13,16 @@ from scanner.formats.people import MAX_PEOPLE, PersonRow, Roster, build_roster
 from scanner.formats.phenotype_table import pedigree_columns
 from scanner.formats.table import MAX_TITLE_ROWS, Row, Table, read_table
 from scanner.formats.text import is_comment
-from scanner.formats.values import AFFECTIONS, SEXES, Place, as_number, is_missing, measurement, sex_code
+from scanner.formats.values import (
+    AFFECTIONS,
+    SEXES,
+    Place,
+    as_number,
+    is_missing,
+    measurement,
+    refuse_doubtful_u,
+    sex_code,
+)
 from scanner.study.findings import Finding
 from scanner.study.wording import counted, shortened
 
@@ -35,6 +44,7 @@ def plink_people(
         values = [measurement(word, "The phenotype", place) for place, word in cells]
         phenotypes.traits[PHENOTYPE] = roster.spread(values)
     elif not all(math.isnan(AFFECTIONS[code]) for code in codes):
+        refuse_doubtful_u([word for _, word in cells], "The phenotype", [place for place, _ in cells])
         phenotypes.affections[PHENOTYPE] = roster.spread([AFFECTIONS[code] for code in codes])
     return roster, phenotypes
 

@@ -1,20 +1,18 @@
 """Tables of traits and covariates, joined to the pedigree by ID."""
 
 import itertools
-import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scanner.formats.identifiers import Identifier, absentees, join
 from scanner.formats.markers import Phenotypes
 from scanner.formats.people import MAX_PEOPLE, Roster
-from scanner.formats.table import MAX_TITLE_ROWS, Row, Table, read_table
-from scanner.formats.values import AFFECTIONS, MISSING_WORDS, SEXES, Place, as_number, is_missing, loosely
+from scanner.formats.table import MAX_TITLE_ROWS, Row, read_table
+from scanner.formats.table_column import Column, read_column
+from scanner.formats.values import SEXES, Place, as_number, loosely
 from scanner.study.findings import Finding
 from scanner.study.pedigree import UNKNOWN_SEX
 from scanner.study.wording import counted, listing, shortened, some
@@ -26,13 +24,6 @@ _PEDIGREE_HEADINGS = {
     "mother": r"mat|mid|(mother|mom|mum|maternal)(id)?",
     "sex": r"sex|gender",
 }
-# Numbers in which a mark can only separate thousands, such as 1,234.5 and 1.234.567, by that mark's pattern.
-_WITH_THOUSANDS = {
-    ",": re.compile(r"-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})"),
-    r"\.": re.compile(r"-?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2,})"),
-    r"[\s'’]": re.compile(r"-?[1-9]\d{0,2}([\s'’]\d{3})+([.,]\d+)?"),
-}
-_UNKNOWN = MISSING_WORDS - {"x"}
 
 
 def pedigree_columns(header: Sequence[str]) -> dict[str, int]:
@@ -43,17 +34,6 @@ def pedigree_columns(header: Sequence[str]) -> dict[str, int]:
             if re.fullmatch(pattern, re.sub(r"[\W_]", "", heading.lower())):
                 columns.setdefault(role, column)
     return columns
-
-
-@dataclass(frozen=True)
-class _Column:
-    name: str
-    cells: list[str]
-    places: list[Place]
-    among_commas: bool  # whether the table has decimal commas anywhere
-
-    def refuse(self, row: int, mend: str) -> Exception:
-        return self.places[row].refuse(self.name, self.cells[row], mend)
 
 
 def _split_header(rows: list[Row], roster: Roster, path: Path) -> tuple[list[str], dict[str, int], list[Row]]:
@@ -117,7 +97,7 @@ def add_table(
     commas = table.separator == ";" and any(table.with_point(cell) != cell for _, cells in rows for cell in cells)
     described = []
     for index, name in enumerate(header):
-        column = _Column(name, [rows[i][1][index] for i in kept], [identifiers[i].place for i in kept], commas)
+        column = Column(name, [rows[i][1][index] for i in kept], [identifiers[i].place for i in kept], commas)
         if index in roles.values() or not (name or any(column.cells)):
             continue
         if not name:
@@ -125,7 +105,7 @@ def add_table(
             continue
         if name in phenotypes:
             raise Place(path).error(f"The study already has a column named {shortened(name)}.", "Rename one.")
-        kind, values, how = _read_column(column, table, missing, covariates)
+        kind, values, how = read_column(column, table, missing, covariates)
         spread = np.full(len(roster), "" if values.dtype.kind == "U" else np.nan, values.dtype)
         spread[people] = values
         getattr(phenotypes, kind)[name] = spread
@@ -145,74 +125,3 @@ def _other_sexes(cells: list[str], people: list[int], roster: Roster, path: Path
     cases = [roster.label(person) for person, sex, own in pairs if sex != own and UNKNOWN_SEX not in (sex, own)]
     text = f"{path.name} and the pedigree differ on the sex of {{}}. The pedigree's is used; check the IDs"
     return listing("sex-differs-in-table", cases, "person", text, warn=True)
-
-
-def _read_column(
-    column: _Column, table: Table, missing: Sequence[str], covariate: bool
-) -> tuple[str, NDArray[np.float64] | NDArray[np.str_], str]:
-    """Which of the Phenotypes it belongs to, its values, and how it was read."""
-    cells = _with_points(column, table)
-    cells = ["" if cell.lower() in _UNKNOWN or is_missing(cell, missing) else cell for cell in cells]
-    numbers = [as_number(cell) for cell in cells]
-    words = [row for row, cell in enumerate(cells) if numbers[row] is None and cell.lower() not in MISSING_WORDS]
-    if words:
-        if not covariate and all(cell.lower() in AFFECTIONS for cell in cells) and "0" not in cells:
-            return "affections", np.array([AFFECTIONS[cell.lower()] for cell in cells]), "binary"
-        if sum(number is not None and number != -9 for number in numbers) >= len(words):
-            raise column.refuse(words[0], "The column holds numbers: give one, or name the code with --missing.")
-        return "covariates", _categories(cells), "a categorical covariate"
-    values = np.array([math.nan if number in (None, -99.999) else number for number in numbers], float)
-    remark = "" if missing else _blank_minus_nine(column, values)
-    seen = set(values[~np.isnan(values)].tolist())
-    if covariate:
-        return "covariates", values, "a covariate" + remark
-    if seen == {0, 1}:
-        return "affections", values, "binary (1 affected, 0 not)"
-    if seen and seen <= {0, 1, 2}:
-        return "affections", np.where(values > 0, values - 1, np.nan), "binary (2 affected, 1 not, 0 unknown)"
-    return "traits", values, "quantitative" + remark
-
-
-def _with_points(column: _Column, table: Table) -> list[str]:
-    """The cells with decimal points. One comma that can only be decimal settles the rest of its column."""
-    cells = column.cells
-    for mark, pattern in _WITH_THOUSANDS.items():
-        if any(pattern.fullmatch(cell) for cell in cells):
-            return [_ungrouped(cell, mark) for cell in cells]
-    points = [row for row, cell in enumerate(cells) if "." in cell and as_number(cell) is not None]
-    if column.among_commas and points and all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cells[row]) for row in points):
-        raise column.refuse(points[0], "The point is ambiguous beside decimal commas: write no mark for thousands.")
-    commas = [row for row, cell in enumerate(cells) if "," in cell and as_number(cell.replace(",", ".")) is not None]
-    if not commas:
-        return cells
-    if all(table.with_point(cells[row]) == cells[row] for row in commas):
-        raise column.refuse(commas[0], "The comma is ambiguous: write a decimal point, and no mark for thousands.")
-    if points:
-        raise column.refuse(commas[0], "The column has both decimal points and commas: use one kind.")
-    return [cell.replace(",", ".") for cell in cells]
-
-
-def _ungrouped(cell: str, mark: str) -> str:
-    """A cell of a column whose thousands are marked. What does not fit that is left, to be refused if it is text."""
-    if not re.fullmatch(rf"-?(\d+|[1-9]\d{{0,2}}({mark}\d{{3}})+)((?!{mark})[.,]\d+)?", cell):
-        return cell
-    return re.sub(mark, "", cell).replace(",", ".")
-
-
-def _categories(cells: list[str]) -> NDArray[np.str_]:
-    """Levels that differ only in case are one."""
-    spelling = {"-9": ""}
-    return np.array([spelling.setdefault(cell.casefold(), cell) for cell in cells])
-
-
-def _blank_minus_nine(column: _Column, values: NDArray[np.float64]) -> str:
-    """-9 is PLINK's code for missing. Take it so where it cannot be a value, and ask where it can."""
-    coded = values == -9
-    if not coded.any():
-        return ""
-    others = values[~coded & ~np.isnan(values)]
-    if len(others) and others.min() < 0 and (others.min() < -8 or others.mean() - 4 * others.std() < -9):
-        mend = "That is ambiguous: give --missing=-9 if it means missing, or --missing NA if it is a value."
-        raise column.refuse(int(coded.argmax()), mend)
-    values[coded] = np.nan
-    return " (-9 is missing)"

@@ -11,6 +11,7 @@ from scanner.study.pedigree import FEMALE, MALE, UNKNOWN_SEX
 from scanner.study.wording import shortened
 
 MISSING_WORDS = frozenset({"", "x", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null"})
+MISSING_NUMBER = -99.999  # as in MERLIN
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _UNKNOWN = MISSING_WORDS | {"0", "-9", "unknown"}
 SEXES = {
@@ -76,7 +77,7 @@ def measurement(word: str, what: str, place: Place, missing: Sequence[str] = ())
     if word.lower() in MISSING_WORDS or is_missing(word, missing):
         return math.nan
     value = number(word, what, place)
-    return math.nan if value == -99.999 else value
+    return math.nan if value == MISSING_NUMBER else value
 
 
 def _code(word: str) -> str:
@@ -94,6 +95,15 @@ def affection(word: str, what: str, place: Place) -> float:
     if _code(word) not in AFFECTIONS:
         raise place.refuse(what, word, "Give 2 for affected, 1 for unaffected or 0 if unknown.")
     return AFFECTIONS[_code(word)]
+
+
+def refuse_doubtful_u(words: Sequence[str], what: str, places: Sequence[Place]) -> None:
+    """U is unaffected beside A, but in a table of Y, N and U it may as well be unknown."""
+    codes = [word.lower() for word in words]
+    if "u" in codes and any(AFFECTIONS.get(code) == 0 for code in set(codes) - {"u"}):
+        row = codes.index("u")
+        mend = "That is ambiguous: give --missing U if it means unknown, or else spell unaffected one way."
+        raise places[row].refuse(what, words[row], mend)
 
 
 def loosely(name: str) -> str:

@@ -112,3 +112,20 @@ def test_people_above_a_header_are_not_taken_for_a_title(tmp_path):
     assert read(settings, ped=commented).families == read(settings).families
     with pytest.raises(InputError, match="line 5: Sex is 'SEX'"):
         read(settings, ped=write(tmp_path / "joined.fam", [*rows[:4], header, *rows[4:]]))
+
+
+@pytest.mark.parametrize("in_pedigree", [False, True])
+def test_u_beside_n_may_mean_unknown(tmp_path, in_pedigree):
+    settings = as_vcf(simulate(sibships(1)), tmp_path) | {"pheno": ()}
+    people = [" ".join(map(str, row)) for row in sibships(1)]
+
+    def status(words, **options):
+        rows = [f"{person} {word}" for person, word in zip(people, words, strict=True)]
+        table = write(tmp_path / "table.txt", ["FID IID PAT MAT SEX phenotype", *rows])
+        paths = {"ped": table} if in_pedigree else {"ped": write(tmp_path / "plain.fam", people), "pheno": table}
+        return read(settings | paths, **options).affections["phenotype"]
+
+    np.testing.assert_equal(status("AUUA"), [1, 0, 0, 1])
+    np.testing.assert_equal(status("YNUY", missing="U"), [1, 0, np.nan, 1])
+    with pytest.raises(InputError, match=r"line 4: .*phenotype is 'U'. That is ambiguous"):
+        status("YNUY")
