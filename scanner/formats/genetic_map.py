@@ -4,12 +4,14 @@ from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.formats.chromosome_names import plink_name
 from scanner.formats.map_file import MapFile
+from scanner.formats.map_units import cm_per_unit, require_cm
 from scanner.formats.values import Place
 
 
@@ -29,10 +31,12 @@ class Curve:
         return np.array([np.interp(bp, self.bp, cm) + beyond * (cm[-1] - cm[0]) for cm in self.cm])
 
 
-def read_curves(maps: Sequence[MapFile], autosomes: int) -> dict[str, Curve]:
-    """Curves by chromosome, in the maps' own unit."""
+def read_curves(maps: Sequence[MapFile], autosomes: int, unit: str | None) -> dict[str, Curve]:
+    """Curves by chromosome. `unit` is that of the maps whose header names none."""
     curves: dict[str, Curve] = {}
+    unstated: list[tuple[Path, Curve]] = []
     for file in maps:
+        scale = cm_per_unit(file.unit or unit)
         place = Place(file.path)
         if "bp" not in file.columns or not {"cm", "female_cm"} & set(file.columns):
             raise place.error("A genetic map needs both base pairs and cM.", "Head their columns bp and cM.")
@@ -52,5 +56,9 @@ def read_curves(maps: Sequence[MapFile], autosomes: int) -> dict[str, Curve]:
                     f"On chromosome {name} the cM fall as the base pairs rise.", "Correct or remove the row."
                 )
             if len(table) and table[-1, 0] > table[0, 0]:
-                curves[name] = Curve(table[:, 0].copy(), np.maximum.accumulate(cm, axis=1))
+                curves[name] = Curve(table[:, 0].copy(), scale * np.maximum.accumulate(cm, axis=1))
+                if not (file.unit or unit):
+                    unstated.append((file.path, curves[name]))
+    if unstated:
+        require_cm([(curve.cm[0], curve.bp) for _, curve in unstated], unstated[0][0], plink=True)
     return curves

@@ -16,6 +16,7 @@ from scanner.formats.linkage_data import (
     LinkageLocus,
     read_linkage_data,
 )
+from scanner.formats.map_units import cm_per_unit
 from scanner.formats.markers import Block, Locus, Phenotypes, Source
 from scanner.formats.options import InputOptions
 from scanner.formats.ped_file import PedRows, ped_blocks, ped_lines, read_ped_rows
@@ -183,13 +184,13 @@ def _loci_from_distances(
     if fractions and (distances == 0.5).any():
         mend = "Give a --map with unlinked markers on different chromosomes; if these are cM, give --map-unit cm."
         raise place.error("Two markers have a recombination fraction of 0.5.", mend)
-    cm = haldane_cm(distances) if fractions else distances * (100 if inputs.map_unit == "morgans" else 1)
+    cm = haldane_cm(distances) if fractions else distances * cm_per_unit(inputs.map_unit)
     male, female = np.cumsum(np.pad(cm, ((0, 0), (1, 0))), axis=1) * [[1], [ratio]]
     name = "X" if inputs.x_linked else "1"
+    unit = "Morgans" if inputs.map_unit == "morgans" else "cM"
     message = (
-        f"With no --map, the chromosome is called {name} and starts at 0 cM. The distances of {data.path.name} "
-        + ("are read as recombination fractions; if they are cM, give --map-unit cm." if fractions else "are read as ")
-        + ("" if fractions else "Morgans." if inputs.map_unit == "morgans" else "cM.")
+        f"With no --map, the chromosome is called {name} and starts at 0 cM. The distances of {data.path.name} are "
+        f"read as {'recombination fractions; if they are cM, give --map-unit cm' if fractions else unit}."
     )
     findings.append(Finding("linkage-distances", message))
     loci = {

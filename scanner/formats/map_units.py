@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 from scanner.formats.values import Place
 
 ASK_FOR_MAP = "Give a --genetic-map, or a rate such as --cm-per-mb 1"
-_MAX_CM = 10_000
+MAX_CM = 10_000  # a larger position can only be in base pairs
 _MAX_MORGANS = 5
 _MIN_CM_PER_MB = 0.05  # mammals have about 1, so Morgans give about 0.01
+
+
+def cm_per_unit(unit: str | None) -> int:
+    return 100 if unit == "morgans" else 1
 
 
 def require_cm(chromosomes: Iterable[tuple[NDArray[np.float64], NDArray[np.float64]]], path: Path, plink: bool) -> None:
@@ -24,7 +28,7 @@ def require_cm(chromosomes: Iterable[tuple[NDArray[np.float64], NDArray[np.float
     several = False
     for cm, bp in chromosomes:
         largest, several = max(largest, np.abs(cm).max()), several or len(cm) > 1
-        if largest > _MAX_CM or (largest > 1000 and np.array_equal(cm, bp)):
+        if largest > MAX_CM or (largest > 1000 and np.array_equal(cm, bp)):
             raise refuse(f"Positions reach {largest:,.0f}: they look like base pairs.", ASK_FOR_MAP)
         if (known := bp > 0).any():
             mb = np.ptp(bp[known]) / 1e6

@@ -3,16 +3,15 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from scanner.errors import InputError
 from scanner.formats.chromosome_names import NOT_ANALYSED, plink_name
-from scanner.formats.genetic_map import Curve, read_curves
+from scanner.formats.genetic_map import read_curves
 from scanner.formats.map_file import MapFile, Site, read_map_file
-from scanner.formats.map_units import ASK_FOR_MAP, require_cm
+from scanner.formats.map_units import ASK_FOR_MAP, MAX_CM, cm_per_unit, require_cm
 from scanner.formats.markers import Locus
 from scanner.formats.options import InputOptions
 from scanner.formats.values import Place
@@ -40,7 +39,8 @@ class Placer:
             references, named = [named], None
         self._named = None if named is None else _by_name(named)
         self._files = references or ([named] if named else [])
-        self._curves = self._checked_curves(references) if references else None
+        unit = None if inputs.map_unit == "bp" else inputs.map_unit  # bp can describe only the markers' own file
+        self._curves = read_curves(references, inputs.autosomes, unit) if references else None
         if named and self._named:
             self.settle(list(self._named.values()), named)
 
@@ -59,13 +59,6 @@ class Placer:
             raise Place(self._files[0].path).error("The map is called both Haldane and Kosambi.", "Correct one.")
         return "kosambi" in stated
 
-    def _checked_curves(self, references: list[MapFile]) -> dict[str, Curve]:
-        curves = read_curves(references, self.inputs.autosomes)
-        unit = references[0].unit or (None if self.inputs.map_unit == "bp" else self.inputs.map_unit)
-        if unit is None:
-            require_cm([(curve.cm[0], curve.bp) for curve in curves.values()], references[0].path, plink=True)
-        return {name: replace(curve, cm=curve.cm * (100 if unit == "morgans" else 1)) for name, curve in curves.items()}
-
     def settle(self, sites: Sequence[Site], file: MapFile | None = None) -> None:
         """Decide, from all of a file's sites, what its positions are in and which chromosome --x-linked means."""
         groups = _by_chromosome([site.chromosome for site in sites])
@@ -75,10 +68,10 @@ class Placer:
         if self.uses_bp or (self._named is not None and file not in self._files):
             return
         self._files = [file] if file else []
-        path, unit = file.path if file else self.path, self.inputs.map_unit or (file and file.unit)
+        path, unit = file.path if file else self.path, self.inputs.map_unit or (file.unit if file else None)
         if unit == "bp" or (file and not {"cm", "female_cm"} & set(file.columns)):
             raise Place(path).error("The positions are base pairs.", f"{ASK_FOR_MAP}.")
-        self._scale = 100 if unit == "morgans" else 1
+        self._scale = cm_per_unit(unit)
         if unit is None:
             positions = np.array([(site.cm, site.bp) for site in sites]).reshape(-1, 2)
             tables = [positions[rows] for name, rows in groups.items() if self._name(name) not in NOT_ANALYSED]
@@ -118,7 +111,7 @@ class Placer:
             if self.plink and (ahead := (cm[0] > 1) & (bp > 0)).any():
                 cm[:, (cm[0] == 0) & (bp > bp[ahead].min())] = np.nan  # and for unknown cM
             return cm, np.nan_to_num(bp)
-        if np.isnan(bp).all() and (self.inputs.map_unit == "bp" or (cm[0] > 10_000).any()):
+        if np.isnan(bp).all() and (self.inputs.map_unit == "bp" or (cm[0] > MAX_CM).any()):
             bp = cm[0]
         bp = np.where(bp > 0, bp, np.nan)
         if self._curves is None:
@@ -175,9 +168,8 @@ def _by_name(file: MapFile) -> dict[str, Site]:
     sites: dict[str, Site] = {}
     for site in file.sites:
         first = sites.setdefault(site.name, site)
-        if (
-            first is not site and site.name != "." and str(first[:-1]) != str(site[:-1])
-        ):  # as text, so that NaN equals NaN
+        # They are compared as text, so that NaN equals NaN.
+        if first is not site and site.name != "." and str(first[:-1]) != str(site[:-1]):
             cause = f"Marker {site.name} has another position on line {first.line}."
             raise Place(file.path, site.line).error(cause, "Remove one.")
     return sites

@@ -8,6 +8,7 @@ import numpy as np
 from scanner.formats.chromosome_names import plain_name
 from scanner.formats.identifiers import Identifier, join, untyped_finding
 from scanner.formats.map_file import MAX_MARKERS, Site, read_map_file
+from scanner.formats.map_units import MAX_CM
 from scanner.formats.markers import Block, Locus, Marker, Source, block_length
 from scanner.formats.options import InputOptions
 from scanner.formats.ped_file import ped_blocks, read_ped_rows
@@ -30,7 +31,7 @@ def _named(site: Site) -> Site:
 def read_plink_text(ped: Path, map_path: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
     file = read_map_file(map_path)
     sites = [_named(site) for site in file.sites]
-    if "bp" not in file.columns and not any(site.cm > 10_000 for site in sites):
+    if "bp" not in file.columns and not any(site.cm > MAX_CM for site in sites):
         cause = "Without --dat the files are read as PLINK's, but this map has no base pairs."
         raise Place(map_path).error(cause, "Give --dat for MERLIN or LINKAGE files.")
     placer = Placer(inputs, map_path, plink=True)

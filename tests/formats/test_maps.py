@@ -189,3 +189,14 @@ def test_a_vcf_needs_a_map_or_a_rate(tmp_path):
         read(settings)
     by_name = write(tmp_path / "named.map", [(c, name, 2 * cm) for c, name, cm in sample.markers[1:]])
     assert read(settings, map=by_name).chromosomes[0].position_cm.tolist() == [22, 42, 62, 82, 102]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_each_genetic_map_has_its_own_unit(tmp_path, step):
+    settings = as_vcf(simulate(sibships(2), ("1", "2"), markers=2), tmp_path)  # at 1 and 11 Mb
+    maps = [
+        write(tmp_path / "first.txt", ["chr bp Morgans", "1 1000000 0", "1 11000000 0.2"]),
+        write(tmp_path / "second.txt", ["chr bp cM", "2 1000000 0", "2 11000000 20"]),
+    ]
+    study = read(settings, cm_per_mb=None, genetic_map=maps[::step])
+    np.testing.assert_allclose([chromosome.position_cm for chromosome in study.chromosomes], [[0, 20]] * 2)
