@@ -57,12 +57,12 @@ def read_linkage(ped: Path, dat: Path, inputs: InputOptions, findings: list[Find
 def _read_people(ped: Path, data: LinkageData, findings: list[Finding]) -> tuple[list[PersonRow], PedRows]:
     """The people, and their rows with only the loci's fields left."""
     columns = [locus.kind == NUMBERED_ALLELES for locus in data.loci for _ in range(locus.width)]
-    words = next(ped_lines(ped), (0, ""))[1].replace("/", " ").split()
+    words = next(ped_lines(ped, []), (0, ""))[1].replace("/", " ").split()
     labels = 4 if words[-4::2] == ["Ped:", "Per:"] else 0  # makeped's note of the original IDs
     # Before makeped, the fifth column is sex; after, the eighth is, and the three before it point to people.
     after = len(words) == 9 + len(columns) + labels and all(map(is_whole, words[4:9])) and int(words[7]) <= 2
     lead = 9 if after else 5
-    rows = read_ped_rows(ped, [False] * lead + columns + [False] * labels, data.path.name)
+    rows = read_ped_rows(ped, [False] * lead + columns + [False] * labels, data.path.name, findings)
     people = [
         PersonRow(cells[0], cells[1], cells[2], cells[3], sex_code(cells[7 if after else 4], place), place.line)
         for place, cells in rows.places()

@@ -62,7 +62,7 @@ def read_merlin_people(
     """The people, their phenotypes, the markers' names and the rows that hold their calls."""
     columns, open_ended = _read_dat(dat)
     is_allele = [False] * 5 + [column.code == "M" for column in columns for _ in range(column.width)]
-    rows = read_ped_rows(ped, is_allele, dat.name, open_ended=open_ended)
+    rows = read_ped_rows(ped, is_allele, dat.name, findings, open_ended=open_ended)
     fields = [column for column in columns if column.code != "M" for _ in range(column.width)]
 
     people = []

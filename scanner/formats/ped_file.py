@@ -1,5 +1,6 @@
 """The rows of a pedigree file with genotypes, as MERLIN, LINKAGE and PLINK all write them."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from scanner.formats.people import MAX_PEOPLE, Roster
 from scanner.formats.text import is_comment, read_lines
 from scanner.formats.values import Place, is_whole
 from scanner.study.findings import Finding
-from scanner.study.wording import counted, some
+from scanner.study.wording import counted, listing, some
 
 _MISSING_ALLELES = frozenset({"0", "X", ".", "N", "NA", "?", "-", "-9"})
 
@@ -52,13 +53,17 @@ class PedRows:
         return ((Place(self.file, line), words) for line, words in zip(self.lines, self.fields, strict=True))
 
 
-def ped_lines(path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in read_lines(path):
-        start = line.lstrip()
-        if len(start) < 80 and start.rstrip().lower() == "end":
-            return
-        if not is_comment(start, path, number):
-            yield number, line
+def ped_lines(path: Path, findings: list[Finding]) -> Iterator[tuple[int, str]]:
+    """Those that are not comments, down to a line `end`."""
+    lines = ((number, line) for number, line in read_lines(path) if not is_comment(line.lstrip(), path, number))
+    yield from itertools.takewhile(lambda numbered: not _is_end(numbered[1]), lines)
+    # Files that were joined end to end have one in the middle.
+    unread = [f"line {number}" for number, line in lines if not _is_end(line)]
+    findings += listing("rows-after-end", unread, "row", f"Ignored {{}} of {path.name} after 'end'", warn=True)
+
+
+def _is_end(line: str) -> bool:
+    return len(line := line.strip()) == 3 and line.lower() == "end"
 
 
 def _single_letters(text: str, symbols: _Symbols) -> NDArray[np.uint8] | None:
@@ -74,7 +79,13 @@ def _single_letters(text: str, symbols: _Symbols) -> NDArray[np.uint8] | None:
 
 
 def read_ped_rows(
-    path: Path, is_allele: Sequence[bool], layout: str, *, open_ended: bool = False, slashes: bool = True
+    path: Path,
+    is_allele: Sequence[bool],
+    layout: str,
+    findings: list[Finding],
+    *,
+    open_ended: bool = False,
+    slashes: bool = True,
 ) -> PedRows:
     """Rows whose columns are alleles where `is_allele` says. `layout` names the file that says so."""
     width = len(is_allele)
@@ -83,7 +94,7 @@ def read_ped_rows(
     in_one_run = bool(alleles) and alleles[-1] - alleles[0] + 1 == len(alleles)
     symbols = _Symbols()
     rows = PedRows(path, [], [], [], symbols.names)
-    for number, line in ped_lines(path):
+    for number, line in ped_lines(path, findings):
         place = Place(path, number)
         if len(rows.lines) >= MAX_PEOPLE or len(rows.lines) * len(alleles) > 2 * MAX_CALLS:
             cause = f"The file has over {MAX_PEOPLE:,} people or {MAX_CALLS:,} genotypes."

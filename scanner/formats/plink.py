@@ -39,7 +39,7 @@ def read_plink_text(ped: Path, map_path: Path, inputs: InputOptions, findings: l
     loci = placer.place(sites)
     findings += placer.findings()
     layout = f"{map_path.name}, as PLINK's map,"
-    rows = read_ped_rows(ped, [False] * 6 + [True] * 2 * len(sites), layout, slashes=False)
+    rows = read_ped_rows(ped, [False] * 6 + [True] * 2 * len(sites), layout, findings, slashes=False)
     roster, phenotypes = plink_people(rows.places(), ped, inputs.missing, findings)
     blocks = ped_blocks(rows, [site.name for site in sites], loci, roster, findings)
     return Source(roster, phenotypes, blocks, placer.kosambi)

@@ -129,3 +129,10 @@ def test_u_beside_n_may_mean_unknown(tmp_path, in_pedigree):
     np.testing.assert_equal(status("YNUY", missing="U"), [1, 0, np.nan, 1])
     with pytest.raises(InputError, match=r"line 4: .*phenotype is 'U'. That is ambiguous"):
         status("YNUY")
+
+
+def test_rows_below_end_are_counted(tmp_path):
+    assert "rows-after-end" not in kinds(read(files(tmp_path, **STUDY | {"ped": f"{PED}\nend\n# done"})))
+    study = read(files(tmp_path, **STUDY | {"ped": f"{PED}\nend\n{PED.replace('f', 'g')}\nend"}))
+    assert [family.name for family in study.families] == ["f"]
+    assert finding(study, "rows-after-end").details == ("line 6", "line 7", "line 8", "line 9")
