@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,12 @@ from scanner.study.study import Study
 from scanner.study.wording import some
 
 
+class _Column(NamedTuple):
+    code: str
+    name: str
+    words: list[str]
+
+
 def merlin_paths(study: Study, prefix: Path) -> list[Path]:
     endings = ["ped", "dat", "map", "freq", *(["model"] if study.disease_models else [])]
     return [Path(f"{prefix}.{ending}") for ending in endings]
@@ -23,13 +30,13 @@ def merlin_paths(study: Study, prefix: Path) -> list[Path]:
 def write_merlin(study: Study, prefix: Path) -> list[Path]:
     """Write PREFIX.ped, .dat, .map, .freq and, if the study has disease models, .model. Families are written whole."""
     study = _with_male_classes(study)
-    _check_names(study)
     columns = _phenotype_columns(study)
+    _check_names(study, [column.name for column in columns])
     labels = [_allele_labels(names) for chromosome in study.chromosomes for names in chromosome.alleles]
     markers = [_word(marker) for chromosome in study.chromosomes for marker in chromosome.markers]
     contents = [
-        _ped(study, list(columns.values()), labels),
-        [*columns, *(f"M {marker}" for marker in markers)],
+        _ped(study, [column.words for column in columns], labels),
+        [*(f"{column.code} {_word(column.name)}" for column in columns), *(f"M {marker}" for marker in markers)],
         _map(study),
         _freq(study, markers, labels),
         _models(study),
@@ -71,38 +78,39 @@ def _word(name: str) -> str:
     return "_".join(name.replace("/", " ").split())
 
 
-def _check_names(study: Study) -> None:
-    groups: list[Iterable[str]] = [family.people for family in study.families]
-    groups += [[family.name for family in study.families], [*study.traits, *study.affections, *study.covariates]]
-    for group in groups:
+def _check_names(study: Study, columns: list[str]) -> None:
+    markers = [marker for chromosome in study.chromosomes for marker in chromosome.markers]
+    families = [family.name for family in study.families]
+    for group in (*(family.people for family in study.families), families, columns, markers):
         seen: dict[str, str] = {}
         for name in group:
-            if (other := seen.setdefault(_word(name), name)) != name:
-                raise InputError(f"{some([other, name])} would be one name in MERLIN's files.", mend="Rename one.")
+            if (word := _word(name)) in seen:
+                raise InputError(f"{some([seen[word], name])} would be one name in MERLIN's files.", mend="Rename one.")
+            seen[word] = name
 
 
 def _number(value: float) -> str:
     return "x" if math.isnan(value) else repr(float(value)).removesuffix(".0")
 
 
-def _phenotype_columns(study: Study) -> dict[str, list[str]]:
-    """Each line of the data file, with its column. A categorical covariate becomes indicators."""
-    columns = {f"T {_word(name)}": list(map(_number, values)) for name, values in study.traits.items()}
+def _phenotype_columns(study: Study) -> list[_Column]:
+    """A categorical covariate becomes indicators."""
+    columns = [_Column("T", name, list(map(_number, values))) for name, values in study.traits.items()]
     for name, values in study.affections.items():
-        columns[f"A {_word(name)}"] = list(map(_number, np.nan_to_num(values + 1)))
+        columns.append(_Column("A", name, list(map(_number, np.nan_to_num(values + 1)))))
     for name, values in study.covariates.items():
         if values.dtype.kind == "f":
-            columns[f"C {_word(name)}"] = list(map(_number, values))
+            columns.append(_Column("C", name, list(map(_number, values))))
             continue
         for level in sorted(set(values) - {""})[1:]:
-            columns[f"C {_word(f'{name}_{level}')}"] = [str(int(value == level)) if value else "x" for value in values]
+            indicator = [str(int(value == level)) if value else "x" for value in values]
+            columns.append(_Column("C", f"{name}_{level}", indicator))
     zygosity: list[str] = []
     for family in study.families:
-        twin = family.pedigree.twin
-        codes = {first: str(2 * i + 1) for i, first in enumerate(sorted(set(twin) - {NOBODY}))}
-        zygosity += [codes.get(person if first == NOBODY else first, "0") for person, first in enumerate(twin)]
+        codes = {first: str(2 * i + 1) for i, first in enumerate(sorted(set(family.pedigree.twin) - {NOBODY}))}
+        zygosity += [codes.get(first, "0") for first in family.pedigree.first_twin]
     if set(zygosity) != {"0"}:
-        columns["Z zygosity"] = zygosity
+        columns.append(_Column("Z", "zygosity", zygosity))
     return columns
 
 

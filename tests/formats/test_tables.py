@@ -3,6 +3,7 @@ import openpyxl
 import pytest
 
 from scanner.errors import InputError
+from scanner.formats.merlin_export import write_merlin
 from tests.formats.samples import files, finding, read
 
 PED = "f 001 0 0 1 1/2\nf Zoë 0 0 2 1/2\nf 003 001 Zoë 1 1/1\nf 004 001 Zoë 2 2/2"
@@ -134,3 +135,9 @@ def test_minus_nine_where_it_could_be_a_value(study_of):
 def test_ambiguities_and_faults_are_named(study_of, table, message):
     with pytest.raises(InputError, match=message):
         study_of(table)
+
+
+@pytest.mark.parametrize("table", ["ID,site,site_b\n001,a,5\n003,b,7", "ID,site\n001,Alba\n003,New York\n004,New/York"])
+def test_an_exported_indicator_replaces_no_other_column(study_of, tmp_path, table):
+    with pytest.raises(InputError, match="would be one name"):
+        write_merlin(study_of(table, option="covar"), tmp_path / "out")
