@@ -9,6 +9,7 @@ import typer
 
 from scanner import __version__
 from scanner.cli import cluster, ibd, jobs, planning, results, status, studies, util
+from scanner.cli.output import discard, say
 from scanner.errors import InputError, ScannerError
 
 app = typer.Typer(
@@ -37,6 +38,19 @@ def _common(
     pass
 
 
+def _exit_status(error: BaseException) -> int | str | None:
+    """Of a command that ended so. Any fault is told."""
+    first = error
+    while first.__context__ is not None:
+        first = first.__context__
+    if isinstance(first, BrokenPipeError) and not isinstance(error, ScannerError):
+        return 0  # a reader such as `head` has had enough, which typer counts as failure
+    if isinstance(error, SystemExit):
+        return error.code
+    say(f"Error: {error}")
+    return 2 if isinstance(error, InputError) else 1
+
+
 def main() -> None:
     # Our matrices are small and our parallelism is by process: BLAS threads would only compete.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -44,16 +58,14 @@ def main() -> None:
     notices = logging.getLogger("scanner")
     notices.addHandler(logging.StreamHandler())
     notices.setLevel(logging.INFO)
+    code = None
     try:
-        try:
-            app(prog_name="scanner")
-        finally:
-            sys.stdout.flush()
-    except ScannerError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        app(prog_name="scanner")
+    except (SystemExit, ScannerError, OSError) as error:
+        code = _exit_status(error)
+    try:
+        sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the final flush would fail too
-        if not isinstance(error, BrokenPipeError):  # which means that a reader such as `head` has had enough
-            print(f"Error: {error}", file=sys.stderr)
-            sys.exit(1)
+        code = code or _exit_status(error)
+        discard(sys.stdout)
+    sys.exit(code)

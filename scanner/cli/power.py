@@ -21,6 +21,7 @@ def _print_rows(rows: Sequence[dict[str, Any]]) -> None:
     writer = csv.writer(sys.stdout, delimiter="\t", lineterminator="\n")
     writer.writerow(rows[0])
     writer.writerows(["NA" if value is None else value for value in row.values()] for row in rows)
+    sys.stdout.flush()  # a temporary store must outlive a failure to write its results
 
 
 def print_power(location: str) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,8 +72,7 @@ def results(
         say_findings(found.caveats)
     names = [*found.chromosomes, *found.marker.tolist(), *(each.trait for each in found.analyses)]
     is_ascii = all(map(str.isascii, [*names, *(found.families if per_family else ())]))
-    # A reader such as `head` closes the pipe once it has what it wants, which typer would count as failure.
-    with suppress(BrokenPipeError), replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
+    with replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
         write_table(pieces, file, form, is_ascii=is_ascii)
 
 

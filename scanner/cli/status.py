@@ -3,6 +3,7 @@
 import json
 import shlex
 import time
+from contextlib import closing, suppress
 from typing import Annotated
 
 import typer
@@ -50,8 +51,8 @@ def _tabulate(jobs: list[JobStatus]) -> str:
 def _one_job(store: str, watch: bool, as_json: bool) -> None:
     from scanner.batch.runner import watch_job
 
-    display = ProgressDisplay()
-    try:
+    # The exit status tells of the job, whether or not anyone reads to the end.
+    with suppress(BrokenPipeError), closing(ProgressDisplay()) as display:
         for status in watch_job(store):
             if as_json:
                 print(json.dumps(status.plain()), flush=True)
@@ -60,10 +61,9 @@ def _one_job(store: str, watch: bool, as_json: bool) -> None:
             if not as_json:
                 display(status)
             time.sleep(_WATCH_SECONDS)
-    finally:
-        display.close()
     if not as_json:
-        print(_describe(status))
+        with suppress(BrokenPipeError):
+            print(_describe(status))
     if watch and status.state != "complete":
         raise typer.Exit(1)
 

@@ -3,6 +3,7 @@
 import io
 import sys
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from scanner.batch.spec import JOB_GROUPS
+from scanner.batch.status import duration
 from scanner.cli.output import say, say_findings
 from scanner.cli.settings import tolerating, with_settings
 from scanner.errors import InputError
@@ -59,6 +61,18 @@ def _print_families(study: "Study", everything: bool) -> None:
     print(f"The largest has {max(sizes)} bits and needs {memory_in_words(max(sizes))}.")
 
 
+def _print_check(study: "Study", seconds: float | None, everything: bool) -> None:
+    _print_families(study, everything)
+    if seconds is not None:
+        print(f"Estimated cost on one core: {seconds:.2g} s a replicate, {duration(seconds * 100_000)} for 100,000.")
+    print()
+    if all(finding.kind not in ("mendelian-errors", "twins-differ") for finding in study.findings):
+        study = replace(study, findings=(*study.findings, Finding("mendel", "Every call fits its pedigree.")))
+    for finding in sorted(study.findings, key=lambda found: (found.level == "warning", found.kind != "study-size")):
+        _print_finding(finding, everything)
+    print(f"\n{counted(sum(finding.level == 'warning' for finding in study.findings), 'warning')}.")
+
+
 @app.command()
 @with_settings
 @tolerating(*JOB_GROUPS)
@@ -68,7 +82,6 @@ def check(
     everything: Annotated[bool, typer.Option("--all", help="List every family and every case.")] = False,
 ) -> None:
     """Check a study's files, pedigrees, genotypes and traits, and estimate the cost of a scan."""
-    from scanner.batch.status import duration
     from scanner.inheritance.cost import seconds_per_replicate
     from scanner.quality.family_size import large_families, refuse_large_families
     from scanner.quality.prepare import prepare_study
@@ -84,15 +97,8 @@ def check(
             study = replace(study, findings=(*study.findings, Finding("unlikely-genotypes", message)))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # IDs may hold letters that the terminal lacks
-    _print_families(study, everything)
-    if seconds is not None:
-        print(f"Estimated cost on one core: {seconds:.2g} s a replicate, {duration(seconds * 100_000)} for 100,000.")
-    print()
-    if all(finding.kind not in ("mendelian-errors", "twins-differ") for finding in study.findings):
-        study = replace(study, findings=(*study.findings, Finding("mendel", "Every call fits its pedigree.")))
-    for finding in sorted(study.findings, key=lambda found: (found.level == "warning", found.kind != "study-size")):
-        _print_finding(finding, everything)
-    print(f"\n{counted(sum(finding.level == 'warning' for finding in study.findings), 'warning')}.")
+    with suppress(BrokenPipeError):  # a refusal stands, whether or not anyone reads to the end
+        _print_check(study, seconds, everything)
     refuse_large_families(study, cleaning)
 
 

@@ -1,10 +1,26 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from tests.batch.jobs import arguments, assert_exact, new_store
+from tests.batch.processes import ANY_DASHBOARD
 from tests.support import ROOT, run_scanner
+
+DEMO = ROOT / "jobs" / "demo.toml"
+STORE = ROOT / "tests" / "data" / "stores" / "format1.zarr"
+
+
+def unread(*arguments, stderr=subprocess.PIPE, unbuffered=""):
+    """Run a command whose reader has gone."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        command = [sys.executable, "-m", "scanner", *map(str, arguments)]
+        environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+        return subprocess.run(command, stdout=pipe, stderr=stderr, text=True, env=environment)
 
 
 def test_help_imports_nothing_heavy():
@@ -15,7 +31,7 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
 def test_output_to_a_full_disk_is_an_error_without_a_traceback():
     with Path("/dev/full").open("w") as full:
-        command = [sys.executable, "-m", "scanner", "results", ROOT / "tests" / "data" / "stores" / "format1.zarr"]
+        command = [sys.executable, "-m", "scanner", "results", STORE]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 1
     assert done.stderr.splitlines()[-1].endswith("No space left on device")
@@ -38,7 +54,44 @@ def test_a_faulty_job_file_is_refused_with_its_line(text, message, tmp_path):
 
 
 def test_options_override_a_job_file_whose_paths_are_its_own(tmp_path):
-    job = ROOT / "jobs" / "demo.toml"
-    rows = run_scanner("ibd", job, "--chromosome=2", "--start=10", "--stop=10", cwd=tmp_path).stdout.splitlines()
+    rows = run_scanner("ibd", DEMO, "--chromosome=2", "--start=10", "--stop=10", cwd=tmp_path).stdout.splitlines()
     assert {tuple(row.split("\t")[3:5]) for row in rows[1:]} == {("2", "10.0")}
     assert len(rows) == 1 + 200 * 10
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize(
+    "command", [["--help"], ["--version"], ["ibd", DEMO], ["results", STORE], ["status", STORE], ["util", "lod", 3]]
+)
+def test_a_closed_pipe_is_no_failure(command, unbuffered):
+    done = unread(*command, unbuffered=unbuffered)
+    assert done.returncode == 0
+    assert not any(word in done.stderr for word in ("Error", "Exception", "pipe"))
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_hides_no_failure(tmp_path, unbuffered):
+    stalled = new_store(tmp_path / "scan.zarr", replicates=16).location
+    for status, *command in (
+        (1, "status", stalled, "--watch"),
+        (1, "status", stalled, "--watch", "--json"),
+        (2, "check", DEMO, "--max-bits=2", "--all"),
+        (2, "results", tmp_path),
+    ):
+        assert unread(*command, stderr=subprocess.STDOUT, unbuffered=unbuffered).returncode == status, command
+    assert unread("results", "--nonsense", stderr=subprocess.STDOUT, unbuffered=unbuffered).returncode != 0
+
+
+def test_a_job_goes_on_though_nobody_reads_its_progress(tmp_path):
+    options = arguments(replicates=32, workers=1, out=tmp_path / "scan.zarr")
+    assert unread("run", *options, ANY_DASHBOARD, stderr=subprocess.STDOUT).returncode == 0
+    assert_exact(tmp_path / "scan.zarr", 32)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+def test_power_keeps_its_temporary_store_if_its_table_cannot_be_written(tmp_path):
+    command = [sys.executable, "-m", "scanner", "power", "--families=20", "--studies=2", "--workers=1", ANY_DASHBOARD]
+    environment = os.environ | {"TMPDIR": str(tmp_path), "PYTHONUNBUFFERED": ""}
+    with Path("/dev/full").open("w") as full:
+        assert subprocess.run(command, stdout=full, stderr=subprocess.DEVNULL, env=environment).returncode == 1
+    assert "rejection_rate" in run_scanner("results", *tmp_path.glob("scanner-power-*")).stdout
