@@ -86,6 +86,14 @@ def test_the_dataset_selects_and_saves(kept, tmp_path):
             scanner.plot(wrong)
 
 
+def test_peaks_and_plots_do_not_depend_on_the_order_of_positions(kept):
+    one = kept[0].sel(trait="trait", test="regress")
+    for shuffled in (one.sortby("position_cm"), one.sortby("z"), one.isel(position=slice(None, None, -1))):
+        pd.testing.assert_frame_equal(scanner.peaks(shuffled), scanner.peaks(one))
+        drawn = (scanner.plot(each, chromosome=1).axes[0].lines[0].get_xydata() for each in (shuffled, one))
+        np.testing.assert_array_equal(*drawn)
+
+
 def test_the_other_estimator(kept):
     ratio = scanner.open_results(kept[1], estimator="ratio")
     xr.testing.assert_allclose(ratio.p_pointwise, ratio.pointwise_count / 48)

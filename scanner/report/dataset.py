@@ -68,6 +68,12 @@ def to_dataset(results: ScanResults) -> xr.Dataset:
     )
 
 
+def _map_order(chromosome: NDArray[Any], position_cm: NDArray[Any]) -> NDArray[np.int64]:
+    """The user may have sorted the positions otherwise. Chromosomes stay in the order in which they first appear."""
+    _, first, which = np.unique(chromosome, return_index=True, return_inverse=True)
+    return np.lexsort((position_cm, first[which]))
+
+
 def curves(dataset: xr.Dataset) -> Iterator[Curve]:
     """Of a Dataset from `to_dataset`, or any selection from one."""
     needed = {*_PLACE, *_ANALYSIS, *_THRESHOLDS.values(), "z", "lod", "information", "scanned"}
@@ -88,9 +94,10 @@ def curves(dataset: xr.Dataset) -> Iterator[Curve]:
     pairs = np.argwhere((cube("scanned") == 1).any(axis=2))
     if not len(pairs):
         raise InputError("This selection holds no results.", mend="Select a trait with a test that was run on it.")
+    order = _map_order(cubes["chromosome"][0, 0], cubes["position_cm"][0, 0])
     for i, j in pairs:
         columns = {"trait": np.full(shape[2], traits[i]), "test": np.full(shape[2], tests[j])}
-        columns |= {name: cubes[name][i, j] for name in names}
+        columns |= {name: cubes[name][i, j, order] for name in names}
         columns["replicates"] = np.full(shape[2], int(dataset.attrs["replicates"]))
         lods = {level: float(np.fmax.reduce(cubes[name][i, j])) for level, name in _THRESHOLDS.items()}
         yield Curve(traits[i], tests[j], columns, {level: lod for level, lod in lods.items() if math.isfinite(lod)})
