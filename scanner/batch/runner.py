@@ -186,5 +186,6 @@ def extend_job(location: Location, total: int) -> None:
             f"--replicates {total} is below the {status.replicates_total:,} {status.unit} that this job has.",
             mend="Give the new total, not the number to add.",
         )
-    if total > status.replicates_total:
+    # The same total still ends a stopping rule, which might otherwise stop short of it.
+    if total > status.replicates_total or (store.sequential and status.state != "complete"):
         store.extend(total)

@@ -88,6 +88,13 @@ def test_the_stop_depends_neither_on_the_chunks_nor_on_their_order(store, chunk_
     assert_exact(store, 1100)
 
 
+def test_extending_to_the_limit_ends_the_rule(store):
+    job = new_store(store, replicates=300, precision=0.4)
+    extend_job(store, 300)
+    compute(job)
+    assert_exact(store, 300)
+
+
 def test_a_rule_that_is_never_met_says_so(store):
     compute(new_store(store, replicates=300, precision=1e-6))
     assert_exact(store, 300)
