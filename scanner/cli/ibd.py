@@ -1,5 +1,7 @@
 """The command that prints IBD probabilities."""
 
+import csv
+import io
 import sys
 
 import typer
@@ -14,6 +16,13 @@ from scanner.quality.options import CleaningOptions
 app = typer.Typer()
 
 
+def _cells(*values: object) -> str:
+    """Part of a row, quoted as `scanner results` would."""
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerow(values)
+    return text.getvalue()[:-1]
+
+
 @app.command()
 @with_settings
 @tolerating(*JOB_GROUPS)
@@ -26,13 +35,14 @@ def ibd(inputs: InputOptions, cleaning: CleaningOptions, positions: PositionOpti
     study = prepare_study(inputs, cleaning, keep_everyone=True)
     regions, findings = select_loci(study, positions)
     say_findings([*study.findings, *findings])
-    print("family", "id1", "id2", "chromosome", "position_cm", "marker", "p0", "p1", "p2", sep="\t")
+    write = sys.stdout.buffer.write  # UTF-8 in any locale
+    write(b"family\tid1\tid2\tchromosome\tposition_cm\tmarker\tp0\tp1\tp2\n")
     for loci in regions:
         places = zip(loci.position_cm.tolist(), loci.marker_names, strict=True)
-        labels = [f"{loci.chromosome.name}\t{cm}\t{marker or 'NA'}" for cm, marker in places]
+        labels = [_cells(loci.chromosome.name, cm, marker or "NA") for cm, marker in places]
         for number, pairs, probabilities in pairwise_ibd(study, loci):
             family = study.families[number]
-            names = [f"{family.name}\t{family.people[i]}\t{family.people[j]}" for i, j in pairs]
+            names = [_cells(family.name, family.people[i], family.people[j]) for i, j in pairs]
             for label, rows in zip(labels, probabilities, strict=True):
                 lines = zip(names, rows.tolist(), strict=True)
-                sys.stdout.writelines(f"{pair}\t{label}\t{p0}\t{p1}\t{p2}\n" for pair, (p0, p1, p2) in lines)
+                write("".join(f"{pair}\t{label}\t{p0}\t{p1}\t{p2}\n" for pair, (p0, p1, p2) in lines).encode())

@@ -1,5 +1,6 @@
 """The `scanner` command. Command modules import the library inside their functions, to keep `--help` quick."""
 
+import io
 import logging
 import os
 import sys
@@ -58,6 +59,8 @@ def main() -> None:
     notices = logging.getLogger("scanner")
     notices.addHandler(logging.StreamHandler())
     notices.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may hold letters that the terminal lacks
     code = None
     try:
         app(prog_name="scanner")

@@ -54,7 +54,7 @@ def results(
     """Print a job's results as a table, from the replicates that are complete."""
     from scanner.batch.store import JobStore
     from scanner.report.export import write_table
-    from scanner.report.tables import result_columns
+    from scanner.report.tables import names_are_ascii, result_columns
 
     if JobStore(store).kind == "power":
         if selection != SelectionOptions() or peaks or per_family or form or out or estimator:
@@ -70,8 +70,7 @@ def results(
     pieces = result_columns(found, selection, peaks=peaks, per_family=per_family)
     if not per_family:
         say_findings(found.caveats)
-    names = [*found.chromosomes, *found.marker.tolist(), *(each.trait for each in found.analyses)]
-    is_ascii = all(map(str.isascii, [*names, *(found.families if per_family else ())]))
+    is_ascii = form != "csv" or names_are_ascii(found, peaks=peaks, per_family=per_family)
     with replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
         write_table(pieces, file, form, is_ascii=is_ascii)
 

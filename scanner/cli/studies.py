@@ -1,7 +1,5 @@
 """Commands that check and export a study."""
 
-import io
-import sys
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -95,8 +93,6 @@ def check(
         else:
             message = "Unlikely genotypes were not sought, as that is slow here. Give --unlikely-genotypes report."
             study = replace(study, findings=(*study.findings, Finding("unlikely-genotypes", message)))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # IDs may hold letters that the terminal lacks
     with suppress(BrokenPipeError):  # a refusal stands, whether or not anyone reads to the end
         _print_check(study, seconds, everything)
     refuse_large_families(study, cleaning)

@@ -103,3 +103,10 @@ def result_columns(
             yield from _family_columns(results, index, positions) if per_family else [_rows(columns, rows)]
 
     return pieces()
+
+
+def names_are_ascii(results: ScanResults, *, peaks: bool, per_family: bool) -> bool:
+    """Of all the names that `result_columns` may give."""
+    markers = nearest_markers(results)["nearest_marker"] if peaks else results.marker
+    names = [*results.chromosomes, *markers.tolist(), *(analysis.trait for analysis in results.analyses)]
+    return all(map(str.isascii, [*names, *(results.families if per_family else ())]))

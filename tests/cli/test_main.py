@@ -7,7 +7,8 @@ import pytest
 
 from tests.batch.jobs import arguments, assert_exact, new_store
 from tests.batch.processes import ANY_DASHBOARD
-from tests.support import ROOT, run_scanner
+from tests.report.studies import FAMILIES, MARKERS, TRAIT, oddly_named
+from tests.support import ROOT, run_scanner, tsv_rows
 
 DEMO = ROOT / "jobs" / "demo.toml"
 STORE = ROOT / "tests" / "data" / "stores" / "format1.zarr"
@@ -95,3 +96,14 @@ def test_power_keeps_its_temporary_store_if_its_table_cannot_be_written(tmp_path
     with Path("/dev/full").open("w") as full:
         assert subprocess.run(command, stdout=full, stderr=subprocess.DEVNULL, env=environment).returncode == 1
     assert "rejection_rate" in run_scanner("results", *tmp_path.glob("scanner-power-*")).stdout
+
+
+def test_names_survive_a_terminal_that_lacks_their_letters(tmp_path):
+    study = oddly_named(tmp_path)
+    study["dat"].write_text(study["dat"].read_text().replace(TRAIT, "größe"), encoding="utf-8")
+    options = [f"--{name}={path}" for name, path in study.items()]
+    narrow = {"env": os.environ | {"PYTHONIOENCODING": "ascii"}, "encoding": "utf-8"}
+    rows = tsv_rows(run_scanner("ibd", *options, **narrow).stdout)
+    assert [{row[name] for row in rows} for name in ("family", "marker")] == [{*FAMILIES}, {*MARKERS}]
+    for command in (["run", *options, "--out"], ["status"]):
+        assert r"gr\xf6\xdfe" in run_scanner(*command, tmp_path / "scan.zarr", **narrow).stdout

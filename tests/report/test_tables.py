@@ -13,13 +13,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import scanner
 from scanner.errors import InputError
 from scanner.report.export import spreadsheet_text
 from scanner.report.files import replacing
 from scanner.report.wording import p_empirical, p_point, threshold_text
 from scanner.significance.empirical import empirical_p
 from scanner.significance.thresholds import Threshold
-from tests.report.studies import FAMILIES, MARKERS, TRAIT
+from tests.report.studies import FAMILIES, MARKERS, TRAIT, files
 from tests.support import run_scanner, tsv_rows
 
 CONTRACT = """chromosome position_cm marker trait test statistic z lod effect information p_asymptotic replicates
@@ -117,6 +118,16 @@ def test_names_stay_text(store, command):
     assert {row["family"] for row in rows} == {"<b>bold", "'=1+1", "'007", "'1e5", "Müller", '"quoted",', "'@x", "12"}
     assert {row["marker"] for row in rows} == {"<!--<script>", "'SEPT2", "_$a_$", "'1:200", "'-m", "'+m"}
     assert min(float(row["contribution"]) for row in rows) < 0
+
+
+def test_a_nearest_marker_that_is_not_ascii_gets_a_byte_order_mark(command, tmp_path):
+    renamed = {ending: tmp_path / path.name for ending, path in files("mixed").items()}
+    for ending, path in renamed.items():
+        path.write_text(files("mixed")[ending].read_text().replace("m1_", "µ1_"), encoding="utf-8")
+    scanner.scan(**renamed, trait="trait", grid=7, out=tmp_path / "s")
+    sheet = command("results", tmp_path / "s", "--peaks", "--format", "csv")[0]
+    assert sheet.startswith("\ufeff")
+    assert "µ1_" in sheet
 
 
 def test_what_a_spreadsheet_would_alter():
