@@ -3,6 +3,7 @@
 import base64
 import math
 import re
+from dataclasses import fields
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from scanner import __version__
 from scanner.batch.results import ScanResults
+from scanner.batch.spec import JOB_GROUPS
 from scanner.options import flag
 from scanner.report.diagnostics import calibration_chart, null_maximum_chart
 from scanner.report.files import replacing
@@ -90,10 +92,12 @@ def _settings(results: ScanResults) -> list[tuple[str, str]]:
     given = vars(results.spec.inputs)
     files = {name for name, value in given.items() if any(isinstance(item, Path) for item in np.ravel(value))}
     settings = results.store.settings | {"estimator": results.estimator, "replicates": results.status.replicates_total}
+    # Off goes without saying only where it is the default: --no-thin is a choice.
+    off = {field.name for group in JOB_GROUPS for field in fields(group) if field.default is False}
     return [
         (flag(name), text(name, value))
         for name, value in settings.items()
-        if value is not None and value is not False and value != []
+        if value is not None and value != [] and (value is not False or name not in off)
     ]
 
 

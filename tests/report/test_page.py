@@ -100,6 +100,13 @@ def test_names_stay_text_and_cleaning_is_told(page):
     assert ["Variance", "4", "fixed"] in page.rows["traits"]
 
 
+def test_a_setting_that_was_turned_off_is_listed(tmp_path):
+    scanner.scan(**files("sibs"), trait="trait", thin=False, out=tmp_path / "s")
+    text = Page(render_page(read_results(tmp_path / "s"))).text("settings")
+    assert "--thin false" in text
+    assert "--single-point" not in text
+
+
 def test_the_report_takes_only_an_html_name(store, command, tmp_path):
     with pytest.raises(InputError, match=r"\.html"):
         command("report", store("peak"), "--out", tmp_path / "study.ped")
