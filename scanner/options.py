@@ -53,6 +53,13 @@ def element_type(annotation: Any) -> tuple[Any, bool]:
     return annotation, False
 
 
+def _is_number(value: Any) -> bool:
+    try:
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:  # a whole number beyond any float
+        return False
+
+
 def _checked(field: dataclasses.Field[Any], kind: Any, value: Any) -> Any:
     def refuse(wanted: str) -> InputError:
         return InputError(f"{flag(field.name)} is {value!r}.", mend=f"Give {wanted}.")
@@ -69,8 +76,8 @@ def _checked(field: dataclasses.Field[Any], kind: Any, value: Any) -> Any:
         # A job file may give a chromosome as a bare number.
         if isinstance(value, bool) or not isinstance(value, str | os.PathLike | numbers.Integral):
             raise refuse("text")
-        return kind(str(value))
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        return kind(os.fsdecode(value) if isinstance(value, os.PathLike) else str(value))
+    if not _is_number(value):
         raise refuse("a number")
     if kind is int and value != math.floor(value):
         raise refuse("a whole number")

@@ -1,6 +1,7 @@
 import ast
 import inspect
 import logging
+import os
 import shutil
 import subprocess
 import sys
@@ -119,6 +120,14 @@ def test_keywords_override_a_job_file_and_no_store_is_left(tmp_path, monkeypatch
     assert (results.attrs["replicates"], results.attrs["seed"], results.trait.values.tolist()) == (0, 1, ["trait"])
     assert results.threshold_5pct.isnull().all()
     assert list(tmp_path.iterdir()) == []
+
+
+def test_any_path_like_object_names_its_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "store").mkdir()
+    [entry] = os.scandir(tmp_path)
+    scanner.scan(**files("sibs"), trait="trait", out=entry)
+    assert (tmp_path / "store" / "zarr.json").is_file()
 
 
 def test_mistakes_are_explained(kept, tmp_path, monkeypatch):

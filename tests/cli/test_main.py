@@ -44,6 +44,8 @@ def test_output_to_a_full_disk_is_an_error_without_a_traceback():
     [
         ('ped = "a"\nreplicate = 5', "line 2: There is no setting 'replicate'. Did you mean 'replicates'?"),
         ("\n\nheritability = 60", "line 3: --heritability is 60. Give at most 1."),
+        pytest.param("seed = " + "9" * 400, "999. Give a number.", id="beyond-floats"),
+        ("mean = nan", "line 1: --mean is nan. Give a number."),
         ("replicates = 2.5", "line 1: --replicates is 2.5. Give a whole number."),
         ('single-point = "yes"', "line 1: --single-point is 'yes'. Give true or false."),
         ("ped = a.ped", "(at line 1, column 7)"),
