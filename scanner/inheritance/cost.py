@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.inheritance.groups import Group, group_families
-from scanner.inheritance.lane_pass import segment_length
+from scanner.inheritance.lane_pass import lay_out, message_rows
 from scanner.inheritance.loci import Loci, plan_loci
 from scanner.inheritance.mendel import possible_states
 from scanner.study.study import Study
 
 MOST_LANE_BITS = 14
 _ALWAYS_IN_LANES = 11  # bits
-_MOST_CHECKPOINT_BYTES = 256 << 20
+_MOST_MESSAGE_BYTES = 512 << 20
 _SAMPLED_CALLS = 8
 
 
@@ -50,7 +50,7 @@ def strategy(group: Group, loci: Loci) -> Strategy:
     if bits <= min(_ALWAYS_IN_LANES, MOST_LANE_BITS):
         return Strategy(True, length * in_lanes)
     sparse = 2e-6 + 4e-8 * _mean_support(group, loci) + 4e-10 * states
-    fits = bits <= MOST_LANE_BITS and 64 * states * length // segment_length(states, length) <= _MOST_CHECKPOINT_BYTES
+    fits = bits <= MOST_LANE_BITS and 64 * message_rows(lay_out(states, length), length) <= _MOST_MESSAGE_BYTES
     chosen = fits and in_lanes < sparse
     return Strategy(chosen, length * (in_lanes if chosen else sparse))
 

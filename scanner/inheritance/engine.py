@@ -149,6 +149,6 @@ def _add_sparse(
             batch, lane = divmod(number, LANES)
             if lane == 0:
                 drop_genes(genes, 0, first + number)
-            calls = alleles[..., lane][:, group.members] * typed
+            calls = alleles[..., lane][:, group.members].astype(np.int16) * typed
             means = tables.means(chain, loci.position, family, calls[None], np.empty(0))
             _add_to_slots(totals[batch, :, :, lane], tables.slots[family], means)

@@ -105,7 +105,7 @@ class Drop(NamedTuple):
     kept: NDArray[np.int16]  # [marker, row, 2]: calls that founders keep, or empty
     rows: NDArray[np.int64]  # [family, person]
     scratch: NDArray[np.uint32]
-    alleles: NDArray[np.int16]  # [marker, slot, lane]: the result, for everyone, typed or not
+    alleles: NDArray[np.uint32]  # [marker, slot, lane]: the result, for everyone, typed or not
 
 
 @lean_kernel
@@ -151,6 +151,6 @@ class GeneDrop:
 
     def through(self, group: Group, families: Some) -> Drop:
         slots = 2 * len(group.whole)
-        scratch, alleles = aligned((slots + 4,), np.uint32), aligned((len(self._chances.cut), slots), np.int16)
+        scratch, alleles = aligned((slots + 4,), np.uint32), aligned((len(self._chances.cut), slots), np.uint32)
         keys, rows = group.keys[families], group.whole_rows[families]
         return Drop(group.descent, self._chances, self._key, keys, self._kept, rows, scratch, alleles)

@@ -9,7 +9,7 @@ from scanner.inheritance.emission_program import CLOSE, EXTEND, OPEN
 from scanner.inheritance.gene_drop import look_up
 from scanner.inheritance.jit import inline
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import Vector, load, select, splat, store
+from scanner.inheritance.vector import LANES, Vector, load, load_at, select, splat, store
 
 _ZERO = np.float32(0)
 
@@ -27,8 +27,15 @@ class Scratch(NamedTuple):
     """A program's tables."""
 
     alleles: NDArray[np.uint32]
-    walks: NDArray[np.float32]
-    products: NDArray[np.float32]
+    steps: NDArray[np.float32]
+
+
+class Emissions(NamedTuple):
+    """A program that has run."""
+
+    steps: NDArray[np.float32]
+    code: NDArray[np.int32]
+    at: int  # where its states are listed
 
 
 @inline
@@ -39,50 +46,48 @@ def _extend(programs: Programs, marker: int, known: Vector, a: Vector, b: Vector
 
 
 @inline
-def component(walks: NDArray[np.float32], left: int, right: int) -> Vector:
-    return load(walks, left) * load(walks, right) + load(walks, left + 1) * load(walks, right + 1)
+def emission(emissions: Emissions, state: int) -> Vector:
+    steps, code, at = emissions
+    left, right = unwrapped(code)[at + 2 * state], unwrapped(code)[at + 2 * state + 1]
+    return load_at(steps, left) * load_at(steps, right) + load_at(steps, left + LANES) * load_at(steps, right + LANES)
 
 
 @inline
-def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.int16], scratch: Scratch) -> int:
-    """Fill the tables for one marker's calls[slot, lane]; return where the states' operands are listed."""
-    code, members = unwrapped(programs.code), unwrapped(programs.members)
-    alleles, walks, products = scratch
-    factors, joins, components, pairs = code[at], code[at + 1], code[at + 2], code[at + 3]
-    at, row, boost = at + 4, 2, unwrapped(programs.boost)[marker]
+def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.uint32], scratch: Scratch) -> Emissions:
+    """Fill the tables for one marker's calls[slot, lane]."""
+    code, members, (alleles, steps) = unwrapped(programs.code), unwrapped(programs.members), scratch
+    factors, joins = code[at], code[at + 1]
+    at, row, boost = at + 2, 2, unwrapped(programs.boost)[marker]
     for _ in range(factors):
         kind, person, gene, other_gene = code[at], members[code[at + 1]], code[at + 2], code[at + 3]
         a, b = load(calls, 2 * person), load(calls, 2 * person + 1)
         if kind == CLOSE:
             for side in range(2):
                 x, y = load(alleles, gene ^ side), load(alleles, other_gene ^ side)
-                store(walks, row + side, select(((x ^ y) == (a ^ b)) & ((x == a) | (x == b)), splat(boost), _ZERO))
+                store(steps, row + side, select(((x ^ y) == (a ^ b)) & ((x == a) | (x == b)), splat(boost), _ZERO))
         elif kind == EXTEND:
             for side in range(2):
                 new, weight = _extend(programs, marker, load(alleles, gene ^ side), a, b)
                 store(alleles, row + side, new)
-                store(walks, row + side, weight * boost)
+                store(steps, row + side, weight * boost)
         else:
             store(alleles, row, a)
             store(alleles, row + 1, b)
             weight = look_up(programs.frequencies, marker, a - 1) * boost
             if kind == OPEN:
                 weight *= look_up(programs.frequencies, marker, b - 1)
-                store(walks, row, weight)
-                store(walks, row + 1, select(a == b, _ZERO, weight))
+                store(steps, row, weight)
+                store(steps, row + 1, select(a == b, _ZERO, weight))
             else:
-                store(walks, row, select(a == b, weight, _ZERO))
-                store(walks, row + 1, _ZERO)
+                store(steps, row, select(a == b, weight, _ZERO))
+                store(steps, row + 1, _ZERO)
         at, row = at + 4, row + 2
     for _ in range(joins):
         left, right = code[at], code[at + 1]
-        store(walks, row, load(walks, left) * load(walks, right))
-        store(walks, row + 1, load(walks, left + 1) * load(walks, right + 1))
-        at, row = at + 2, row + 2
-    for row in range(1, 1 + components):
-        store(products, row, component(walks, code[at], code[at + 1]))
-        at += 2
-    for row in range(1 + components, 1 + components + pairs):
-        store(products, row, load(products, code[at]) * load(products, code[at + 1]))
-        at += 2
-    return at
+        first, second = load(steps, left) * load(steps, right), load(steps, left + 1) * load(steps, right + 1)
+        if code[at + 2]:
+            first = second = first + second
+        store(steps, row, first)
+        store(steps, row + 1, second)
+        at, row = at + 3, row + 2
+    return Emissions(steps, programs.code, at)

@@ -7,12 +7,17 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.gene_drop import Drop, drop_genes
 from scanner.inheritance.jit import inline, lean_kernel, lean_routine
-from scanner.inheritance.lane_emission import Programs, Scratch, component, run_program
-from scanner.inheritance.recombination import Sweeps, recombine
+from scanner.inheritance.lane_emission import Emissions, Programs, Scratch, run_program
+from scanner.inheritance.lane_step import Layout, backward, forward
+from scanner.inheritance.recombination import Sweeps
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, Vector, absolute, load, select, set_flush_to_zero, splat, store
 
 _SEGMENT_BYTES = 256 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
+
+# Emissions are stored for the backward pass in small families, and in middling ones whose records stay in cache.
+_SMALL_STATES, _MIDDLING_STATES, _CACHE_BYTES = 32, 256, 8 << 20
+_ROW_BYTES = 4 * LANES
 _BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
 _MOST_ROUNDING = 5e-4
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -23,87 +28,30 @@ class Route(NamedTuple):
 
     marker: NDArray[np.int64]
     position: NDArray[np.int64]
-    odds: NDArray[np.float32]
+    odds: NDArray[np.float32]  # with a row of zeros for beyond the last locus
 
 
 class Workspace(NamedTuple):
     emission: Scratch
     sums: NDArray[np.float32]  # [table]
-    # Rows of `states` vectors: the backward message; a checkpoint for each segment; then for each locus
-    # of the segment in hand, the forward message and the rescaled emission.
+    # The backward message; a checkpoint for each segment; the checkpoint in use; a record for each locus of a segment.
     messages: NDArray[np.float32]
-    segment: int  # loci
+    layout: Layout
 
 
 @inline
-def _total(x: NDArray[np.float32], row: int, states: int) -> Vector:
-    total = splat(_ZERO)
-    for v in range(states):
-        total += load(x, row + v)
-    return total
+def _copy(x: NDArray[np.float32], source: int, target: int, rows: int) -> None:
+    for row in range(rows):
+        store(x, target + row, load(x, source + row))
 
 
 @inline
-def _forward(
-    route: Route,
-    programs: Programs,
-    family: int,
-    calls: NDArray[np.int16],
-    sweeps: Sweeps,
-    states: int,
-    first: int,
-    before: int,
-    row: int,
-    work: Workspace,
-) -> int:
-    """Fill the segment from locus `first` on, given the message in row `before`; return the row of its last."""
-    x, code, start = work.messages, unwrapped(programs.code), unwrapped(programs.start)
-    walks, products, total = work.emission.walks, work.emission.products, _total(x, before, states)
-    for locus in range(first, min(first + work.segment, len(route.marker))):
-        marker = unwrapped(route.marker)[locus]
-        at = start[family, marker] if marker >= 0 else 0
-        at = run_program(programs, at, max(marker, 0), calls[max(marker, 0)], work.emission)
-        recombine(x, before, row, states, sweeps, unwrapped(route.odds)[locus], row + 2 * states)
-        scale, total = _ONE / total, splat(_ZERO)
-        for v in range(states):
-            emission = component(walks, code[at], code[at + 1]) * (load(products, code[at + 2]) * scale)
-            at += 3
-            message = load(x, row + v) * emission
-            store(x, row + v, message)
-            store(x, row + states + v, emission)
-            total += message
-        before, row = row, row + 2 * states
-    return before
-
-
-@inline
-def _backward(x: NDArray[np.float32], row: int, tables: NDArray[np.float32], sums: NDArray[np.float32]) -> Vector:
-    """Sum the tables[state, table] over the posterior, and return its mass; the backward message takes in the emission.
-
-    Nearly every test needs at most two tables, so those share the sweep that must be made anyway.
-    """
-    tables, states = unwrapped(tables), len(tables)
-    for first in range(2, tables.shape[1], 4):
-        a = b = c = d = splat(_ZERO)
-        for v in range(states):
-            posterior = load(x, row + v) * load(x, v)
-            a += posterior * tables[v, first]
-            b += posterior * tables[v, first + 1]
-            c += posterior * tables[v, first + 2]
-            d += posterior * tables[v, first + 3]
-        for offset, total in enumerate((a, b, c, d)):
-            store(sums, first + offset, total)
-    mass = a = b = splat(_ZERO)
-    for v in range(states):
-        backward = load(x, v)
-        posterior = load(x, row + v) * backward
-        store(x, v, backward * load(x, row + states + v))
-        mass += posterior
-        a += posterior * tables[v, 0]
-        b += posterior * tables[v, 1]
-    store(sums, 0, a)
-    store(sums, 1, b)
-    return mass
+def _emissions(
+    route: Route, programs: Programs, family: int, calls: NDArray[np.uint32], locus: int, scratch: Scratch
+) -> Emissions:
+    marker = unwrapped(route.marker)[locus]
+    at = unwrapped(programs.start)[family, marker] if marker >= 0 else 0
+    return run_program(programs, at, max(marker, 0), calls[max(marker, 0)], scratch)
 
 
 @inline
@@ -127,7 +75,7 @@ def _smooth(
     programs: Programs,
     family: int,
     sweeps: Sweeps,
-    calls: NDArray[np.int16],
+    calls: NDArray[np.uint32],
     tables: NDArray[np.float32],
     slots: NDArray[np.int64],
     work: Workspace,
@@ -138,29 +86,38 @@ def _smooth(
     Both directions use the forward scale, so the posterior's mass stays 1 unless float32 has run out
     of range. Returns the number of loci at which it jumps.
     """
-    x, states, loci = work.messages, len(tables), len(route.marker)
-    segments, jumps, former = (loci + work.segment - 1) // work.segment, splat(_ZERO), splat(_ONE)
+    x, layout, odds = work.messages, work.layout, unwrapped(route.odds)
+    states, loci, jumps, former = layout.states, len(route.marker), splat(_ZERO), splat(_ONE)
+    segments, emissions = (
+        (loci + layout.segment - 1) // layout.segment,
+        Emissions(work.emission.steps, programs.code, 0),
+    )
     for v in range(states):
         store(x, states + v, _ONE)
+    store(x, 2 * states, np.float32(1 / states))
     for visit in range(2 * segments - 1):  # up the segments, then down again
         segment = min(visit, 2 * segments - 2 - visit)
-        first, checkpoint = segment * work.segment, (1 + segment) * states
-        row = _forward(route, programs, family, calls, sweeps, states, first, checkpoint, (1 + segments) * states, work)
+        first, stop = segment * layout.segment, min((segment + 1) * layout.segment, loci)
+        checkpoint, row = states + segment * (states + 1), states + segments * (states + 1)
+        _copy(x, checkpoint, row, states + 1)
+        for locus in range(first, stop):
+            row, emissions = row + layout.record, _emissions(route, programs, family, calls, locus, work.emission)
+            forward(x, layout, row, sweeps, odds[locus], emissions)
         if visit < segments - 1:
-            for v in range(states):
-                store(x, checkpoint + states + v, load(x, row + v))
+            _copy(x, row, checkpoint + states + 1, states + 1)
             continue
         if visit == segments - 1:
-            scale = _ONE / _total(x, row, states)
             for v in range(states):
-                store(x, v, scale)
-        for locus in range(min(first + work.segment, loci) - 1, first - 1, -1):
-            mass, position = _backward(x, row, tables, work.sums), unwrapped(route.position)[locus]
-            recombine(x, 0, 0, states, sweeps, unwrapped(route.odds)[locus], row - 2 * states)
+                store(x, v, load(x, row + states))
+        for locus in range(stop - 1, first - 1, -1):
+            if not layout.keeps_emissions:
+                emissions = _emissions(route, programs, family, calls, locus, work.emission)
+            mass = backward(x, layout, row, sweeps, odds[locus + 1], emissions, tables, work.sums)
             jumps, former = select(absolute(mass - former) < _MOST_ROUNDING, jumps, jumps + _ONE), mass
+            position = unwrapped(route.position)[locus]
             if position >= 0:
                 _tally(work.sums, mass, slots, position, totals)
-            row -= 2 * states
+            row -= layout.record
     return jumps
 
 
@@ -193,12 +150,19 @@ def drop_and_smooth(
     set_flush_to_zero(formerly)
 
 
-def segment_length(states: int, loci: int) -> int:
-    return min(loci, max(1, _SEGMENT_BYTES // (128 * states)))
+def lay_out(states: int, loci: int) -> Layout:
+    """Working emissions out twice halves the traffic with memory, and costs less for each state the more there are."""
+    keeps = states <= (_MIDDLING_STATES if 2 * _ROW_BYTES * states * loci <= _CACHE_BYTES else _SMALL_STATES)
+    record = 1 + states * (1 + keeps)
+    return Layout(states, keeps, record, min(loci, max(1, _SEGMENT_BYTES // (_ROW_BYTES * record))))
 
 
-def lane_tables(tables: NDArray[np.float32]) -> NDArray[np.float32]:
+def message_rows(layout: Layout, loci: int) -> int:
+    return layout.states + -(-loci // layout.segment) * (layout.states + 1) + (1 + layout.segment) * layout.record
+
+
+def lane_tables(tables: NDArray[np.float32], states: int) -> NDArray[np.float32]:
     """From [family, table, state] to the layout that the pass reads."""
-    laid_out = np.zeros((len(tables), tables.shape[2], tables.shape[1] + (2 - tables.shape[1]) % 4), np.float32)
-    laid_out[:, :, : tables.shape[1]] = tables.mT
+    laid_out = np.zeros((len(tables), states, tables.shape[1] + (2 - tables.shape[1]) % 4), np.float32)
+    laid_out[:, :, : tables.shape[1]] = np.tile(tables, states // tables.shape[2]).mT
     return laid_out

@@ -9,7 +9,7 @@ from scanner.inheritance.emission_program import emission_program
 from scanner.inheritance.gene_drop import GeneDrop, padded_frequencies
 from scanner.inheritance.groups import Group, distinct_rows
 from scanner.inheritance.lane_emission import Programs, Scratch
-from scanner.inheritance.lane_pass import Route, Workspace, drop_and_smooth, segment_length
+from scanner.inheritance.lane_pass import Route, Workspace, drop_and_smooth, lay_out, message_rows
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.plan import Plan
 from scanner.inheritance.tables import GroupTables
@@ -49,7 +49,7 @@ class Lanes:
 
     def __init__(self, loci: Loci, drop: GeneDrop, library: ProgramLibrary) -> None:
         self._genotypes, self._drop, self._library = loci.chromosome.genotypes, drop, library
-        self._route = Route(loci.marker, loci.position, loci.odds.astype(np.float32))
+        self._route = Route(loci.marker, loci.position, np.pad(loci.odds, [(0, 1), (0, 0)]).astype(np.float32))
         frequencies = padded_frequencies(loci.chromosome)
         self._frequencies, self._boost = frequencies.astype(np.float32), boosts(frequencies)
         self._linked: dict[Group, _Linked] = {}
@@ -62,7 +62,7 @@ class Lanes:
             # Loci without a marker run the first program, in which nobody is typed.
             programs = [self._library(group.plan, typed) for typed in (np.zeros_like(patterns[0]), *patterns)]
             start = np.cumsum([len(program) for program in programs])[which]
-            linked = _Linked(np.concatenate(programs), start, np.max([p[:4] for p in programs], axis=0).tolist())
+            linked = _Linked(np.concatenate(programs), start, np.max([p[:2] for p in programs], axis=0).tolist())
             if self._room > 0:
                 self._linked[group], self._room = linked, self._room - linked.code.nbytes - start.nbytes
         return linked
@@ -77,18 +77,16 @@ class Lanes:
     def add(self, tables: GroupTables, first: int, totals: NDArray[np.float32], jumps: NDArray[np.float32]) -> None:
         """Add a group's terms to totals[batch, slot, position, lane], for the replicates from `first` on."""
         group, length = tables.group, len(self._route.marker)
-        code, start, (factors, walks, components, products) = self._link(group)
+        code, start, (factors, joins) = self._link(group)
         scratch = Scratch(
-            self._rows("alleles", 2 + 2 * factors, np.uint32),
-            self._rows("walks", 2 + 2 * (factors + walks)),
-            self._rows("products", 1 + components + products),
+            self._rows("alleles", 2 + 2 * factors, np.uint32), self._rows("steps", 2 + 2 * (factors + joins))
         )
-        segment = segment_length(group.plan.states, length)
-        messages = self._rows("messages", (1 + -(-length // segment) + 2 * segment) * group.plan.states)
+        layout, sweeps = lay_out(group.plan.lane_states, length), group.plan.lane_sweeps
+        messages = self._rows("messages", message_rows(layout, length))
         for families, values in tables.for_lanes():
-            work = Workspace(scratch, self._rows("sums", values.shape[2]), messages, segment)
+            work = Workspace(scratch, self._rows("sums", values.shape[2]), messages, layout)
             programs = Programs(
                 code, np.ascontiguousarray(start[families]), group.members, self._frequencies, self._boost
             )
             drop, slots = self._drop.through(group, families), tables.slots[families]
-            drop_and_smooth(drop, first, self._route, programs, group.plan.sweeps, values, slots, work, totals, jumps)
+            drop_and_smooth(drop, first, self._route, programs, sweeps, values, slots, work, totals, jumps)

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.inheritance.recombination import Sweeps, plan_sweeps
+from scanner.inheritance.jit import inline
+from scanner.inheritance.recombination import Sweeps, plan_lane_sweeps, plan_sweeps
+from scanner.inheritance.unwrapped import unwrapped
 from scanner.study.pedigree import MALE, NOBODY, Pedigree
 
 NO_MEIOSIS = -1
@@ -45,6 +47,13 @@ class Routing(NamedTuple):
 
     origin: NDArray[np.int64]
     bit: NDArray[np.int64]
+
+
+@inline
+def route_genes(routing: Routing, state: int, first_slot: int, genes: NDArray[np.int64]) -> None:
+    origin, bit, genes = unwrapped(routing.origin), unwrapped(routing.bit), unwrapped(genes)
+    for slot in range(first_slot, len(genes)):
+        genes[slot] = slot if origin[slot] < 0 else genes[origin[slot] + ((state & bit[slot]) != 0)]
 
 
 class Halves(NamedTuple):
@@ -85,6 +94,7 @@ class Plan:
                 flips = masks if held is None else [*masks, sum(masks)]
                 self._meioses.update((mask, int(meiosis[free[0]])) for mask in flips)
         self.states = 1 << self.bits
+        self.lane_states = max(self.states, 4)  # the lane pass takes four at a time; spare bits change nothing
 
     @cached_property
     def routing(self) -> Routing:
@@ -92,8 +102,8 @@ class Plan:
         return Routing(self.descent.origin, np.where(self._bit_number < 0, 0, 1 << (self._bit_number % 62)))
 
     @cached_property
-    def sweeps(self) -> Sweeps:
-        return plan_sweeps(self._meioses)
+    def lane_sweeps(self) -> Sweeps:
+        return plan_lane_sweeps(self._meioses)
 
     @cached_property
     def halves(self) -> Halves:

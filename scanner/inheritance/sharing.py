@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.inheritance.emission_program import route_genes
 from scanner.inheritance.jit import inline, lean_routine
-from scanner.inheritance.plan import Plan, Routing
+from scanner.inheritance.plan import Plan, Routing, route_genes
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, aligned, load, select, splat, store
 

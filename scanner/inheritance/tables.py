@@ -78,7 +78,7 @@ class GroupTables:
 
     def _build_for_lanes(self, families: Some) -> NDArray[np.float32]:
         blocks = [self._tables(block, families) for block in self._terms]
-        return lane_tables(np.concatenate(blocks, axis=1, dtype=np.float32))
+        return lane_tables(np.concatenate(blocks, axis=1, dtype=np.float32), self.group.plan.lane_states)
 
     @cached_property
     def _kept_for_lanes(self) -> NDArray[np.float32]:

@@ -2,6 +2,8 @@
 
 Vectors hold float32, float64, uint32 or booleans, and take Python's operators; a scalar operand is
 broadcast. `load` and `store` see any contiguous array as rows of 16, and check no bounds.
+`load_at` and `store_at` take the offset of a row's first number instead, which saves a shift at
+each access where offsets can be worked out beforehand.
 """
 
 import operator
@@ -98,37 +100,39 @@ for _symbol, _operation in {"==": operator.eq, "<": operator.lt, ">": operator.g
     _define([_operation], _comparison(_symbol), compares=True)
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, stride: int) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, values[0]).data
-    rows = builder.bitcast(data, ir.VectorType(context.get_data_type(array.dtype), LANES).as_pointer())
-    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    first = builder.gep(data, [builder.mul(index, index.type(stride))])
+    return builder.bitcast(first, ir.VectorType(context.get_data_type(array.dtype), LANES).as_pointer())
 
 
-@intrinsic
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """Row `row` of an array; int16 widens to uint32."""
-    narrow = array.dtype == types.int16
-
+def _loader(stride: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = builder.load(_row_pointer(context, builder, signature, values), align=1)
-        return builder.zext(value, ir.VectorType(_I32, LANES)) if narrow else value
+        return builder.load(_pointer(context, builder, signature, values, stride), align=1)
 
-    return VectorType(types.uint32 if narrow else array.dtype)(array, row), emit
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        return VectorType(array.dtype)(array, index), emit
+
+    return intrinsic(load)
 
 
-@intrinsic
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    narrow = array.dtype == types.int16
-    wanted = VectorType(types.uint32 if narrow else array.dtype)
+def _storer(stride: int) -> Any:
+    def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+        wanted = VectorType(array.dtype)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _broadcast(context, builder, values[2], value, wanted)
-        if narrow:
-            vector = builder.trunc(vector, ir.VectorType(ir.IntType(16), LANES))
-        builder.store(vector, _row_pointer(context, builder, signature, values), align=1)
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = _broadcast(context, builder, values[2], value, wanted)
+            builder.store(vector, _pointer(context, builder, signature, values, stride), align=1)
 
-    return (types.void(array, row, value), emit) if _common_type(value, wanted) else None
+        return (types.void(array, index, value), emit) if _common_type(value, wanted) else None
+
+    return intrinsic(store)
+
+
+load, store = _loader(LANES), _storer(LANES)
+load_at, store_at = _loader(1), _storer(1)
 
 
 @intrinsic
@@ -136,7 +140,7 @@ def prefetch(typing: Any, array: Any, row: Any) -> Any:
     """Start bringing a row of float32 into the second-level cache. A row out of bounds does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_row_pointer(context, builder, signature, values), cgutils.voidptr_t)
+        address = builder.bitcast(_pointer(context, builder, signature, values, LANES), cgutils.voidptr_t)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
 
     return types.void(array, row), emit

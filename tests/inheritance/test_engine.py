@@ -78,6 +78,8 @@ def small_study(seed):
 def test_both_passes_agree_with_brute_force(seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(engine, "_TABLE_BYTES", 0)
+    if seed % 5 < 2:
+        monkeypatch.setattr(lane_pass, "_MIDDLING_STATES", 0)  # emissions are worked out twice
     study = small_study(seed)
     loci = plan_loci(study.chromosomes[0], **[{}, {"steps": 1}, {"grid": 5.0}, {"start": 20.0}][seed // 2 % 4])
     product, order = sharing_engine(study)
