@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.inheritance.jit import lean_kernel, lean_routine
+from scanner.inheritance.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.terms import Totals
 from scanner.inheritance.vector import LANES, aligned, store
 from scanner.linkage.component_likelihood import Units, Work, evaluate
 
 _MOST_EVALUATIONS = 200
+_RUN_NUMBERS = 1 << 18  # of sharing, copied out for one call
 _SAME_HILL = 0.05  # a search this near an earlier maximum in every parameter ends
 _FAR = 10.0  # the promise of a step after which scoring still does better than Newton
 _CONVERGED = 1e-9  # twice the gain in log likelihood that a further step promises
@@ -26,6 +27,21 @@ class Fit(NamedTuple):
     robust_variance: NDArray[np.float64]
     parameters: NDArray[np.float64]  # [θ then β, ...]
     by_unit: NDArray[np.float64]  # [unit, ...] log likelihoods, if asked for
+
+
+class _Search(NamedTuple):
+    """Where each lane's search stands. Arrays are over [..., lane]."""
+
+    locus: NDArray[np.int64]
+    start: NDArray[np.int64]
+    evaluations_left: NDArray[np.int64]  # 0 once the search has ended
+    best: NDArray[np.float64]  # [parameter]
+    likelihood: NDArray[np.float64]  # at the best point
+    step: NDArray[np.float64]  # [parameter]
+    promise: NDArray[np.float64]  # of the whole step
+    length: NDArray[np.float64]  # the share of the step that is being tried
+    tried: NDArray[np.float64]  # the likelihood there
+    system: NDArray[np.float64]  # [parameter + 1, parameter], for one lane's equations
 
 
 @lean_routine
@@ -56,45 +72,45 @@ def _solve(curvature: NDArray[np.float64], lane: int, pinned: int, system: NDArr
     return True
 
 
-@lean_routine
-def _plan_step(floor: NDArray[np.float64], held: int, work: Work, lane: int, is_far: bool) -> float:
+@inline
+def _plan_step(floor: NDArray[np.float64], held: int, work: Work, search: _Search, lane: int) -> float:
     """Newton's step from the best point, or Fisher's if far off or not concave. Returns its promise."""
-    size, pinned, kind = len(work.best), held, int(is_far)
-    x = work.system[size]
+    best, size, pinned, kind = search.best, len(search.best), held, int(search.promise[lane] > _FAR)
+    x = search.system[size]
     for k in range(len(floor)):
-        pinned |= (work.best[k, lane] <= floor[k] and work.score[k, lane] <= 0) << k
+        pinned |= (best[k, lane] <= floor[k] and work.score[k, lane] <= 0) << k
     while True:
         for i in range(size):
             x[i] = work.score[i, lane]
-        if not _solve(work.curvature[kind], lane, pinned, work.system):
+        if not _solve(work.curvature[kind], lane, pinned, search.system):
             if kind == 1:
                 return np.nan
             kind = 1
             continue
         before = pinned
         for k in range(len(floor)):
-            pinned |= (work.best[k, lane] <= floor[k] and x[k] < 0) << k
+            pinned |= (best[k, lane] <= floor[k] and x[k] < 0) << k
         if pinned == before:
             break
     promise, length = 0.0, 1.0
     for i in range(size):
-        work.step[i, lane] = x[i]
+        search.step[i, lane] = x[i]
         promise += x[i] * work.score[i, lane]
         if i < len(floor) and x[i] < 0:
-            length = min(length, (floor[i] - work.best[i, lane]) / x[i])
-    work.progress[2, lane] = length
+            length = min(length, (floor[i] - best[i, lane]) / x[i])
+    search.length[lane] = length
     return promise
 
 
-@lean_routine
-def _record(work: Work, lane: int, components: int, out: NDArray[np.float64]) -> None:
-    """Write one lane's column of the results."""
-    size = len(work.best)
-    x = work.system[size]
+@inline
+def _record(work: Work, search: _Search, lane: int, components: int, out: NDArray[np.float64]) -> None:
+    """Write one locus's results."""
+    size = len(search.best)
+    x = search.system[size]
     for i in range(size):
-        out[3 + i], x[i] = work.best[i, lane], i == 0
-    out[0], out[1], out[2] = work.progress[0, lane], np.nan, np.nan
-    if _solve(work.curvature[1], lane, 0, work.system):
+        out[3 + i], x[i] = search.best[i, lane], i == 0
+    out[0], out[1], out[2] = search.likelihood[lane], np.nan, np.nan
+    if _solve(work.curvature[1], lane, 0, search.system):
         out[1], out[2] = x[0], 0
         for i in range(components):
             for j in range(components):
@@ -103,69 +119,101 @@ def _record(work: Work, lane: int, components: int, out: NDArray[np.float64]) ->
         out[3 + size + unit] = work.by_unit[unit, lane]
 
 
-@lean_kernel
-def _maximise(units: Units, start: NDArray[np.float64], held: int, work: Work, out: NDArray[np.float64]) -> None:
-    """Each lane goes its own way, so that a result does not depend on its neighbours.
+@inline
+def _advance(
+    floor: NDArray[np.float64], held: int, work: Work, search: _Search, lane: int, out: NDArray[np.float64]
+) -> bool:
+    """Take a lane's trial point or halve its step, and set the next. False if its search ends.
 
-    out[lane, result] is NaN, or holds an earlier maximum, which only a higher one replaces.
+    out[result] is NaN, or holds an earlier maximum, which only a higher one replaces.
     """
-    likelihood, promise, length, is_done = work.progress[0], work.progress[1], work.progress[2], work.progress[3]
-    for i in range(len(start)):
-        store(work.trial, i, start[i])
-    store(work.progress, 0, -np.inf)
-    for row in range(1, 4):
-        store(work.progress, row, 2 * _FAR if row == 1 else 0.0)
-    for _ in range(_MOST_EVALUATIONS):
-        store(work.progress, 4, evaluate(units, work))
+    likelihood, promise, length, is_new = search.likelihood, search.promise, search.length, False
+    if search.tried[lane] >= likelihood[lane] + 0.05 * length[lane] * promise[lane] - 1e-10:
+        likelihood[lane] = search.tried[lane]
+        for i in range(len(search.best)):
+            search.best[i, lane] = work.trial[i, lane]
+        promise[lane] = _plan_step(floor, held, work, search, lane)
+        if promise[lane] < _CONVERGED and not likelihood[lane] < out[0] + 1e-7:
+            _record(work, search, lane, len(floor), out)
+        if not promise[lane] >= _CONVERGED:
+            return False
+    else:
+        length[lane] /= 2
+        if length[lane] == 0:
+            return False
+    for i in range(len(search.best)):
+        value = search.best[i, lane] + length[lane] * search.step[i, lane]
+        work.trial[i, lane] = floor[i] if i < len(floor) and value < floor[i] + 1e-12 else value
+        is_new |= not abs(value - out[3 + i]) < _SAME_HILL
+    return is_new
+
+
+@lean_kernel
+def _maximise(
+    units: Units,
+    sharing: NDArray[np.float64],
+    starts: NDArray[np.float64],
+    held: int,
+    work: Work,
+    search: _Search,
+    out: NDArray[np.float64],
+) -> None:
+    """From sharing[locus, slot], fill out[locus, result]. There are loci enough for all lanes.
+
+    Searches differ in length, so a lane that has ended one begins the next without waiting for its
+    neighbours. No result depends on which lane found it.
+    """
+    left, waiting = search.evaluations_left, 0
+    for lane in range(LANES):
+        left[lane], search.start[lane] = 0, len(starts)
+    while True:
         running = 0
         for lane in range(LANES):
-            if is_done[lane]:
-                continue
-            if work.progress[4, lane] >= likelihood[lane] + 0.05 * length[lane] * promise[lane] - 1e-10:
-                likelihood[lane] = work.progress[4, lane]
-                for i in range(len(start)):
-                    work.best[i, lane] = work.trial[i, lane]
-                promise[lane] = _plan_step(units.floor, held, work, lane, promise[lane] > _FAR)
-                if promise[lane] < _CONVERGED and not likelihood[lane] < out[lane, 0] + 1e-7:
-                    _record(work, lane, len(units.floor), out[lane])
-                is_done[lane] = not promise[lane] >= _CONVERGED
-            else:
-                length[lane] /= 2
-                is_done[lane] = length[lane] == 0
-            if not is_done[lane]:
-                is_new = False
-                for i in range(len(start)):
-                    value = work.best[i, lane] + length[lane] * work.step[i, lane]
-                    on_floor = i < len(units.floor) and value < units.floor[i] + 1e-12
-                    work.trial[i, lane] = units.floor[i] if on_floor else value
-                    is_new |= not abs(value - out[lane, 3 + i]) < _SAME_HILL
-                is_done[lane] = not is_new
-                running += is_new
+            if not left[lane] and search.start[lane] == len(starts) and waiting < len(out):
+                search.locus[lane], search.start[lane] = waiting, 0
+                for slot in range(sharing.shape[1]):
+                    work.sharing[slot, lane] = sharing[waiting, slot]
+                waiting += 1
+            if not left[lane] and search.start[lane] < len(starts):
+                for i in range(starts.shape[1]):
+                    work.trial[i, lane] = starts[search.start[lane], i]
+                search.likelihood[lane], search.promise[lane], search.length[lane] = -np.inf, 2 * _FAR, 0.0
+                left[lane], search.start[lane] = _MOST_EVALUATIONS, search.start[lane] + 1
+            running += left[lane]
         if not running:
             return
+        store(search.tried, 0, evaluate(units, work))
+        for lane in range(LANES):
+            if left[lane]:
+                goes_on = _advance(units.floor, held, work, search, lane, out[search.locus[lane]])
+                left[lane] = left[lane] - 1 if goes_on else 0
+
+
+def _rows(*shape: int) -> NDArray[np.float64]:
+    return aligned(shape, np.float64)
 
 
 def _new_work(units: Units, parameters: int, slots: int, kept: int) -> Work:
-    def rows(*shape: int) -> NDArray[np.float64]:
-        return aligned(shape, np.float64)
-
     components, size = len(units.floor), int(units.sizes.max())
     return Work(
-        sharing=rows(slots),
-        trial=rows(parameters),
-        matrices=rows(components * size**2),
-        inverse=rows(size**2 + size),
-        turned=rows(components * size**2),
-        vectors=rows((2 + 2 * components) * size),
-        own=rows(components),
-        score=rows(parameters),
-        curvature=rows(3, parameters, parameters),
-        by_unit=rows(kept),
-        best=rows(parameters),
-        step=rows(parameters),
-        progress=rows(5),
-        system=np.empty((parameters + 1, parameters)),
+        sharing=_rows(slots),
+        trial=_rows(parameters),
+        matrices=_rows(components * size**2),
+        inverse=_rows(size**2 + size),
+        turned=_rows(components * size**2),
+        vectors=_rows((2 + 2 * components) * size),
+        own=_rows(components),
+        score=_rows(parameters),
+        curvature=_rows(3, parameters, parameters),
+        by_unit=_rows(kept),
     )
+
+
+def _new_search(parameters: int) -> _Search:
+    locus, start, left = np.zeros((3, LANES), np.int64)
+    likelihood, promise, length, tried = _rows(4)
+    (best, step), system = _rows(2, parameters), np.empty((parameters + 1, parameters))
+    return _Search(locus, start, left, best, likelihood, step, promise, length, tried, system)
 
 
 def fit_components(
@@ -173,11 +221,15 @@ def fit_components(
 ) -> Fit:
     """The highest maximum reached from any of `starts`, with the first `held` components staying as they are."""
     parameters, slots, kept = len(starts[0]), int(units.slots.max()) + 1, len(units.sizes) * by_unit
-    work, (batches, _, rows, _) = _new_work(units, parameters, slots, kept), totals.values.shape
-    out = np.full((batches, rows, LANES, 3 + parameters + kept), np.nan)
-    for batch, row in np.ndindex(batches, rows):
-        work.sharing[:] = totals.values[batch, totals.first : totals.first + slots, row]
-        for start in starts:
-            _maximise(units, start, (1 << held) - 1, work, out[batch, row])
-    out = np.moveaxis(out, -1, 0)
+    work, search = _new_work(units, parameters, slots, kept), _new_search(parameters)
+    batches, _, rows, _ = totals.values.shape
+    out = np.full((batches * rows * LANES, 3 + parameters + kept), np.nan)
+    at_once = max(8, _RUN_NUMBERS // (LANES * max(slots, 1)))
+    for first in range(0, batches * rows, at_once):
+        run = np.arange(first, min(first + at_once, batches * rows))
+        sharing = totals.values[run // rows, totals.first : totals.first + slots, run % rows].mT
+        sharing = np.ascontiguousarray(sharing, np.float64).reshape(len(run) * LANES, slots)
+        own = out[first * LANES : (first + at_once) * LANES]
+        _maximise(units, sharing, np.array(starts), (1 << held) - 1, work, search, own)
+    out = out.T.reshape(-1, batches, rows, LANES)
     return Fit(out[0], out[1], out[2], out[3 : 3 + parameters], out[3 + parameters :])

@@ -38,11 +38,6 @@ class Work(NamedTuple):
     score: NDArray[np.float64]  # [parameter], summed over units like the rest
     curvature: NDArray[np.float64]  # [(observed, expected, Σ own × own), parameter, parameter]
     by_unit: NDArray[np.float64]
-    # By lane: the best point so far and the step from it; then log likelihood, promised gain, step length and state.
-    best: NDArray[np.float64]
-    step: NDArray[np.float64]
-    progress: NDArray[np.float64]
-    system: NDArray[np.float64]  # plain [parameter + 2, parameter + 1], for one lane's equations
 
 
 @inline
