@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from scanner.study.exact_tests import log_weights, two_sided_p
+
 
 def exact_p(first_homozygotes: int, heterozygotes: int, second_homozygotes: int) -> float:
     """Given the two allele counts, the probability of all genotype counts no likelier than these."""
@@ -21,11 +23,7 @@ def exact_p(first_homozygotes: int, heterozygotes: int, second_homozygotes: int)
     homozygotes = np.arange(first, last, dtype=float)
     mixed = rare - 2 * homozygotes
     log_ratios = np.log(mixed * (mixed - 1) / (2 * (homozygotes + 1) * (common - mixed + 2)))
-    # Summing outward from the centre keeps rounding small where the mass lies.
-    below, above = log_ratios[: centre - first], log_ratios[centre - first :]
-    logs = np.concatenate([-np.cumsum(below[::-1])[::-1], [0.0], np.cumsum(above)])
-    weights = np.exp(logs)
-    return min(float(weights[logs <= logs[observed - first] + 1e-10].sum() / weights.sum()), 1.0)
+    return two_sided_p(log_weights(log_ratios, centre - first), observed - first)
 
 
 def observed_and_expected(counts: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanner.errors import InputError
+from scanner.study.exact_tests import log_weights, two_sided_p
 from scanner.utilities import checks
 from scanner.utilities.contingency import independence
 from scanner.utilities.haplotypes import disequilibrium
@@ -127,9 +128,8 @@ def _fisher(a: int, b: int, c: int, d: int) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
     k = np.arange(first, last, dtype=float)
     steps = np.log((row - k) * (column - k) / ((k + 1) * (d - a + k + 1)))
-    logs = np.concatenate([-np.cumsum(steps[: centre - first][::-1])[::-1], [0.0], np.cumsum(steps[centre - first :])])
-    weights, seen = np.exp(logs), a - first
+    logs, seen = log_weights(steps, centre - first), a - first
+    weights = np.exp(logs)
     upper = weights[seen:].sum()
-    tails = upper, upper - weights[seen] / 2, weights[logs <= logs[seen] + 1e-10].sum()
-    one_sided, mid, two_sided = (min(float(tail / weights.sum()), 1.0) for tail in tails)
-    return one_sided, mid, two_sided
+    one_sided, mid = (min(float(tail / weights.sum()), 1.0) for tail in (upper, upper - weights[seen] / 2))
+    return one_sided, mid, two_sided_p(logs, seen)
