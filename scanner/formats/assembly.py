@@ -13,6 +13,7 @@ from scanner.study.findings import Finding
 from scanner.study.map_functions import haldane_cm, kosambi_theta
 from scanner.study.wording import listing
 
+KOSAMBI_NOTE = Finding("kosambi-map", "The map is Kosambi's. Positions are converted to Haldane cM.")
 _Entry = tuple[Marker, NDArray[np.int16]]
 
 

@@ -1,6 +1,6 @@
 """Allele frequencies: from MERLIN's frequency file, or counted."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -58,6 +58,14 @@ def allele_counts(calls: NDArray[np.int16], alleles: int, haploid: NDArray[np.bo
     return counts[1:]
 
 
+def frequency_table(markers: Sequence[Mapping[str, float]]) -> tuple[tuple[tuple[str, ...], ...], NDArray[np.float64]]:
+    """A Chromosome's alleles and frequencies, from each marker's weights by allele."""
+    table = np.zeros((len(markers), max(map(len, markers))))
+    for row, weights in zip(table, markers, strict=True):
+        row[: len(weights)] = list(weights.values())
+    return tuple(map(tuple, markers)), table / table.sum(axis=1, keepdims=True)
+
+
 @dataclass
 class FrequencyRule:
     """Gives every marker its frequencies as --freq asks, and remembers where it could not."""
@@ -90,10 +98,7 @@ class FrequencyRule:
             self._of_marker(marker, calls, males if marker.locus.x_linked else None)
             for marker, calls in zip(block.markers, block.calls, strict=True)
         ]
-        frequencies = np.zeros((len(results), max(map(len, results))))
-        for row, result in zip(frequencies, results, strict=True):
-            row[: len(result)] = list(result.values())
-        return tuple(map(tuple, results)), frequencies / frequencies.sum(axis=1, keepdims=True)
+        return frequency_table(results)
 
     def _of_marker(
         self, marker: Marker, calls: NDArray[np.int16], haploid: NDArray[np.bool_] | None

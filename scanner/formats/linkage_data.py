@@ -113,7 +113,9 @@ def read_linkage_data(path: Path) -> LinkageData:
         if kind not in _DEFAULT_NAMES:
             raise lines.place.error(f"Locus {number} has type {kind}.", "Give markers as numbered alleles, type 3.")
         plain = _DEFAULT_NAMES[kind]
-        locus = LinkageLocus(kind, lines.name() or (f"{plain}{number}" if plain in names or kind == 3 else plain))
+        locus = LinkageLocus(
+            kind, lines.name() or (f"{plain}{number}" if plain in names or kind == NUMBERED_ALLELES else plain)
+        )
         if locus.name in names:
             raise lines.place.error(f"Two loci are named {locus.name}.", "Rename one.")
         names.add(locus.name)

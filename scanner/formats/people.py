@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scanner.formats.values import MISSING_WORDS, Place, loosely
 from scanner.study.findings import Finding
 from scanner.study.pedigree import FEMALE, MALE, NOBODY, UNKNOWN_SEX, Family, Pedigree
-from scanner.study.wording import listing, some
+from scanner.study.rows import are_founders, sexes
+from scanner.study.wording import listing, person_label, some
 
 MAX_PEOPLE = 1_000_000
 MAX_FAMILY_SIZE = 2_000
@@ -44,17 +45,17 @@ class Roster:
 
     @cached_property
     def sex(self) -> NDArray[np.int8]:
-        return np.array([sex for family in self.families for sex in family.pedigree.sex], np.int8)
+        return sexes(self.families)
 
     @cached_property
     def is_founder(self) -> NDArray[np.bool_]:
-        return np.array([father == NOBODY for family in self.families for father in family.pedigree.father])
+        return are_founders(self.families)
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def label(self, person: int) -> str:
-        return "family {} person {}".format(*self.ids[person])
+        return person_label(*self.ids[person])
 
     def spread(self, values: Sequence[float]) -> NDArray[np.float64]:
         """One value for each row of the file, to one for each person."""
@@ -123,7 +124,7 @@ def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -
                 raise Place(file, row.line).error(cause, "Spell one person's ID one way: IDs are text.")
             else:
                 members[parent] = PersonRow(family, parent, "", "", sex)
-                added.without_row.append(f"family {family} person {parent}")
+                added.without_row.append(person_label(family, parent))
 
     lacking: dict[tuple[str, str, str], list[PersonRow]] = defaultdict(list)
     for row in rows:
@@ -142,7 +143,7 @@ def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -
                 while name in members:
                     name += "_"
                 members[name] = PersonRow(family, name, "", "", sex)
-                added.unnamed.append(f"family {family} person {name}")
+                added.unnamed.append(person_label(family, name))
                 for child in children:
                     setattr(child, role, name)
 
@@ -189,12 +190,12 @@ def _family(members: dict[str, PersonRow], file: Path) -> Family:
         if row.twins and row.father:
             sets[row.twins, row.father, row.mother].append(row)
     for twins in sets.values():
-        sexes = {row.sex for row in twins} - {UNKNOWN_SEX}
-        if len(sexes) > 1:
+        stated = {row.sex for row in twins} - {UNKNOWN_SEX}
+        if len(stated) > 1:
             cause = f"Identical twins {some(row.name for row in twins)} of family {twins[0].family} differ in sex."
             raise Place(file, twins[-1].line).error(cause, "Correct the sex or the zygosity.")
         for row in twins:
-            row.sex = max(sexes, default=UNKNOWN_SEX)
+            row.sex = max(stated, default=UNKNOWN_SEX)
         for row in twins[1:]:
             twin[index[row.name]] = index[twins[0].name]
     pedigree = Pedigree(

@@ -1,7 +1,7 @@
 """Files to a Study."""
 
 from scanner.errors import InputError
-from scanner.formats.assembly import by_chromosome, haldane_positions
+from scanner.formats.assembly import KOSAMBI_NOTE, by_chromosome, haldane_positions
 from scanner.formats.frequencies import FrequencyRule
 from scanner.formats.linkage import read_linkage
 from scanner.formats.linkage_data import is_linkage_data
@@ -43,7 +43,7 @@ def read_study(inputs: InputOptions, sieve: Sieve | None = None) -> Study:
             Chromosome(locus.chromosome, names, average, female, male, *rule.apply(block), block.calls, locus.x_linked)
         )
     if source.kosambi:
-        findings.append(Finding("kosambi-map", "The map is Kosambi's. Positions are converted to Haldane cM."))
+        findings.append(KOSAMBI_NOTE)
     findings += rule.findings()
     traits, affections = phenotypes.traits, phenotypes.affections
     return Study(families, tuple(chromosomes), traits, affections, phenotypes.covariates, models, tuple(findings))

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scanner.errors import InputError
-from scanner.formats.text import open_bytes, read_lines
+from scanner.formats.text import XLS_MAGIC, XLSX_MAGIC, open_bytes, read_lines
 from scanner.formats.values import Place, as_number
 from scanner.study.wording import some
 
@@ -37,9 +37,9 @@ class Table(NamedTuple):
 def read_table(path: Path) -> Table:
     with open_bytes(path) as raw:
         start = raw.read(4)
-    if start == b"\xd0\xcf\x11\xe0":
+    if start == XLS_MAGIC:
         raise Place(path).error("This is an old or an encrypted Excel workbook.", "Save it as plain xlsx or CSV.")
-    if start == b"PK\x03\x04":
+    if start == XLSX_MAGIC:
         return Table(_filled(_workbook_rows(path)), _WORKBOOK)
     separator = _separator([line for _, line in itertools.islice(read_lines(path), 50)])
     return Table(_filled(_text_rows(path, separator)), separator)

@@ -14,6 +14,7 @@ from typing import BinaryIO, cast
 from scanner.errors import InputError
 
 MAX_LINE_CHARACTERS = 64_000_000
+XLSX_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # any zip archive has the first
 _FORMULA_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL|SPILL)!)(\s|$)")
 _WINDOWS = "scanner-windows-1252"
 
@@ -42,7 +43,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
 
 
 def _encoding(start: bytes, path: Path) -> str:
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if start.startswith((XLSX_MAGIC, XLS_MAGIC)):
         raise InputError("This is a workbook or a zip archive.", mend="Save it as text.", file=path)
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"

@@ -15,14 +15,19 @@ from scanner.quality.trimming import Piece, trimmed, without_idle_founders
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Family, Pedigree
 from scanner.study.study import Study
-from scanner.study.wording import capped, counted, listing, some
+from scanner.study.wording import capped, counted, listing, person_label, some
 
 # How much a person matters in splitting, beside one who is typed and affected or measured.
 _UNAFFECTED, _NO_TRAIT, _UNTYPED = 0.3, 0.1, 0.3
 
 
+def _only_x(study: Study) -> bool:
+    """Whether bits are counted as on X, where they are fewer."""
+    return all(chromosome.x_linked for chromosome in study.chromosomes)
+
+
 def piece_bits(study: Study, family: Family) -> list[int]:
-    x_linked = all(chromosome.x_linked for chromosome in study.chromosomes)
+    x_linked = _only_x(study)
     return [family.pedigree.subset(piece).bits(x_linked) for piece in family.analysed()]
 
 
@@ -46,7 +51,7 @@ def with_pieces(
     study: Study, typed: NDArray[np.bool_], cleaning: CleaningOptions, traits: Sequence[str], keep_everyone: bool
 ) -> tuple[Study, list[Finding]]:
     """Set `Family.pieces`, leaving a family too large if it may not be split."""
-    x_linked = all(chromosome.x_linked for chromosome in study.chromosomes)
+    x_linked = _only_x(study)
     piece_limit = min(cleaning.split_bits, cleaning.max_bits)
     by_trait = _trait_weights(study, traits)
     weights = np.where(typed, np.maximum(by_trait, _NO_TRAIT), _UNTYPED * by_trait)
@@ -64,23 +69,15 @@ def with_pieces(
             for part in trimmed(pedigree, needed)
         ]
         kept = {person for part in parts for person in part}
-        dropped += [f"family {family.name} person {name}" for i, name in enumerate(family.people) if i not in kept]
+        dropped += [person_label(family.name, name) for i, name in enumerate(family.people) if i not in kept]
         divided += [family.name] if len(parts) > 1 else []
         pieces = []
         for part in parts:
             if pedigree.subset(part).bits(x_linked) > cleaning.max_bits and cleaning.large_families == "split":
                 cut = split(pedigree, part, weights[rows], piece_limit, x_linked)
                 cut = [piece for piece in cut if _typed_core(family, piece, typed[rows]).bits()]
-                losses.append(
-                    _loss(
-                        family,
-                        part,
-                        cut,
-                        by_trait[rows] if by_trait[rows].any() else weights[rows],
-                        typed[rows],
-                        x_linked,
-                    )
-                )
+                counting = by_trait[rows] if by_trait[rows].any() else weights[rows]
+                losses.append(_loss(family, part, cut, counting, typed[rows], x_linked))
                 pieces += cut
             else:
                 pieces.append(part)

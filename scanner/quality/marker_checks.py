@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.formats.markers import is_called
+from scanner.inheritance.loci import SMALLEST_GAP_CM
 from scanner.quality.samples import person_labels, unrelated_people
 from scanner.study.findings import Finding
 from scanner.study.pedigree import FEMALE
@@ -15,7 +16,6 @@ from scanner.study.wording import counted, listing
 _LOW_CALL_RATE = 0.8
 _MIN_UNRELATED = 20
 _SHORT_MAP_CM = 5
-_SAME_POSITION_CM = 1e-4
 
 
 def call_rate_findings(study: Study, calls: NDArray[np.int64]) -> list[Finding]:
@@ -95,9 +95,9 @@ def _worth_testing(calls: NDArray[np.int16]) -> list[int]:
 def map_findings(study: Study, *, unit_known: bool) -> list[Finding]:
     together = []
     for chromosome in study.chromosomes:
-        for i in np.flatnonzero(np.diff(chromosome.position_cm) < _SAME_POSITION_CM * (1 - 1e-6)):
+        for i in np.flatnonzero(np.diff(chromosome.position_cm) < SMALLEST_GAP_CM * (1 - 1e-6)):
             together.append(f"{chromosome.markers[i + 1]} with {chromosome.markers[i]}")
-    text = f"Found {{}} at the same position as another, and kept them {_SAME_POSITION_CM:g} cM apart"
+    text = f"Found {{}} at the same position as another, and kept them {SMALLEST_GAP_CM:g} cM apart"
     findings = listing("markers-at-one-position", together, "marker", text, warn=True)
     longest = max(float(np.ptp(chromosome.position_cm)) for chromosome in study.chromosomes)
     if longest < _SHORT_MAP_CM and any(len(chromosome.markers) > 1 for chromosome in study.chromosomes):

@@ -85,7 +85,7 @@ def _explained_by(
 ) -> NDArray[np.bool_]:
     """[marker, person]: whether the marker is consistent without that person's call, or their twins'."""
     explained = np.zeros(calls.shape[:2], bool)
-    genome = np.array([person if first == NOBODY else first for person, first in enumerate(pedigree.twin)])
+    genome = np.array(pedigree.first_twin)
     for person in np.flatnonzero(is_called(calls).any(axis=0)):
         without = calls.copy()
         without[:, genome == genome[person]] = 0

@@ -1,13 +1,15 @@
 """Who is typed, and who among them can stand for the population."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.formats.markers import is_called
 from scanner.study.pedigree import NOBODY, Family
+from scanner.study.rows import first_rows
 from scanner.study.study import Study
+from scanner.study.wording import person_label
 
 
 def calls_per_person(study: Study) -> NDArray[np.int64]:
@@ -15,20 +17,13 @@ def calls_per_person(study: Study) -> NDArray[np.int64]:
 
 
 def person_labels(study: Study) -> list[str]:
-    return [f"family {family.name} person {person}" for family in study.families for person in family.people]
-
-
-def _with_first_row(families: Sequence[Family]) -> Iterator[tuple[Family, int]]:
-    start = 0
-    for family in families:
-        yield family, start
-        start += len(family.people)
+    return [person_label(family.name, person) for family in study.families for person in family.people]
 
 
 def unrelated_people(families: Sequence[Family], typed: NDArray[np.bool_]) -> NDArray[np.intp]:
     """The typed founders, and for those untyped a descendant who is related to none of the others chosen."""
     chosen = []
-    for family, start in _with_first_row(families):
+    for family, start in zip(families, first_rows(families).tolist(), strict=False):
         pedigree = family.pedigree
         descent: list[int] = []  # each person's founders, as bits
         for person, (father, mother) in enumerate(zip(pedigree.father, pedigree.mother, strict=True)):
@@ -43,7 +38,7 @@ def unrelated_people(families: Sequence[Family], typed: NDArray[np.bool_]) -> ND
 
 def has_untyped_links(families: Sequence[Family], typed: NDArray[np.bool_]) -> bool:
     """Whether any untyped parent leads to typed people by two children. Only then can LD pass for sharing."""
-    for family, start in _with_first_row(families):
+    for family, start in zip(families, first_rows(families).tolist(), strict=False):
         pedigree = family.pedigree
         own = typed[start : start + len(pedigree)]
         children = pedigree.with_ancestors(np.flatnonzero(own).tolist())

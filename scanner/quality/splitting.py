@@ -21,7 +21,7 @@ _GENERATIONS = 6
 
 
 def _kinship(pedigree: Pedigree) -> NDArray[np.float64]:
-    """The engine's function would keep a large table for each of the thousands of pedigrees tried here."""
+    """By person. The engine's works by gene, which is slower, and the pedigrees tried here would flush its cache."""
     table = np.eye(len(pedigree)) / 2
     for child, (father, mother, twin) in enumerate(zip(pedigree.father, pedigree.mother, pedigree.twin, strict=True)):
         if father != NOBODY:

@@ -43,8 +43,8 @@ def _outliers(name: str, values: NDArray[np.float64], labels: list[str]) -> list
     low, median, high = np.quantile(known, [0.1, 0.5, 0.9])
     far = np.abs(values - median) > _OUTLIER_SDS * (high - low) / 2.563
     cases = [f"{labels[row]} ({values[row]:g})" for row in np.flatnonzero(far) if high > low]
-    text = f"{{}} of {name} over {_OUTLIER_SDS} robust SDs from its median"
-    return listing("outliers", cases, "value", f"Found {text}", warn=True)
+    text = f"Found {{}} of {name} over {_OUTLIER_SDS} robust SDs from its median"
+    return listing("outliers", cases, "value", text, warn=True)
 
 
 def _coding_findings(study: Study) -> list[Finding]:

@@ -15,6 +15,7 @@ from scanner.simulation.genome import Qtl
 from scanner.simulation.options import FamilyOptions, TraitOptions
 from scanner.simulation.traits import TraitModel
 from scanner.study.study import Study
+from scanner.study.wording import shortened
 
 _REPLICATES = 1000
 _STEM, _JOB = "study", "job.toml"
@@ -59,11 +60,10 @@ def write_simulated(
     settings: dict[str, Any] = {path.suffix[1:]: path.name for path in merlin_paths(study, folder / _STEM)}
     settings |= _scan_settings(families, trait) | {"replicates": _REPLICATES, "seed": seed, "out": "scan.zarr"}
     truth = f"The QTL is on chromosome {qtl.chromosome} at {qtl.position_cm:g} cM." if trait.qtl_variance else ""
-    printable = "".join(letter if letter.isprintable() else "?" for letter in command)
     comments = textwrap.wrap(
         f"A simulated study: these are no real people. {truth or 'There is no QTL.'} Made by:", 116
     )
-    lines = [f"# {line}" for line in [*comments, f"  {printable}"]]
+    lines = [f"# {line}" for line in [*comments, f"  {shortened(command, len(command))}"]]
     lines += ["", *(f"{name} = {json.dumps(value)}" for name, value in settings.items())]
     try:
         (folder / _JOB).write_text("\n".join(lines) + "\n", encoding="utf-8")

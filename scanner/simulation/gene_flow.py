@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.plan import NO_MEIOSIS, Descent, descent, shape_of
 from scanner.simulation.pedigrees import Template
 from scanner.study.pedigree import Pedigree
+from scanner.study.rows import first_rows
 
 
 class Alike(NamedTuple):
@@ -26,7 +27,7 @@ class Alike(NamedTuple):
 
 
 def gather(templates: Sequence[Template], x_linked: bool) -> list[Alike]:
-    first_row = np.cumsum([0, *(len(template.measured) for template in templates)])
+    first_row = first_rows([template.family for template in templates])
     numbers = defaultdict(list)
     for number, template in enumerate(templates):
         numbers[shape_of(template.family.pedigree, x_linked), template.measured].append(number)

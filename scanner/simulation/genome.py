@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
-from scanner.formats.assembly import by_chromosome, haldane_positions
+from scanner.formats.assembly import KOSAMBI_NOTE, by_chromosome, haldane_positions
 from scanner.formats.chromosome_names import plain_name
-from scanner.formats.frequencies import read_frequency_file
+from scanner.formats.frequencies import frequency_table, read_frequency_file
 from scanner.formats.map_file import read_map_file
-from scanner.formats.markers import MAX_ALLELES, Block, Locus, Marker
+from scanner.formats.markers import MAX_ALLELES, Block, Marker
 from scanner.formats.options import InputOptions
 from scanner.formats.placement import place_by_map
 from scanner.simulation.options import GenomeOptions
@@ -35,21 +35,18 @@ def untyped_chromosome(
     name: str, markers: Sequence[str], positions: NDArray[np.float64], frequencies: Sequence[dict[str, float]]
 ) -> Chromosome:
     """`positions` is [average | female | male, marker]."""
-    table = np.zeros((len(markers), max(map(len, frequencies))))
-    for row, given in zip(table, frequencies, strict=True):
-        row[: len(given)] = list(given.values())
-    table /= table.sum(axis=1, keepdims=True)
+    alleles, table = frequency_table(frequencies)
     average, female, male = positions
-    alleles, nobody = tuple(map(tuple, frequencies)), np.zeros((len(markers), 0, 2), np.int16)
+    nobody = np.zeros((len(markers), 0, 2), np.int16)
     return Chromosome(name, tuple(markers), average, female, male, alleles, table, nobody, x_linked=name == "X")
 
 
 def _mapped(path: Path, findings: list[Finding]) -> list[tuple[str, list[str], NDArray[np.float64]]]:
     names = list(dict.fromkeys(site.name for site in read_map_file(path).sites))
     loci, kosambi = place_by_map(names, path, InputOptions(), findings)
-    markers = [Marker(name, locus, ()) for name, locus in zip(names, loci, strict=True) if isinstance(locus, Locus)]
+    markers = [Marker(name, locus, ()) for name, locus in zip(names, loci, strict=True) if locus]
     if kosambi:
-        findings.append(Finding("kosambi-map", "The map is Kosambi's. Positions are converted to Haldane cM."))
+        findings.append(KOSAMBI_NOTE)
     return [
         (
             block.markers[0].locus.chromosome,

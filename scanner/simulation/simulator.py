@@ -20,7 +20,8 @@ from scanner.simulation.selection import Selection
 from scanner.simulation.traits import Drawn, TraitModel
 from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
-from scanner.study.pedigree import MALE, NOBODY, UNKNOWN_SEX
+from scanner.study.pedigree import MALE, UNKNOWN_SEX
+from scanner.study.rows import are_founders, sexes
 from scanner.study.study import Chromosome, Study
 from scanner.study.wording import listing
 
@@ -47,8 +48,8 @@ class Simulator:
         self.families = tuple(template.family for template in templates)
         self._measured = np.array([flag for template in templates for flag in template.measured])
         self._typed = np.array([flag for template in templates for flag in template.typed])
-        self._founder = np.array([father == NOBODY for family in self.families for father in family.pedigree.father])
-        self._male = np.array([sex == MALE for family in self.families for sex in family.pedigree.sex])
+        self._founder = are_founders(self.families)
+        self._male = sexes(self.families) == MALE
         self._groups = {False: gather(templates, False)}
         rule = partial(Selection, families, self.model) if families.select != "none" else lambda alike: None
         self._by_trait = [(alike, descent(alike.pedigree, False), rule(alike)) for alike in self._gathered(qtl_on_x)]

@@ -120,9 +120,8 @@ class Trials:
     def _new_scan(self, study: Study, numbers: list[int]) -> Scan:
         variants = [self._variants[number] for number in numbers]
         settings = self._design.trial.plain() | {"test": [variant.test for variant in variants]}
-        settings["trait"] = settings["trait"] or list(
-            {"disease" if TESTS[v.test].binary else "trait": 0 for v in variants}
-        )
+        traits = ["disease" if TESTS[variant.test].binary else "trait" for variant in variants]
+        settings["trait"] = settings["trait"] or list(dict.fromkeys(traits))
         if variants[0].normal_scores:
             settings["transform"] = "inverse-normal"
         return Scan(study, PositionOptions(single_point=True), AnalysisOptions.pick(settings))
@@ -187,12 +186,9 @@ class Trials:
         counts = np.zeros((3, len(self._markers), len(self._variants), len(trial.alphas)), np.uint32)
         for number in range(start, stop):
             study = self.study(number)
+            past_mc_studies = trial.mc_studies is not None and number >= trial.mc_studies
             for numbers, scan in self._scans:
-                if (
-                    self._variants[numbers[0]].monte_carlo
-                    and trial.mc_studies is not None
-                    and number >= trial.mc_studies
-                ):
+                if past_mc_studies and self._variants[numbers[0]].monte_carlo:
                     continue
                 p = self._analyse(study, number, numbers, scan)[:, :, None]
                 counts[0][:, numbers] += 1

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Family
+from scanner.study.rows import first_rows, sexes
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +48,11 @@ class Study:
     @cached_property
     def first_row(self) -> NDArray[np.int64]:
         """Where each family starts in the arrays over people, and last the number of people."""
-        return np.cumsum([0, *(len(family.people) for family in self.families)])
+        return first_rows(self.families)
 
     @cached_property
     def sex(self) -> NDArray[np.int8]:
-        return np.array([sex for family in self.families for sex in family.pedigree.sex], np.int8)
+        return sexes(self.families)
 
     @cached_property
     def _typed(self) -> NDArray[np.bool_]:

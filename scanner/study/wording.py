@@ -14,6 +14,10 @@ def counted(number: int, noun: str) -> str:
     return " ".join([f"{number:,}", *adjectives, last if number == 1 else _PLURALS.get(last, last + "s")])
 
 
+def person_label(family: str, person: str) -> str:
+    return f"family {family} person {person}"
+
+
 def some(names: Iterable[object], limit: int = 5) -> str:
     """The first few names, and how many more there are."""
     listed = list(names)
