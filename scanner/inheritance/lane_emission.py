@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.emission_program import CLOSE, EXTEND, OPEN
 from scanner.inheritance.gene_drop import look_up
 from scanner.inheritance.jit import inline
+from scanner.inheritance.support import fits
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, Vector, load, load_at, select, splat, store
 
@@ -64,7 +65,7 @@ def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.uint
         if kind == CLOSE:
             for side in range(2):
                 x, y = load(alleles, gene ^ side), load(alleles, other_gene ^ side)
-                store(steps, row + side, select(((x ^ y) == (a ^ b)) & ((x == a) | (x == b)), splat(boost), _ZERO))
+                store(steps, row + side, select(fits(x, y, a, b), splat(boost), _ZERO))
         elif kind == EXTEND:
             for side in range(2):
                 new, weight = _extend(programs, marker, load(alleles, gene ^ side), a, b)

@@ -11,7 +11,17 @@ from scanner.inheritance.lane_emission import Emissions, Programs, Scratch, run_
 from scanner.inheritance.lane_step import Layout, backward, forward
 from scanner.inheritance.recombination import Sweeps
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import LANES, Vector, absolute, load, select, set_flush_to_zero, splat, store
+from scanner.inheritance.vector import (
+    LANES,
+    Vector,
+    absolute,
+    accumulate,
+    load,
+    select,
+    set_flush_to_zero,
+    splat,
+    store,
+)
 
 _SEGMENT_BYTES = 256 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
 
@@ -62,11 +72,9 @@ def _tally(
     for table in range(len(slots)):
         mean = load(sums, table) * scale
         if slots[table, 0] >= 0:
-            row = slots[table, 0] * totals.shape[1] + position
-            store(totals, row, load(totals, row) + mean)
+            accumulate(totals, slots[table, 0] * totals.shape[1] + position, mean)
         if slots[table, 1] >= 0:
-            row = slots[table, 1] * totals.shape[1] + position
-            store(totals, row, load(totals, row) + mean * mean)
+            accumulate(totals, slots[table, 1] * totals.shape[1] + position, mean * mean)
 
 
 @lean_routine
@@ -146,7 +154,7 @@ def drop_and_smooth(
                 own = _smooth(
                     route, programs, family, sweeps, drop.alleles, tables[family], slots[family], work, totals[batch]
                 )
-                store(jumps, batch, load(jumps, batch) + own)
+                accumulate(jumps, batch, own)
     set_flush_to_zero(formerly)
 
 

@@ -1,42 +1,15 @@
 """Posterior means of IBD sharing worked out state by state, for families whose tables would be too large."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.jit import inline, lean_routine
-from scanner.inheritance.plan import Plan, Routing, route_genes
+from scanner.inheritance.measures import MEASURES
+from scanner.inheritance.plan import Routing, route_genes
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import LANES, aligned, load, select, splat, store
-
-MOST_ENUMERATED = 1 << 14
-MEASURES = 3  # π, whether both genes are shared, and whether any is
-
-
-def measures(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any]:
-    """What people with founder genes a, b and c, d share."""
-    pi = 0.5 * (a == c) + 0.5 * (a == d) + 0.5 * (b == c) + 0.5 * (b == d)
-    return pi, ((a == c) & (b == d)) | ((a == d) & (b == c)), pi > 0
-
-
-@lru_cache(maxsize=64)
-def _prior_moments(plan: Plan, pairs: tuple[int, ...]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    states = np.arange(min(plan.states, MOST_ENUMERATED))
-    if plan.states > MOST_ENUMERATED:
-        states = np.random.default_rng(0).integers(0, plan.states, MOST_ENUMERATED)
-    genes = plan.genes_in(states).reshape(-1, 2, len(states))[np.reshape(pairs, (-1, 2))]
-    shared = np.concatenate(measures(genes[:, 0, 0], genes[:, 0, 1], genes[:, 1, 0], genes[:, 1, 1])[:2])
-    return shared.mean(axis=1).reshape(2, -1), np.cov(shared, bias=True).reshape(2, len(genes), 2, len(genes))
-
-
-def prior_moments(plan: Plan, pairs: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean[(π, both), pair] and covariance[(π, both), pair, (π, both), pair] without marker data.
-
-    They are exact up to MOST_ENUMERATED states, and beyond that from a fixed sample of so many.
-    """
-    return _prior_moments(plan, tuple(pairs.ravel().tolist()))
+from scanner.inheritance.vector import LANES, accumulate, aligned, load, select, splat, store
 
 
 class Sharing(NamedTuple):
@@ -79,7 +52,7 @@ def _credit(sharing: Sharing, first: int, passed: float) -> None:
     for i in range(first, len(since)):
         held, since[i] = passed - since[i], passed
         for row in range(i * MEASURES * vectors, (i * MEASURES + sharing.wanted) * vectors):
-            store(sharing.mean, row, load(sharing.mean, row) + held * load(sharing.now, row))
+            accumulate(sharing.mean, row, held * load(sharing.now, row))
 
 
 @inline
@@ -133,7 +106,7 @@ def mean_sharing(
             _set_row(sharing, i, weights)
         for row in range(people * sums, (people + 1) * sums):
             total = load(sharing.partial, row)
-            store(sharing.partial, row + sums, load(sharing.partial, row + sums) + posterior[k] * total * total)
+            accumulate(sharing.partial, row + sums, posterior[k] * total * total)
         passed += posterior[k]
     _credit(sharing, 0, passed)
     for cell in range(MEASURES * people * people):

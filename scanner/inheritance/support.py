@@ -5,7 +5,7 @@ founder genes joined by typed people, with the at most two assignments of allele
 component allows, and turns back as soon as a component allows none.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,8 @@ def new_search(plan: Plan) -> Search:
 
 
 @inline
-def _fits(x: int, y: int, a: int, b: int) -> bool:
+def fits(x: Any, y: Any, a: Any, b: Any) -> Any:
+    """Whether alleles x and y, numbers or vectors, make the genotype a/b."""
     return ((x ^ y) == (a ^ b)) & ((x == a) | (x == b))
 
 
@@ -89,16 +90,16 @@ def _join(search: Search, frame: int, one: int, two: int, a: int, b: int, p_a: f
         _place(search, frame, two, home, a ^ b ^ x0, a ^ b ^ x1)
         return frame
     if away == home:
-        first, second = w0 * _fits(x0, y0, a, b), w1 * _fits(x1, y1, a, b)
+        first, second = w0 * fits(x0, y0, a, b), w1 * fits(x1, y1, a, b)
         if first + second == 0:
             return -1
         return frame if first == w0 and second == w1 else _next_frame(search, frame, home, first, second, former)
     # Two components merge. Each assignment of one goes with at most one live assignment of the other.
     v0, v1 = weight[frame, away, 0], weight[frame, away, 1]
-    with_first = 0 if v0 > 0 and _fits(x0, y0, a, b) else 1
-    with_second = 0 if v0 > 0 and _fits(x1, y0, a, b) else 1
-    first = w0 * (v1 * _fits(x0, y1, a, b) if with_first else v0)
-    second = w1 * (v1 * _fits(x1, y1, a, b) if with_second else v0)
+    with_first = 0 if v0 > 0 and fits(x0, y0, a, b) else 1
+    with_second = 0 if v0 > 0 and fits(x1, y0, a, b) else 1
+    first = w0 * (v1 * fits(x0, y1, a, b) if with_first else v0)
+    second = w1 * (v1 * fits(x1, y1, a, b) if with_second else v0)
     if first + second == 0:
         return -1
     frame = _next_frame(search, frame, home, first, second, former * (v0 + v1))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from scanner.inheritance.groups import Group, Some
 from scanner.inheritance.lane_pass import lane_tables
 from scanner.inheritance.loci import unlinked_locus
+from scanner.inheritance.measures import MEASURE_NAMES, MEASURES, MOST_ENUMERATED, measures, prior_moments
 from scanner.inheritance.plan import Plan
-from scanner.inheritance.sharing import MEASURES, MOST_ENUMERATED, measures, new_sharing, prior_moments, whole_vectors
+from scanner.inheritance.sharing import new_sharing, whole_vectors
 from scanner.inheritance.sparse_chain import Chain, new_chain
 from scanner.inheritance.sparse_pass import Readout, forward_backward
-from scanner.inheritance.terms import ClassTerms, Measure, SharingTerms, StateTerms, Terms
+from scanner.inheritance.terms import ClassTerms, SharingTerms, StateTerms, Terms
 
 _ALL = slice(None)
 _RUN_BYTES = 32 << 20
-_MEASURE_NAMES = get_args(Measure)
 
 
 def in_runs(families: NDArray[np.int64], bytes_each: int) -> list[NDArray[np.int64]]:
@@ -35,7 +35,7 @@ def _sharing_tables(plan: Plan, terms: SharingTerms, families: Some) -> NDArray[
         shared = []
         for i, j in terms.pairs[first : first + at_once]:
             a, b, c, d = genes[2 * i], genes[2 * i + 1], genes[2 * j], genes[2 * j + 1]
-            shared.append(plan.by_state(measures(a, b, c, d)[_MEASURE_NAMES.index(terms.measure)]))
+            shared.append(plan.by_state(measures(a, b, c, d)[MEASURE_NAMES.index(terms.measure)]))
         tables += weights[:, :, first : first + at_once] @ np.array(shared, float)
     if terms.shortfall:
         tables **= 2
@@ -129,7 +129,7 @@ class GroupTables:
     ) -> tuple[NDArray[np.float64], int]:
         readout, rows = self._readout(families)
         means = np.zeros((len(calls), position.max() + 1, rows))
-        wanted = 1 + max((_MEASURE_NAMES.index(block.measure) for block in self._of_kind(SharingTerms)), default=0)
+        wanted = 1 + max((MEASURE_NAMES.index(block.measure) for block in self._of_kind(SharingTerms)), default=0)
         sharing = new_sharing(readout.weights, wanted)
         impossible = forward_backward(chain, position, np.ascontiguousarray(calls), readout, sharing, means, entropy)
         if impossible >= 0:
@@ -173,7 +173,7 @@ class GroupTables:
                 done += block.count
             else:
                 weights, offsets = block.of(families)
-                of_pairs = sharing[:, :, _MEASURE_NAMES.index(block.measure), block.pairs[:, 0], block.pairs[:, 1]]
+                of_pairs = sharing[:, :, MEASURE_NAMES.index(block.measure), block.pairs[:, 0], block.pairs[:, 1]]
                 parts.append(offsets[:, None] + of_pairs @ weights.mT)
         return np.concatenate(parts, axis=2)
 

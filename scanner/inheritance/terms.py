@@ -5,16 +5,18 @@ posterior mean, adds that to one numbered slot, and adds its square to another (
 Families that name the same slot are summed; a test that needs them apart gives each its own.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from scanner.inheritance.groups import Group, Some
 from scanner.inheritance.kinship import kinship
+from scanner.inheritance.measures import Measure
 
-Measure = Literal["pi", "both", "any"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,7 +115,13 @@ class Totals:
 
     values: NDArray[Any]
     first: int
-    fits: dict[Any, Any] = field(default_factory=dict)  # where tests that share the tally share a fit too
+    _fits: dict[Hashable, Any] = field(default_factory=dict)
+
+    def fitted(self, fit: Callable[..., T], *arguments: Hashable) -> T:
+        """`fit(self, *arguments)`, done once however many statistics and tests ask."""
+        if (fit, arguments) not in self._fits:
+            self._fits[fit, arguments] = fit(self, *arguments)
+        return self._fits[fit, arguments]
 
     def slot(self, number: int) -> NDArray[Any]:
         return self.values[:, self.first + number]

@@ -19,6 +19,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 from scanner.inheritance import LANES
+from scanner.inheritance.jit import inline
 
 Vector = Any  # for annotations
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic  # callers pass no typing context
@@ -133,6 +134,11 @@ def _storer(stride: int) -> Any:
 
 load, store = _loader(LANES), _storer(LANES)
 load_at, store_at = _loader(1), _storer(1)
+
+
+@inline
+def accumulate(sums: NDArray[Any], row: int, value: Vector) -> None:
+    store(sums, row, load(sums, row) + value)
 
 
 @intrinsic

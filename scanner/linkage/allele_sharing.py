@@ -65,14 +65,16 @@ class _KongCox(_AlleleSharing):
         raise NotImplementedError
 
     def z(self, totals: Totals) -> Values:
-        delta, log_ratio = self.fit(totals)
+        delta, log_ratio = totals.fitted(self.fit)
         return np.sign(delta) * np.sqrt(2 * np.maximum(log_ratio, 0))
 
     def describe(self, totals: Totals) -> Description:
-        return one_sided(self.z(totals), effect=self.fit(totals)[0])
+        return one_sided(self.z(totals), effect=totals.fitted(self.fit)[0])
 
     def contributions(self, totals: Totals, by_family: ByFamily) -> NDArray[np.float64]:
-        return self.sum_by_family(self.family, self.log_ratios(totals, np.maximum(self.fit(totals)[0], 0))) / np.log(10)
+        return self.sum_by_family(
+            self.family, self.log_ratios(totals, np.maximum(totals.fitted(self.fit)[0], 0))
+        ) / np.log(10)
 
 
 class _Linear(_KongCox):

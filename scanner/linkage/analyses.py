@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from scanner.errors import InputError
 from scanner.inheritance.groups import Group
 from scanner.inheritance.plan import shape_of
-from scanner.linkage.errors import NoInformationError
+from scanner.linkage.errors import NoInformationError, unknown_name
 from scanner.linkage.naming import Analysis
 from scanner.linkage.null_model import NullModel, fit_null_model
 from scanner.linkage.null_summary import summarise_null_model
 from scanner.linkage.options import AnalysisOptions
-from scanner.linkage.phenotypes import prepare_phenotypes, unknown_name
+from scanner.linkage.phenotypes import prepare_phenotypes
 from scanner.linkage.protocol import LinkageTest, Trait
 from scanner.linkage.registry import DEFAULT_BINARY, DEFAULT_QUANTITATIVE, STAND_IN, TESTS
 from scanner.linkage.score import UNSOUND_MOMENTS

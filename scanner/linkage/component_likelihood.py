@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.jit import inline, lean_routine
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import Vector, load, log, select, splat, store
+from scanner.inheritance.vector import Vector, accumulate, load, log, select, splat, store
 
 
 class Units(NamedTuple):
@@ -46,11 +46,6 @@ def _dot(a: NDArray[np.float64], i: int, b: NDArray[np.float64], j: int, count: 
     for k in range(1, count):
         total += load(a, i + k) * load(b, j + k)
     return total
-
-
-@inline
-def _gain(sums: NDArray[np.float64], row: int, value: Vector) -> None:
-    store(sums, row, load(sums, row) + value)
 
 
 @inline
@@ -89,12 +84,12 @@ def _weigh_residuals(units: Units, work: Work, entry: int, person: int, n: int) 
             at = k * n * n + cell
             value = load(work.sharing, slots[entry + at]) if slots[entry + at] >= 0 else splat(constants[entry + at])
             store(work.matrices, at, value)
-            _gain(work.inverse, cell, load(work.trial, k) * value)
+            accumulate(work.inverse, cell, load(work.trial, k) * value)
     for i in range(n):
         store(work.vectors, i, data[person + i, columns])
     for column in range(columns):
         for i in range(n):
-            _gain(work.vectors, i, load(work.trial, components + column) * -data[person + i, column])
+            accumulate(work.vectors, i, load(work.trial, components + column) * -data[person + i, column])
     determinant = _invert(work.inverse, n)
     for i in range(n):
         store(work.vectors, n + i, _dot(work.inverse, i * n, work.vectors, 0, n))
@@ -122,27 +117,27 @@ def _add_derivatives(units: Units, work: Work, person: int, n: int) -> None:
             store(vectors, vaw + i, _dot(inverse, i * n, vectors, aw, n))
         own = 0.5 * (_dot(vectors, n, vectors, aw, n) - trace)
         store(work.own, k, own)
-        _gain(work.score, k, own)
+        accumulate(work.score, k, own)
         for m in range(k + 1):
             expected = splat(0.0)
             for i in range(n):
                 for j in range(n):
                     expected += load(turned, (k * n + i) * n + j) * load(turned, (m * n + j) * n + i)
             cell = k * parameters + m
-            _gain(work.curvature, cell, _dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected)
-            _gain(work.curvature, plane + cell, 0.5 * expected)
-            _gain(work.curvature, 2 * plane + cell, own * load(work.own, m))
+            accumulate(work.curvature, cell, _dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected)
+            accumulate(work.curvature, plane + cell, 0.5 * expected)
+            accumulate(work.curvature, 2 * plane + cell, own * load(work.own, m))
     for column in range(parameters - components):
         row = (components + column) * parameters
         for i in range(n):
             x, vx = data[person + i, column], splat(0.0)
             for j in range(n):
                 vx += load(inverse, i * n + j) * data[person + j, column]
-            _gain(work.score, components + column, x * load(vectors, n + i))
+            accumulate(work.score, components + column, x * load(vectors, n + i))
             for k in range(components):
-                _gain(work.curvature, row + k, x * load(vectors, (2 + components + k) * n + i))
+                accumulate(work.curvature, row + k, x * load(vectors, (2 + components + k) * n + i))
             for other in range(column + 1):
-                _gain(work.curvature, row + components + other, vx * data[person + i, other])
+                accumulate(work.curvature, row + components + other, vx * data[person + i, other])
 
 
 @lean_routine

@@ -1,7 +1,5 @@
 """A quantitative trait and its covariates, as numbers ready for a model."""
 
-import difflib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from scanner.errors import InputError
-from scanner.linkage.errors import NoInformationError
+from scanner.linkage.errors import NoInformationError, unknown_name
 from scanner.linkage.options import AnalysisOptions
 from scanner.study.findings import Finding
 from scanner.study.study import Study
@@ -22,14 +20,6 @@ class Phenotypes:
     design: NDArray[np.float64]  # [person, column]: ones, then the covariates about their means; 0 if unmeasured
     columns: tuple[str, ...]
     findings: tuple[Finding, ...]
-
-
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    names = list(known)
-    nearest = [n for n in names if n.lower() == name.lower()] or difflib.get_close_matches(name, names, n=1)
-    listed = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
-    mend = f"Did you mean {nearest[0]!r}?" if nearest else f"There are: {listed}." if names else "There are none."
-    return InputError(f"There is no {kind} {name!r}.", mend=mend)
 
 
 def covariate_values(study: Study, name: str) -> NDArray[Any]:

@@ -2,8 +2,8 @@
 
 from scanner.errors import InputError
 from scanner.inheritance.loci import Loci, plan_loci
+from scanner.linkage.errors import unknown_name
 from scanner.linkage.options import PositionOptions
-from scanner.linkage.phenotypes import unknown_name
 from scanner.study.findings import Finding
 from scanner.study.study import Study
 

@@ -1,137 +1,20 @@
 """Likelihood ratio and Wald tests of a locus's variance: equations 2 to 4 of Chen, Broman and Liang (2004)."""
 
-from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from scanner.errors import InputError
-from scanner.inheritance.groups import distinct_rows
-from scanner.inheritance.sharing import prior_moments
-from scanner.inheritance.terms import Measure, SharingTerms, Tally, Totals
-from scanner.inheritance.vector import LANES
-from scanner.linkage.component_fit import Fit, fit_components
-from scanner.linkage.component_likelihood import Units
+from scanner.inheritance.measures import prior_moments
+from scanner.inheritance.terms import Totals
+from scanner.linkage.component_fit import Fit
+from scanner.linkage.component_model import ComponentModel
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.naming import Scale
-from scanner.linkage.null_model import SMALLEST_RESIDUAL, component_matrices, identified
+from scanner.linkage.pair_weights import pair_weights
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
-from scanner.linkage.score import pair_weights
 from scanner.study.findings import Finding
-from scanner.study.pedigree import Pedigree
-
-# Heavy tails can give the likelihood a second maximum, and a few families several. Shares: locus, residual, polygenic.
-_FURTHER_STARTS = ((0.8, 0.1, 0.1), (0.98, 0.02, 0.0), (0.34, 0.33, 0.33))
-_FEW_FAMILIES = 30
-
-
-class _Block(NamedTuple):
-    """Families with the same measured people."""
-
-    families: NDArray[np.int64]
-    rows: NDArray[np.int64]  # [family, person]
-    matrices: NDArray[np.float64]  # [component, i, j]; the locus's hold their expectations
-    slots: NDArray[np.int64]  # [family, locus component, i, j]
-
-
-def _blocks(
-    families: NDArray[np.int64],
-    rows: NDArray[np.int64],
-    measured: NDArray[np.bool_],
-    matrices: NDArray[np.float64],
-    slots: NDArray[np.int64],
-) -> Iterator[_Block]:
-    patterns, which = distinct_rows(measured)
-    for number, people in enumerate(patterns):
-        own = which == number
-        if people.any():
-            i, j = np.ix_(people, people)
-            yield _Block(families[own], rows[own][:, people], matrices[:, i, j], slots[own][:, :, i, j])
-
-
-class _Model:
-    """The locus's components, then the null model's, over everyone who is measured."""
-
-    def __init__(self, trait: Trait, dominance: bool) -> None:
-        null, self.tally = trait.null_model, Tally()
-        self.locus: tuple[Measure, ...] = ("pi", "both") if dominance else ("pi",)
-        # The locus must not win by standing in for a polygenic component of its own kind.
-        names = list(dict.fromkeys([*null.components, *["dominance"] * dominance, *["additive-x"] * trait.x_linked]))
-        blocks = self._lay_out(trait, names)
-        extra = len(self.locus)
-        kept = identified([block.matrices[extra:] for block in blocks])
-        order = [*range(extra), *(extra + k for k in kept)]
-        rows = np.concatenate([block.rows.ravel() for block in blocks])
-        design = null.phenotypes.design[rows]
-        spread = np.sqrt((design**2).mean(axis=0))
-        # The fit is free of the user's --mean and --variance, which may be far from the sample's.
-        values = null.phenotypes.values[rows]
-        values = values - design @ np.linalg.lstsq(design, values)[0]
-        slots, constants = [], []
-        for block in blocks:
-            count, size = block.rows.shape
-            slots.append(np.concatenate([block.slots, np.full((count, len(kept), size, size), -1)], axis=1).ravel())
-            constants.append(np.tile(block.matrices[order].ravel(), count))
-        self.family = np.concatenate([block.families for block in blocks])
-        self.units = Units(
-            np.concatenate([np.full(len(block.rows), block.rows.shape[1]) for block in blocks]),
-            np.concatenate(slots).astype(np.int32),
-            np.concatenate(constants),
-            np.column_stack([design / spread, values / values.std()]),
-            np.where(np.arange(len(order)) == extra, SMALLEST_RESIDUAL, 0.0),
-            extra,
-        )
-        start = np.zeros(len(order) + design.shape[1])
-        start[extra : extra + 2] = 0.7, 0.3
-        unlinked = Totals(np.zeros((1, self.tally.slots, 1, LANES)), 0)
-        fit = fit_components(self.units, unlinked, [start], held=extra, by_unit=True)
-        self.starts, self.null_by_unit = [fit.parameters[:, 0, 0, 0].copy()], fit.by_unit[:, :, :, :1]
-        for locus, *others in _FURTHER_STARTS[: 1 if len(self.family) >= _FEW_FAMILIES else None]:
-            start[: extra + 2] = *[locus / extra] * extra, *others
-            self.starts.append(start.copy())
-        self.null_likelihood = fit.log_likelihood[0, 0, 0]
-        if np.isnan(self.null_likelihood):
-            cause = f"The variance components of {trait.name} cannot be fitted even without linkage."
-            raise InputError(cause, mend="Look for outliers with `scanner check`, or use hm-r.")
-
-    def _lay_out(self, trait: Trait, names: list[str]) -> list[_Block]:
-        """Pieces with varying pairs, then whoever else is measured: they too inform the null components."""
-        study, measured = trait.study, np.isfinite(trait.null_model.standardised)
-        blocks: list[_Block] = []
-        left = measured.copy()
-        for piece in trait.shared(pair_weights, False):
-            group, (i, j) = piece.group, piece.pairs.T
-            slots = np.full((len(group), len(self.locus), *2 * [len(group.members)]), -1)
-            for number, measure in enumerate(self.locus):
-                own = np.full(piece.measured.shape, -1)
-                own[piece.measured] = self.tally.new_slots(piece.measured.sum())
-                slots[:, number, i, j] = slots[:, number, j, i] = own
-                each = np.eye(len(piece.pairs))[None]
-                self.tally.terms.append(
-                    SharingTerms(group=group, pairs=piece.pairs, weights=each, measure=measure, slot=own)
-                )
-            # A piece cut from a larger family is a pedigree of its own here, so that π̂ averages to its kinship.
-            matrices = self._matrices(group.plan.pedigree, trait.x_linked, names)
-            blocks += _blocks(group.families, group.rows, measured[group.rows], matrices, slots)
-            left[group.rows] = False
-        for number in np.unique(np.searchsorted(study.first_row, np.flatnonzero(left), side="right") - 1):
-            pedigree, rows = study.families[number].pedigree, np.arange(*study.first_row[number : number + 2])[None]
-            slots = np.full((1, len(self.locus), len(pedigree), len(pedigree)), -1)
-            blocks += _blocks(
-                np.array([number]), rows, left[rows], self._matrices(pedigree, trait.x_linked, names), slots
-            )
-        return blocks
-
-    def _matrices(self, pedigree: Pedigree, x_linked: bool, names: list[str]) -> NDArray[np.float64]:
-        locus = ["additive-x" if x_linked else "additive", "dominance"][: len(self.locus)]
-        return component_matrices(pedigree, locus + names)
-
-    def fit(self, totals: Totals, by_unit: bool = False) -> Fit:
-        if by_unit not in totals.fits:
-            totals.fits[by_unit] = fit_components(self.units, totals, self.starts, by_unit=by_unit)
-        return totals.fits[by_unit]
 
 
 class LikelihoodRatio(LinkageTest):
@@ -141,7 +24,7 @@ class LikelihoodRatio(LinkageTest):
 
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
-        self.model = trait.shared(_Model, self.dominance)
+        self.model = trait.shared(ComponentModel, self.dominance)
         self.tally, options = self.model.tally, trait.options
         self.seconds_per_position = 2e-9 * float(((self.model.units.sizes + 2.0) ** 3).sum())
         if (options.mean, options.variance, options.heritability) != (None, None, None):
@@ -152,16 +35,16 @@ class LikelihoodRatio(LinkageTest):
             self.findings.append(Finding("null-model-refitted", message, "warning"))
 
     def z(self, totals: Totals) -> Values:
-        fit = self.model.fit(totals)
+        fit = totals.fitted(self.model.fit)
         gain = np.maximum(fit.log_likelihood - self.model.null_likelihood, 0)
         return np.sqrt(2 * gain * fit.parameters[: len(self.model.locus)].any(axis=0))
 
     def describe(self, totals: Totals) -> Description:
-        variances = self.model.fit(totals).parameters[: len(self.model.units.floor)]
+        variances = totals.fitted(self.model.fit).parameters[: len(self.model.units.floor)]
         return one_sided(self.z(totals), effect=variances[: len(self.model.locus)].sum(axis=0) / variances.sum(axis=0))
 
     def contributions(self, totals: Totals, by_family: ByFamily) -> NDArray[np.float64]:
-        gains = self.model.fit(totals, by_unit=True).by_unit - self.model.null_by_unit
+        gains = totals.fitted(self.model.fit, True).by_unit - self.model.null_by_unit
         return self.sum_by_family(self.model.family, gains) / np.log(10)
 
 
@@ -199,7 +82,7 @@ class Wald(LikelihoodRatio):
         return fit.variance
 
     def z(self, totals: Totals) -> Values:
-        fit = self.model.fit(totals)
+        fit = totals.fitted(self.model.fit)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.where(fit.parameters[0] == 0, 0, fit.parameters[0] / np.sqrt(self.variance(fit)))
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.formats.chromosome_names import plain_name
-from scanner.linkage.phenotypes import unknown_name
+from scanner.linkage.errors import unknown_name
 from scanner.report.options import SelectionOptions
 from scanner.report.wording import MODEL_TESTS
 

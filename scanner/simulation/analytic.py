@@ -15,7 +15,7 @@ from scipy import optimize, special
 from scanner.errors import InputError
 from scanner.inheritance.kinship import fraternity, is_inbred, kinship
 from scanner.inheritance.plan import NO_MEIOSIS, plan_for
-from scanner.linkage.phenotypes import unknown_name
+from scanner.linkage.errors import unknown_name
 from scanner.options import flag
 from scanner.simulation.designs import Design, design_labels
 from scanner.simulation.gene_flow import Alike, gather

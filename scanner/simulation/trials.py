@@ -13,8 +13,8 @@ from scanner.errors import InputError
 from scanner.formats.markers import MAX_ALLELES
 from scanner.inheritance.mendel import inconsistent
 from scanner.inheritance.vector import LANES
+from scanner.linkage.errors import unknown_name
 from scanner.linkage.options import AnalysisOptions, PositionOptions
-from scanner.linkage.phenotypes import unknown_name
 from scanner.linkage.registry import TESTS
 from scanner.linkage.scan import Scan
 from scanner.quality.options import CleaningOptions
