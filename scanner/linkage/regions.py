@@ -2,7 +2,7 @@
 
 from scanner.errors import InputError
 from scanner.inheritance.loci import Loci, plan_loci
-from scanner.linkage.errors import unknown_name
+from scanner.linkage.naming import choose_chromosomes
 from scanner.linkage.options import PositionOptions
 from scanner.study.findings import Finding
 from scanner.study.study import Study
@@ -10,20 +10,9 @@ from scanner.study.study import Study
 _MOST_POSITIONS = 5_000_000
 
 
-def _plain(name: str) -> str:
-    return name.lower().removeprefix("chr").lstrip("0")
-
-
 def select_loci(study: Study, options: PositionOptions) -> tuple[list[Loci], list[Finding]]:
-    names = [chromosome.name for chromosome in study.chromosomes]
-    for wanted in options.chromosome:
-        if _plain(wanted) not in map(_plain, names):
-            raise unknown_name("chromosome", wanted, names)
-    chosen = [
-        c for c in study.chromosomes if not options.chromosome or _plain(c.name) in map(_plain, options.chromosome)
-    ]
-    if len(chosen) > 1 and (options.start is not None or options.stop is not None):
-        raise InputError("--start and --stop apply to one chromosome.", mend="Name it with --chromosome.")
+    named, has_range = {c.name: c for c in study.chromosomes}, (options.start, options.stop) != (None, None)
+    chosen = [named[name] for name in choose_chromosomes(named, options.chromosome, has_range, "chromosome")]
     spans = [
         (c.position_cm[-1] - c.position_cm[0]) / options.grid if options.grid else len(c.markers) * (options.steps + 1)
         for c in chosen

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
-from scanner.formats.chromosome_names import plain_name
 from scanner.linkage.errors import unknown_name
+from scanner.linkage.naming import choose_chromosomes
 from scanner.report.options import SelectionOptions
 from scanner.report.wording import MODEL_TESTS
 
@@ -48,17 +48,11 @@ def chromosome_spans(chromosome: NDArray[Any]) -> dict[str, slice]:
 def select_positions(
     chromosome: NDArray[Any], position_cm: NDArray[np.float64], options: SelectionOptions
 ) -> NDArray[np.int64]:
-    spans = chromosome_spans(chromosome)
-    known = {plain_name(name) for name in spans}
-    for name in options.chromosome:
-        if plain_name(name) not in known:
-            raise unknown_name("result for chromosome", name, spans)
-    wanted = set(map(plain_name, options.chromosome)) or known
-    chosen = [np.arange(span.start, span.stop) for name, span in spans.items() if plain_name(name) in wanted]
-    if options.start is None and options.stop is None:
+    spans, has_range = chromosome_spans(chromosome), (options.start, options.stop) != (None, None)
+    names = choose_chromosomes(spans, options.chromosome, has_range, "result for chromosome")
+    chosen = [np.arange(spans[name].start, spans[name].stop) for name in names]
+    if not has_range:
         return np.concatenate(chosen)
-    if len(chosen) > 1:
-        raise InputError("--start and --stop apply to one chromosome.", mend="Name it with --chromosome.")
     cm = position_cm[chosen[0]]
     start, stop = -np.inf if options.start is None else options.start, np.inf if options.stop is None else options.stop
     inside = (cm >= start - 1e-9) & (cm <= stop + 1e-9)  # a grid of 0.1 puts a position at 0.30000000000000004
