@@ -100,7 +100,8 @@ class Engine:
         return (learnt / max(sum(group.bits_leading_to(counted) for group in groups), 1)).clip(0, 1)
 
     def _strategies(self, loci: Loci) -> dict[GroupTables, cost.Strategy]:
-        return {tables: cost.strategy(tables.group, loci) for tables in self._tables if len(tables.asked)}
+        asked = [tables for tables in self._tables if len(tables.asked)]
+        return {tables: cost.strategy(tables.group, loci, tables.slots.shape[1]) for tables in asked}
 
     def seconds_per_replicate(self, loci: Loci) -> float:
         return sum(len(tables.asked) * strategy.seconds for tables, strategy in self._strategies(loci).items())

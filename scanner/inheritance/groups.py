@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.plan import Descent, Plan, descent, plan_for, shape_of
 from scanner.study.pedigree import Pedigree
-from scanner.study.study import Study
+from scanner.study.study import Chromosome, Study
 
 Some = slice | NDArray[np.int64]  # of a group's families
 
@@ -29,6 +29,10 @@ class Group:
 
     def __len__(self) -> int:
         return len(self.families)
+
+    def typed_patterns(self, chromosome: Chromosome) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        """The distinct sets[pattern, person] of typed people, and which[family, marker] occurs."""
+        return distinct_rows(chromosome.genotypes[:, self.rows, 0].transpose(1, 0, 2) > 0)
 
     def bits_leading_to(self, counted: NDArray[np.bool_]) -> int:
         """The bits, over all these families, that lead to somebody for whom counted[row] holds."""

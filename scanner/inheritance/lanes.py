@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.emission_program import emission_program
 from scanner.inheritance.gene_drop import GeneDrop, padded_frequencies
-from scanner.inheritance.groups import Group, distinct_rows
+from scanner.inheritance.groups import Group
 from scanner.inheritance.lane_emission import Programs, Scratch
 from scanner.inheritance.lane_pass import Route, Workspace, drop_and_smooth, lay_out, message_rows
 from scanner.inheritance.loci import Loci
@@ -48,7 +48,7 @@ class Lanes:
     """Draws and analyses replicates of one chromosome, with its real pattern of missing calls."""
 
     def __init__(self, loci: Loci, drop: GeneDrop, library: ProgramLibrary) -> None:
-        self._genotypes, self._drop, self._library = loci.chromosome.genotypes, drop, library
+        self._chromosome, self._drop, self._library = loci.chromosome, drop, library
         self._route = Route(loci.marker, loci.position, np.pad(loci.odds, [(0, 1), (0, 0)]).astype(np.float32))
         frequencies = padded_frequencies(loci.chromosome)
         self._frequencies, self._boost = frequencies.astype(np.float32), boosts(frequencies)
@@ -58,7 +58,7 @@ class Lanes:
 
     def _link(self, group: Group) -> _Linked:
         if (linked := self._linked.get(group)) is None:
-            patterns, which = distinct_rows(self._genotypes[:, group.rows, 0].transpose(1, 0, 2) > 0)
+            patterns, which = group.typed_patterns(self._chromosome)
             # Loci without a marker run the first program, in which nobody is typed.
             programs = [self._library(group.plan, typed) for typed in (np.zeros_like(patterns[0]), *patterns)]
             start = np.cumsum([len(program) for program in programs])[which]

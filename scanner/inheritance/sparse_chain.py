@@ -44,7 +44,7 @@ class Message(NamedTuple):
     locus: int
     is_checkpoint: bool
     states: NDArray[np.int32]
-    emission: NDArray[np.float64]
+    emission: NDArray[np.float64]  # or empty, in a checkpoint that has outlived its neighbours
     forward: NDArray[np.float64]  # P(state | markers up to and with this one)
 
 
@@ -150,6 +150,13 @@ def search_marker(chain: Chain, calls: NDArray[np.int16], marker: int) -> int:
     return find_support(chain.routing, calls, chain.frequencies[marker], chain.search, chain.states, chain.likelihoods)
 
 
+@lean_routine
+def search_locus(chain: Chain, calls: NDArray[np.int16], locus: int) -> int:
+    """The same, from calls[marker, person, 2]."""
+    marker = chain.marker[locus]
+    return search_marker(chain, calls[marker] if marker >= 0 else chain.no_calls, marker)
+
+
 @routine
 def advance(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int) -> None:
     """Extend the forward messages, which begin as `[no_message()]`, to locus `target`, given calls[marker, person, 2].
@@ -158,10 +165,11 @@ def advance(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int
     """
     held, checkpoint = 0, (kept[-1].locus + target) // 2
     for locus in range(kept[-1].locus + 1, target + 1):
-        before, marker = kept[-1], chain.marker[locus]
+        before = kept[-1]
         states, emission = before.states, before.emission
-        if marker >= 0 or chain.marker[locus - 1] >= 0:  # loci without markers share one list of all states
-            found = search_marker(chain, calls[marker] if marker >= 0 else chain.no_calls, marker)
+        # Loci without markers share one list of all states.
+        if chain.marker[locus] >= 0 or chain.marker[locus - 1] >= 0 or len(emission) == 0:
+            found = search_locus(chain, calls, locus)
             states, emission = np.empty(found, np.int32), np.empty(found)
             for i in range(found):
                 states[i], emission[i] = chain.states[i], chain.likelihoods[i]
@@ -175,11 +183,13 @@ def advance(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int
             held += len(states)
         if held > chain.kept_states:
             held, length = 0, 0
-            for i in range(len(kept)):
-                if kept[i].is_checkpoint or i == len(kept) - 1:
-                    kept[length] = kept[i]
+            for i in range(len(kept) - 1):
+                old = kept[i]
+                if old.is_checkpoint:
+                    kept[length] = Message(old.locus, True, old.states, np.empty(0), old.forward)
                     length += 1
-            for _ in range(len(kept) - length):
+            kept[length] = kept[-1]
+            for _ in range(len(kept) - length - 1):
                 kept.pop()
 
 
@@ -188,4 +198,4 @@ def no_message() -> Message:
     """Any one state before the first locus: θ is ½ there, which spreads it over all."""
     states, ones = np.empty(1, np.int32), np.empty(1)
     states[0], ones[0] = 0, 1.0
-    return Message(-1, True, states, ones, ones)
+    return Message(-1, True, states, np.empty(0), ones)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.jit import kernel, lean_routine
 from scanner.inheritance.sharing import Sharing, mean_sharing
-from scanner.inheritance.sparse_chain import Chain, advance, carry, no_message, weigh
+from scanner.inheritance.sparse_chain import Chain, advance, carry, no_message, search_locus, weigh
 
 
 class Readout(NamedTuple):
@@ -82,6 +82,8 @@ def forward_backward(
                 for i in range(len(states) if len(entropy) else 0):
                     if posterior[i] > 1e-18:
                         entropy[at] -= posterior[i] * np.log(posterior[i])
-            weigh(backward, message.emission, backward)
+            if len(message.emission) == 0:
+                search_locus(chain, calls[family], locus)
+            weigh(backward, message.emission if len(message.emission) else chain.likelihoods, backward)
             later_states, later = states, backward
     return -1

@@ -206,14 +206,35 @@ def test_information_is_one_less_the_relative_entropy():
 
 def test_a_family_of_middling_size_takes_the_pass_that_suits_its_markers():
     family = plain.pedigree_of([None, None, (0, 1), (0, 1), None, None, *[(2, 4)] * 3, *[(5, 3)] * 4])
-    for alleles, in_lanes in [(2, True), (20, False)]:
+    for alleles, missing, in_lanes in [(2, 0, True), (2, 0.1, False), (20, 0, False)]:
         study = plain.random_study(
-            np.random.default_rng(1), [family], markers=8, alleles=alleles, untyped=0, missing=0.1
+            np.random.default_rng(1), [family], markers=8, alleles=alleles, untyped=0, missing=missing
         )
         loci, (product, _) = plan_loci(study.chromosomes[0]), sharing_engine(study)
         assert cost.strategy(group_families(study, False)[0], loci).in_lanes == in_lanes
         exact = product.observe(plan_loci(replicate_study(study, 5, 1).chromosomes[0])).totals
         assert_same_in_float32(replicates(product, loci, 1, 2), exact[None])
+
+
+def test_sixteen_bits_run_in_lanes_unless_programs_or_tables_would_fill_memory():
+    family = plain.pedigree_of([None, None, (0, 1), (0, 1), None, None, *[(2, 4)] * 4, *[(5, 3)] * 4])
+
+    def study_of(families, markers, missing):
+        rng = np.random.default_rng(1)
+        return plain.random_study(rng, [family] * families, markers=markers, alleles=2, untyped=0, missing=missing)
+
+    def in_lanes(study, terms=2):
+        (group,) = group_families(study, False)
+        assert group.plan.bits == 16
+        return cost.strategy(group, plan_loci(study.chromosomes[0]), terms).in_lanes
+
+    study = study_of(1, 6, 0)
+    assert in_lanes(study)
+    assert not in_lanes(study, terms=1500)
+    assert not in_lanes(study_of(20, 100, 0.3))
+    loci, (product, _) = plan_loci(study.chromosomes[0]), sharing_engine(study)
+    exact = product.observe(plan_loci(replicate_study(study, 5, 1).chromosomes[0])).totals
+    assert_same_in_float32(replicates(product, loci, 1, 2), exact[None])
 
 
 def test_sharing_state_by_state_agrees_with_tables_past_sixteen_people_and_sums(monkeypatch):

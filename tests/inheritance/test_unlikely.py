@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
 
+from scanner.inheritance import sparse_chain
 from scanner.inheritance.unlikely import genotype_odds
 from tests import plain
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_odds_agree_with_brute_force(seed):
+def test_odds_agree_with_brute_force(seed, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr(sparse_chain, "KEPT_BYTES", 0)  # only checkpoints are kept
     rng = np.random.default_rng(seed)
     pedigree = plain.random_pedigree(rng, 3, 3)
     study = plain.random_study(rng, [pedigree], untyped=0.1, x_linked=seed == 3)
