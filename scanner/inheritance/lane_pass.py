@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.gene_drop import Drop, drop_genes
 from scanner.inheritance.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.lane_emission import Emissions, Programs, Scratch, run_program
-from scanner.inheritance.lane_step import Layout, backward, forward
+from scanner.inheritance.lane_step import Layout, backward, forward, tally
 from scanner.inheritance.recombination import Sweeps
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import (
@@ -43,7 +43,6 @@ class Route(NamedTuple):
 
 class Workspace(NamedTuple):
     emission: Scratch
-    sums: NDArray[np.float32]  # [table]
     # The backward message; a checkpoint for each segment; the checkpoint in use; a record for each locus of a segment.
     messages: NDArray[np.float32]
     layout: Layout
@@ -62,19 +61,6 @@ def _emissions(
     marker = unwrapped(route.marker)[locus]
     at = unwrapped(programs.start)[family, marker] if marker >= 0 else 0
     return run_program(programs, at, max(marker, 0), calls[max(marker, 0)], scratch)
-
-
-@inline
-def _tally(
-    sums: NDArray[np.float32], mass: Vector, slots: NDArray[np.int64], position: int, totals: NDArray[np.float32]
-) -> None:
-    slots, scale = unwrapped(slots), _ONE / mass
-    for table in range(len(slots)):
-        mean = load(sums, table) * scale
-        if slots[table, 0] >= 0:
-            accumulate(totals, slots[table, 0] * totals.shape[1] + position, mean)
-        if slots[table, 1] >= 0:
-            accumulate(totals, slots[table, 1] * totals.shape[1] + position, mean * mean)
 
 
 @lean_routine
@@ -120,11 +106,11 @@ def _smooth(
         for locus in range(stop - 1, first - 1, -1):
             if not layout.keeps_emissions:
                 emissions = _emissions(route, programs, family, calls, locus, work.emission)
-            mass = backward(x, layout, row, sweeps, odds[locus + 1], emissions, tables, work.sums)
-            jumps, former = select(absolute(mass - former) < _MOST_ROUNDING, jumps, jumps + _ONE), mass
+            sums = backward(x, layout, row, sweeps, odds[locus + 1], emissions, tables)
+            jumps, former = select(absolute(sums[0] - former) < _MOST_ROUNDING, jumps, jumps + _ONE), sums[0]
             position = unwrapped(route.position)[locus]
             if position >= 0:
-                _tally(work.sums, mass, slots, position, totals)
+                tally(x, row, sums, tables, slots, position, totals)
             row -= layout.record
     return jumps
 

@@ -14,7 +14,7 @@ from scanner.inheritance.jit import inline
 from scanner.inheritance.lane_emission import Emissions, emission
 from scanner.inheritance.recombination import Sweeps, last_odds, last_sweep, recombine
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import Vector, load, splat, store
+from scanner.inheritance.vector import Vector, accumulate, load, splat, store
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
@@ -103,32 +103,54 @@ def backward(
     odds: NDArray[np.float32],
     emissions: Emissions,
     tables: NDArray[np.float32],
-    sums: NDArray[np.float32],
-) -> Vector:
+) -> tuple[Vector, Vector, Vector]:
     """Bring the backward message, at row 0, to the record at `row`, and take in its emissions.
 
-    Sums the tables[state, table] over the posterior, and returns its mass. Nearly every test needs at
-    most two tables; for more, the posterior replaces the forward message and is read again.
+    Returns the posterior's mass, and the sums over it of the first two tables[state, table], which are
+    all that most tests need. If there are more, the posterior replaces the forward message.
     """
-    states, before, tables = layout.states, row - layout.record, unwrapped(tables)
+    states, before = layout.states, row - layout.record
     _, ahead = recombine(x, 0, 0, states, sweeps[:-1], odds, before)
     scale, last = load(x, before + states), last_odds(sweeps, odds)
-    found = splat(_ZERO), splat(_ZERO), splat(_ZERO)
+    sums = splat(_ZERO), splat(_ZERO), splat(_ZERO)
     for v in range(0, states, 8):
         near, far = last_sweep(x, v, states, last, ahead + (v >> 1))
-        found = _backward_four(x, layout, row, v, near, emissions, scale, tables, found)
+        sums = _backward_four(x, layout, row, v, near, emissions, scale, tables, sums)
         if states > 4:
-            found = _backward_four(x, layout, row, v + 4, far, emissions, scale, tables, found)
-    store(sums, 0, found[1])
-    store(sums, 1, found[2])
+            sums = _backward_four(x, layout, row, v + 4, far, emissions, scale, tables, sums)
+    return sums
+
+
+@inline
+def _add_mean(totals: NDArray[np.float32], slots: NDArray[np.int64], table: int, position: int, mean: Vector) -> None:
+    slot, square_slot = unwrapped(slots)[table, 0], unwrapped(slots)[table, 1]
+    if slot >= 0:
+        accumulate(totals, slot * totals.shape[1] + position, mean)
+    if square_slot >= 0:
+        accumulate(totals, square_slot * totals.shape[1] + position, mean * mean)
+
+
+@inline
+def tally(
+    x: NDArray[np.float32],
+    row: int,
+    sums: tuple[Vector, Vector, Vector],
+    tables: NDArray[np.float32],
+    slots: NDArray[np.int64],
+    position: int,
+    totals: NDArray[np.float32],
+) -> None:
+    """After `backward`, add every table's posterior mean, and its square, to totals[slot, position]."""
+    tables, scale = unwrapped(tables), _ONE / sums[0]
+    _add_mean(totals, slots, 0, position, sums[1] * scale)
+    _add_mean(totals, slots, 1, position, sums[2] * scale)
     for first in range(2, tables.shape[1], 4):
         a = b = c = d = splat(_ZERO)
-        for v in range(states):
+        for v in range(len(tables)):
             posterior = load(x, row + v)
             a += posterior * tables[v, first]
             b += posterior * tables[v, first + 1]
             c += posterior * tables[v, first + 2]
             d += posterior * tables[v, first + 3]
         for offset, total in enumerate((a, b, c, d)):
-            store(sums, first + offset, total)
-    return found[0]
+            _add_mean(totals, slots, first + offset, position, total * scale)

@@ -82,11 +82,11 @@ class Lanes:
             self._rows("alleles", 2 + 2 * factors, np.uint32), self._rows("steps", 2 + 2 * (factors + joins))
         )
         layout, sweeps = lay_out(group.plan.lane_states, length), group.plan.lane_sweeps
-        messages = self._rows("messages", message_rows(layout, length))
+        work = Workspace(scratch, self._rows("messages", message_rows(layout, length)), layout)
         for families, values in tables.for_lanes():
-            work = Workspace(scratch, self._rows("sums", values.shape[2]), messages, layout)
             programs = Programs(
                 code, np.ascontiguousarray(start[families]), group.members, self._frequencies, self._boost
             )
-            drop, slots = self._drop.through(group, families), tables.slots[families]
+            drop, slots = self._drop.through(group, families), np.full((len(families), values.shape[2], 2), -1)
+            slots[:, : tables.slots.shape[1]] = tables.slots[families]  # the other tables are padding
             drop_and_smooth(drop, first, self._route, programs, sweeps, values, slots, work, totals, jumps)
