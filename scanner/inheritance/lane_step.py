@@ -14,8 +14,9 @@ from scanner.inheritance.jit import inline
 from scanner.inheritance.lane_emission import Emissions, emission
 from scanner.inheritance.recombination import Sweeps, last_odds, last_sweep, recombine
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import Vector, accumulate, load, splat, store
+from scanner.inheritance.vector import Vector, accumulate, load, prefetch, splat, store
 
+_SLOTS_IN_CACHE = 64  # tests that keep families apart have many more
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -126,6 +127,8 @@ def _add_mean(totals: NDArray[np.float32], slots: NDArray[np.int64], table: int,
     slot, square_slot = unwrapped(slots)[table, 0], unwrapped(slots)[table, 1]
     if slot >= 0:
         accumulate(totals, slot * totals.shape[1] + position, mean)
+        if len(totals) > _SLOTS_IN_CACHE:
+            prefetch(totals, (slot + len(totals)) * totals.shape[1] + position)  # the next batch's
     if square_slot >= 0:
         accumulate(totals, square_slot * totals.shape[1] + position, mean * mean)
 

@@ -143,7 +143,7 @@ def accumulate(sums: NDArray[Any], row: int, value: Vector) -> None:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, row: Any) -> Any:
-    """Start bringing a row of float32 into the second-level cache. A row out of bounds does no harm."""
+    """Start bringing the start of a row into the second-level cache. A row out of bounds does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.bitcast(_pointer(context, builder, signature, values, LANES), cgutils.voidptr_t)

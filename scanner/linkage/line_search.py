@@ -7,12 +7,24 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.jit import inline, lean_kernel
 from scanner.inheritance.terms import Totals
-from scanner.inheritance.vector import Vector, absolute, aligned, any_lane, exp, load, log, select, splat, store, widen
+from scanner.inheritance.vector import (
+    Vector,
+    absolute,
+    aligned,
+    any_lane,
+    exp,
+    load,
+    log,
+    prefetch,
+    select,
+    splat,
+    store,
+    widen,
+)
 
 _MOST_STEPS = 200
 # A flat likelihood would follow rounding errors, which are alike in every family, all the way to a bound.
 _DUST = 2e-5
-_PER_LOG = 32  # factors whose product still fits in a float64
 
 
 @inline
@@ -27,6 +39,19 @@ def _step(
     step = select(absolute(step) > 1, step / absolute(step), step)
     moved = select(moving, delta + step, delta)
     return moved, low, high, moving & ((moved - delta) * slope > 1e-7)
+
+
+@inline
+def _log_product(delta: Vector, x: NDArray[Any]) -> Vector:
+    """Σ ln(1 + δx). Logarithms are dear, so a lane takes one only before its product could leave float64's range."""
+    total, product = splat(0.0), splat(1.0)
+    for family in range(len(x)):
+        product *= 1 + delta * widen(load(x, family))
+        if family & 3 == 3:
+            is_far = (product < 1e-100) | (product > 1e100)
+            if any_lane(is_far):
+                total, product = total + log(select(is_far, product, 1.0)), select(is_far, 1.0, product)
+    return total + log(product)
 
 
 @lean_kernel
@@ -45,7 +70,9 @@ def _fit_linear(
         for row in range(rows):
             slope = curvature = delta = zero
             for family in range(len(x)):
-                own = load(values, (batch * slots + first + family) * rows + row) + offset
+                at = (batch * slots + first + family) * rows + row
+                prefetch(values, at + 1)  # for the next row: these lie too far apart for the processor to foresee
+                own = load(values, at) + offset
                 own = select(absolute(own) < _DUST, zero, own)
                 store(x, family, own)
                 slope, curvature = slope + own, curvature + own * own
@@ -58,14 +85,8 @@ def _fit_linear(
                 for family in range(len(x)):
                     ratio = load(x, family) / (1 + delta * load(x, family))
                     slope, curvature = slope + ratio, curvature + ratio * ratio
-            maximum = splat(0.0)
-            for start in range(0, len(x), _PER_LOG):
-                product = splat(1.0)
-                for family in range(start, min(start + _PER_LOG, len(x))):
-                    product *= 1 + widen(delta) * widen(load(x, family))
-                maximum += log(product)
             store(out[0], batch * rows + row, widen(delta))
-            store(out[1], batch * rows + row, select(moving, np.nan, maximum))
+            store(out[1], batch * rows + row, select(moving, np.nan, _log_product(widen(delta), x)))
 
 
 def fit_linear(totals: Totals, families: int, low: float, high: float, offset: float = 0.0) -> NDArray[np.float64]:

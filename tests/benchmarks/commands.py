@@ -1,10 +1,10 @@
-"""Whole commands: python -m tests.benchmarks.commands [start] [observed] [main] [growth] [large]
+"""Whole commands: python -m tests.benchmarks.commands [start] [observed] [main] [large] [worst]
 
 start     --help, MERLIN's asp example when warm, and the first run with its compilation
 observed  the observed scan alone on two cores, beside MERLIN-REGRESS if it is on PATH
 main      100,000 replicates of sibpairs on two cores
-growth    ten times the traits, families, markers and replicates, on one core
 large     a family of 24 bits on 200 markers
+worst     the same with four calls in five missing, so that nearly all states are possible; runs only if named
 """
 
 import os
@@ -13,7 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.timing import FIXED_MODEL, per_replicate, pinned, simulated, study_files, timed, timed_run
+from tests.benchmarks.timing import FIXED_MODEL, pinned, simulated, study_files, timed, timed_run
 from tests.support import ROOT, SHARED
 
 REGRESS = ["--trait=trait", "--test=regress", *FIXED_MODEL]
@@ -43,26 +43,7 @@ def main(scratch):
     yield f"{spent.seconds:.1f} s; the largest process has {spent.mebibytes:.0f} MiB"
 
 
-def growth(scratch):
-    base, times = "--pedigree mixed --families 50 --chromosomes 4 --spacing 5 --missing-calls 0.05 --seed 1", {}
-    for name, change in {
-        "base": "",
-        "traits": "--traits 10",
-        "families": "--families 500",
-        "markers": "--spacing 0.478",
-    }.items():
-        files = simulated(Path(scratch, name), f"{base} {change}")
-        times[name] = per_replicate(files, seconds=10)
-        memory = timed_run(files, "--workers=1", "--replicates=1024").mebibytes
-        ratio = times[name] / times["base"]
-        yield f"{name}: {1000 * times[name]:.3g} ms a replicate, {ratio:.2f} times; {memory:.0f} MiB"
-    files = simulated(Path(scratch, "replicates"), base)
-    with pinned(1):
-        few, many = (timed_run(files, "--workers=1", f"--replicates={count}") for count in (5000, 50000))
-    yield f"replicates: {many.seconds / few.seconds:.2f} times; {few.mebibytes:.0f} and {many.mebibytes:.0f} MiB"
-
-
-def large(scratch):
+def large_family(scratch):
     """Three sibs with spouses, their eleven children, and one grandchild."""
     parents = (
         [(0, 0)] * 2 + [(1, 2)] * 3 + [(0, 0)] * 3 + [(3, 6)] * 4 + [(7, 4)] * 4 + [(5, 8)] * 3 + [(0, 0), (9, 20)]
@@ -70,18 +51,28 @@ def large(scratch):
     fathers = {father for father, _ in parents}
     rows = [f"big {i} {father} {mother} {1 if i in fathers else 2}\n" for i, (father, mother) in enumerate(parents, 1)]
     Path(scratch, "big.ped").write_text("".join(rows))
-    base = f"--pedigree {scratch}/big.ped --families 1 --length 199 --spacing 1"
-    base += " --missing-calls 0.03 --untyped-founders 0.3 --seed 1"
+    return f"--pedigree {scratch}/big.ped --families 1 --length 199 --spacing 1 --seed 1"
+
+
+def large(scratch):
     for alleles in (8, 2):
-        spent = timed_run(simulated(Path(scratch, str(alleles)), f"{base} --alleles {alleles}"), *REGRESS)
+        options = f"{large_family(scratch)} --missing-calls 0.03 --untyped-founders 0.3 --alleles {alleles}"
+        spent = timed_run(simulated(Path(scratch, str(alleles)), options), *REGRESS)
         yield f"{alleles} alleles: {spent.seconds:.0f} s and {spent.mebibytes:.0f} MiB"
 
 
+def worst(scratch):
+    options = f"{large_family(scratch)} --missing-calls 0.8 --untyped-founders 1 --alleles 2 --prevalence 0.5"
+    files = simulated(Path(scratch, "study"), options)
+    spent = timed_run(files, *FIXED_MODEL, "--test=regress", "--test=kc-all", "--no-thin")
+    yield f"{spent.seconds:.0f} s and {spent.mebibytes:.0f} MiB"
+
+
 if __name__ == "__main__":
-    measures = {measure.__name__: measure for measure in (start, observed, main, growth, large)}
+    measures = {measure.__name__: measure for measure in (start, observed, main, large, worst)}
     if unknown := set(sys.argv[1:]) - set(measures):
         sys.exit(f"There is no measure {unknown.pop()}.\n{__doc__}")
-    for name in sys.argv[1:] or measures:
+    for name in sys.argv[1:] or list(measures)[:-1]:
         with tempfile.TemporaryDirectory() as folder, pinned(2):
             for line in measures[name](folder):
                 print(f"{name}: {line}", flush=True)

@@ -65,15 +65,21 @@ def study_files(name, scratch):
     return simulated(Path(scratch, name), MIXED) if name == "mixed" else files_of(SHARED / "bench" / name)
 
 
-def per_replicate(files, *options, seconds):
-    """Seconds for one more replicate on one core: the difference between two runs about `seconds` apart."""
+def replicates_worth(options, seconds):
+    """A number of replicates that adds at least `seconds` to a run of 16, and what it added."""
 
     def run(replicates):
-        return timed_run(files, *options, "--workers=1", f"--replicates={replicates}").seconds
+        return timed_run(options, f"--replicates={replicates}").seconds
 
+    run(16)  # compiles whatever is missing
+    short, count = run(16), 64
+    while (extra := run(16 + count) - short) < seconds:
+        count = 16 * round(count * min(1.5 * seconds / max(extra, 0.25), 40) / 16)
+    return count, extra
+
+
+def per_replicate(files, *options, seconds):
+    """Seconds for one more replicate on one core: the difference between two runs about `seconds` apart."""
     with pinned(1):
-        run(16)  # compiles whatever is missing
-        short, count = run(16), 64
-        while (extra := run(16 + count) - short) < seconds:
-            count = 16 * round(count * min(1.5 * seconds / max(extra, 0.25), 40) / 16)
+        count, extra = replicates_worth([*files, *options, "--workers=1"], seconds)
     return extra / count
