@@ -99,7 +99,7 @@ def _list_joins(
     final: NDArray[np.int32],
     rows: NDArray[np.int64],
 ) -> None:
-    """Fill final[state, half]. Each finished component becomes a factor of the first, in place of one of its people."""
+    """Fill final[state, half]. A later component's sum enters the first component, as one person's factor."""
     for state in range(len(final)):
         last = 1
         for person in range(len(rows)):

@@ -25,7 +25,7 @@ class Programs(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """A program's tables."""
+    """What a program's steps fill."""
 
     alleles: NDArray[np.uint32]
     steps: NDArray[np.float32]
@@ -55,7 +55,7 @@ def emission(emissions: Emissions, state: int) -> Vector:
 
 @inline
 def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.uint32], scratch: Scratch) -> Emissions:
-    """Fill the tables for one marker's calls[slot, lane]."""
+    """Work out the steps for one marker's calls[slot, lane]."""
     code, members, (alleles, steps) = unwrapped(programs.code), unwrapped(programs.members), scratch
     factors, joins = code[at], code[at + 1]
     at, row, boost = at + 2, 2, unwrapped(programs.boost)[marker]

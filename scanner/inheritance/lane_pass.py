@@ -5,31 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.inheritance import LANES
 from scanner.inheritance.gene_drop import Drop, drop_genes
 from scanner.inheritance.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.lane_emission import Emissions, Programs, Scratch, run_program
 from scanner.inheritance.lane_step import Layout, backward, forward, tally
 from scanner.inheritance.recombination import Sweeps
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import (
-    LANES,
-    Vector,
-    absolute,
-    accumulate,
-    load,
-    select,
-    set_flush_to_zero,
-    splat,
-    store,
-)
+from scanner.inheritance.vector import Vector, absolute, accumulate, load, select, set_flush_to_zero, splat, store
 
 _SEGMENT_BYTES = 256 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
-
-# Emissions are stored for the backward pass in small families, and in middling ones whose records stay in cache.
+# Working emissions out twice halves the traffic with memory, and costs less for each state the more there are.
+# So they are kept only in small families, and in middling ones whose records stay in cache.
 _SMALL_STATES, _MIDDLING_STATES, _CACHE_BYTES = 32, 256, 8 << 20
 _ROW_BYTES = 4 * LANES
 _BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
-_MOST_ROUNDING = 5e-4
+_MOST_ROUNDING = 3e-5  # of the posterior's mass, from one locus to the next
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -77,15 +68,13 @@ def _smooth(
 ) -> Vector:
     """From calls[marker, slot, lane], add one family's terms to totals[slot, position, lane].
 
-    Both directions use the forward scale, so the posterior's mass stays 1 unless float32 has run out
-    of range. Returns the number of loci at which it jumps.
+    Both directions use the forward scale, so the posterior's mass is the same at every locus but for
+    rounding. Returns the number of loci at which it jumps, which shows that float32 ran out of range.
     """
     x, layout, odds = work.messages, work.layout, unwrapped(route.odds)
     states, loci, jumps, former = layout.states, len(route.marker), splat(_ZERO), splat(_ONE)
-    segments, emissions = (
-        (loci + layout.segment - 1) // layout.segment,
-        Emissions(work.emission.steps, programs.code, 0),
-    )
+    segments = (loci + layout.segment - 1) // layout.segment
+    emissions = Emissions(work.emission.steps, programs.code, 0)
     for v in range(states):
         store(x, states + v, _ONE)
     store(x, 2 * states, np.float32(1 / states))
@@ -107,7 +96,9 @@ def _smooth(
             if not layout.keeps_emissions:
                 emissions = _emissions(route, programs, family, calls, locus, work.emission)
             sums = backward(x, layout, row, sweeps, odds[locus + 1], emissions, tables)
-            jumps, former = select(absolute(sums[0] - former) < _MOST_ROUNDING, jumps, jumps + _ONE), sums[0]
+            mass = sums[0]
+            change = absolute(mass - (former if locus < loci - 1 else mass))
+            jumps, former = select(change < mass * _MOST_ROUNDING, jumps, jumps + _ONE), mass
             position = unwrapped(route.position)[locus]
             if position >= 0:
                 tally(x, row, sums, tables, slots, position, totals)
@@ -145,7 +136,6 @@ def drop_and_smooth(
 
 
 def lay_out(states: int, loci: int) -> Layout:
-    """Working emissions out twice halves the traffic with memory, and costs less for each state the more there are."""
     keeps = states <= (_MIDDLING_STATES if 2 * _ROW_BYTES * states * loci <= _CACHE_BYTES else _SMALL_STATES)
     record = 1 + states * (1 + keeps)
     return Layout(states, keeps, record, min(loci, max(1, _SEGMENT_BYTES // (_ROW_BYTES * record))))
@@ -156,7 +146,7 @@ def message_rows(layout: Layout, loci: int) -> int:
 
 
 def lane_tables(tables: NDArray[np.float32], states: int) -> NDArray[np.float32]:
-    """From [family, table, state] to the layout that the pass reads."""
+    """From [family, table, state] to [family, state, table], padded: the pass sums two, then four at a time."""
     laid_out = np.zeros((len(tables), states, tables.shape[1] + (2 - tables.shape[1]) % 4), np.float32)
     laid_out[:, :, : tables.shape[1]] = np.tile(tables, states // tables.shape[2]).mT
     return laid_out

@@ -16,6 +16,7 @@ from scanner.inheritance.recombination import Sweeps, last_odds, last_sweep, rec
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import Vector, accumulate, load, prefetch, splat, store
 
+_BLOCK = 256  # states summed at a time: one long sum in float32 would round ties away
 _SLOTS_IN_CACHE = 64  # tests that keep families apart have many more
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
@@ -23,7 +24,7 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 class Layout(NamedTuple):
     states: int
     keeps_emissions: bool  # or else the backward pass works them out again
-    record: int  # rows
+    record: int  # rows for each locus
     segment: int  # loci between checkpoints
 
 
@@ -50,12 +51,7 @@ def _forward_four(
 
 @inline
 def forward(
-    x: NDArray[np.float32],
-    layout: Layout,
-    row: int,
-    sweeps: Sweeps,
-    odds: NDArray[np.float32],
-    emissions: Emissions,
+    x: NDArray[np.float32], layout: Layout, row: int, sweeps: Sweeps, odds: NDArray[np.float32], emissions: Emissions
 ) -> None:
     """Fill the record at `row` from the one before, across an interval with these odds."""
     states, before, total = layout.states, row - layout.record, splat(_ZERO)
@@ -113,13 +109,31 @@ def backward(
     states, before = layout.states, row - layout.record
     _, ahead = recombine(x, 0, 0, states, sweeps[:-1], odds, before)
     scale, last = load(x, before + states), last_odds(sweeps, odds)
-    sums = splat(_ZERO), splat(_ZERO), splat(_ZERO)
-    for v in range(0, states, 8):
-        near, far = last_sweep(x, v, states, last, ahead + (v >> 1))
-        sums = _backward_four(x, layout, row, v, near, emissions, scale, tables, sums)
-        if states > 4:
-            sums = _backward_four(x, layout, row, v + 4, far, emissions, scale, tables, sums)
-    return sums
+    mass = a = b = splat(_ZERO)
+    for block in range(0, states, _BLOCK):
+        sums = splat(_ZERO), splat(_ZERO), splat(_ZERO)
+        for v in range(block, min(block + _BLOCK, states), 8):
+            near, far = last_sweep(x, v, states, last, ahead + (v >> 1))
+            sums = _backward_four(x, layout, row, v, near, emissions, scale, tables, sums)
+            if states > 4:
+                sums = _backward_four(x, layout, row, v + 4, far, emissions, scale, tables, sums)
+        mass, a, b = mass + sums[0], a + sums[1], b + sums[2]
+    return mass, a, b
+
+
+@inline
+def _sum_four_tables(
+    x: NDArray[np.float32], row: int, tables: NDArray[np.float32], first: int, block: int
+) -> tuple[Vector, ...]:
+    tables = unwrapped(tables)
+    a = b = c = d = splat(_ZERO)
+    for v in range(block, min(block + _BLOCK, len(tables))):
+        posterior = load(x, row + v)
+        a += posterior * tables[v, first]
+        b += posterior * tables[v, first + 1]
+        c += posterior * tables[v, first + 2]
+        d += posterior * tables[v, first + 3]
+    return a, b, c, d
 
 
 @inline
@@ -144,16 +158,13 @@ def tally(
     totals: NDArray[np.float32],
 ) -> None:
     """After `backward`, add every table's posterior mean, and its square, to totals[slot, position]."""
-    tables, scale = unwrapped(tables), _ONE / sums[0]
+    scale = _ONE / sums[0]
     _add_mean(totals, slots, 0, position, sums[1] * scale)
     _add_mean(totals, slots, 1, position, sums[2] * scale)
     for first in range(2, tables.shape[1], 4):
-        a = b = c = d = splat(_ZERO)
-        for v in range(len(tables)):
-            posterior = load(x, row + v)
-            a += posterior * tables[v, first]
-            b += posterior * tables[v, first + 1]
-            c += posterior * tables[v, first + 2]
-            d += posterior * tables[v, first + 3]
+        a, b, c, d = _sum_four_tables(x, row, tables, first, 0)
+        for block in range(_BLOCK, len(tables), _BLOCK):
+            more = _sum_four_tables(x, row, tables, first, block)
+            a, b, c, d = a + more[0], b + more[1], c + more[2], d + more[3]
         for offset, total in enumerate((a, b, c, d)):
             _add_mean(totals, slots, first + offset, position, total * scale)

@@ -134,7 +134,7 @@ def last_odds(sweeps: Sweeps, odds: NDArray[Any]) -> tuple[float, float, float]:
 def last_sweep(
     x: NDArray[Any], row: int, states: int, odds: tuple[float, float, float], ahead: int
 ) -> tuple[tuple[Vector, ...], tuple[Vector, ...]]:
-    """Twice four states from `row` on, after the meioses of their three bits. Of four states, those twice."""
+    """Eight states from `row` on, in two fours, after their bits' meioses. A family of four states gives them twice."""
     near = _load_four(x, row * LANES, 0, LANES, 2 * LANES, odds[0], odds[1])
     if states <= 4:
         return near, near

@@ -158,10 +158,10 @@ def _maximise(
     search: _Search,
     out: NDArray[np.float64],
 ) -> None:
-    """From sharing[locus, slot], fill out[locus, result]. There are loci enough for all lanes.
+    """From sharing[locus, slot], fill out[locus, result]. A locus is one position in one replicate.
 
-    Searches differ in length, so a lane that has ended one begins the next without waiting for its
-    neighbours. No result depends on which lane found it.
+    There must be 16 or more, so that no lane works on empty scratch. Searches differ in length, so a
+    lane that has ended one begins the next without waiting. No result depends on which lane found it.
     """
     left, waiting = search.evaluations_left, 0
     for lane in range(LANES):

@@ -44,6 +44,21 @@ def test_a_replicate_is_the_observed_scan_of_its_calls(way, monkeypatch):
     np.testing.assert_allclose(null_z(scan_of(study, *tests, **settings), 18, seed=9)[17], expected, atol=5e-5)
 
 
+@pytest.mark.parametrize("children", [5, 7, 8])
+def test_ties_survive_the_sums_over_many_states(children):
+    """With nobody typed but two sibs, many states are equally likely: the worst case for a long sum in float32."""
+    family = plain.pedigree_of([None, None, (0, 1), (0, 1), None, None, *[(2, 4)] * 4, *[(5, 3)] * (children - 4)])
+    study = study_of(42, [family], markers=2, alleles=2, missing=0, untyped=0)
+    study.chromosomes[0].genotypes[:, [0, 1, 2, 3, 4, 5, *range(8, len(family))]] = 0
+    study = dataclasses.replace(study, affections={"disease": 1.0 * (np.arange(len(family)) >= 6)})
+    tests = ("npl-pairs", "npl-all", "kc-all", "parametric")
+    found = null_z(scan_of(study, *tests), 3, seed=9)
+    for number, z in enumerate(found):
+        exact = scan_of(replicate_study(study, 9, number), *tests).observe(0).z
+        np.testing.assert_allclose(z[:2], exact[:2], atol=1e-5)
+        assert reaches(z, exact).all()
+
+
 def test_replicates_are_the_same_however_they_are_cut_and_whatever_else_is_scanned():
     study = study_of(2, SIBSHIPS * 8)
     scan = scan_of(study, *TESTS, **OPTIONS)
