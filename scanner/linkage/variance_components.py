@@ -16,6 +16,8 @@ from scanner.linkage.pair_weights import pair_weights
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.study.findings import Finding
 
+_FLAT = 0.01  # the z of a likelihood ratio that shows no locus at all
+
 
 class LikelihoodRatio(LinkageTest):
     assumes_normality = True
@@ -83,8 +85,10 @@ class Wald(LikelihoodRatio):
 
     def z(self, totals: Totals) -> Values:
         fit = totals.fitted(self.model.fit)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.where(fit.parameters[0] == 0, 0, fit.parameters[0] / np.sqrt(self.variance(fit)))
+        variance = self.variance(fit)
+        z = fit.parameters[0] / np.sqrt(np.where(variance > 0, variance, np.nan))
+        # Where the markers say nothing, rounding alone moves the estimate, and the sandwich variance is dust too.
+        return np.where(super().z(totals) < _FLAT, 0, z)
 
     def contributions(self, totals: Totals, by_family: ByFamily) -> NDArray[np.float64]:
         """A Wald statistic is no sum over families, so z is shared out as the log likelihood ratio is."""

@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg, optimize, stats
 
 from scanner.errors import InputError
+from scanner.linkage.options import PositionOptions
 from tests import plain
 from tests.linkage.common import (
     OUTBRED,
@@ -162,3 +163,12 @@ def test_the_higher_of_two_maxima_is_found():
     profile = np.array([max(log_likelihood(q, a) for a in shares if q + a < 0.995) for q in shares])
     assert profile[3] < profile[0] < profile.max() - 0.1
     assert scan_of(study, "lrt").observe(0).statistic[0, 0] == pytest.approx(2 * (profile.max() - profile[0]), abs=0.05)
+
+
+@pytest.mark.parametrize("x_linked", [False, True])
+def test_rounding_at_markers_that_say_nothing_gives_no_wald_statistic(x_linked):
+    for seed in range(6):
+        study = plain.random_study(np.random.default_rng(seed), OUTBRED * 4, markers=4, alleles=1, x_linked=x_linked)
+        scan = scan_of(study, "wald", "wald-r", positions=PositionOptions(steps=2))
+        assert not scan.observe(0).z.any()
+        assert not null_z(scan, 2).any()
