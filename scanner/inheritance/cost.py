@@ -26,8 +26,8 @@ class Strategy(NamedTuple):
 
 def memory_bytes(bits: int) -> int:
     """What a family of this size can take to analyse, when its markers say little."""
-    in_lanes = _MOST_LANE_BYTES if _ALWAYS_IN_LANES < bits <= MOST_LANE_BITS else 0
-    return max(200 << bits, in_lanes) + (200 << 20)
+    messages = min(16_384 << bits, _MOST_LANE_BYTES)  # on a chromosome of 256 markers
+    return max(200 << bits, messages) + (200 << 20)
 
 
 def tables_pay(bits: int, terms: int, markers: int) -> bool:
