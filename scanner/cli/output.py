@@ -25,7 +25,7 @@ def say(text: str) -> None:
 
 def say_findings(findings: Iterable[Finding]) -> None:
     for finding in findings:
-        say(f"{finding.level.capitalize()}: {finding.message}")
+        say(str(finding))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

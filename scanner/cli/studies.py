@@ -28,7 +28,7 @@ _QUICK_SECONDS = 0.05  # per replicate; the search for unlikely genotypes costs 
 
 
 def _print_finding(finding: Finding, everything: bool) -> None:
-    print(f"{finding.level.capitalize()}: {finding.message}")
+    print(finding)
     details = [] if all(line in finding.message for line in finding.details) else finding.details
     shown = details if everything else details[:_DETAILS_SHOWN]
     for line in shown:

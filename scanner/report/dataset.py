@@ -63,7 +63,7 @@ def to_dataset(results: ScanResults) -> xr.Dataset:
             "scope": scope(results.region_wide, len(results.chromosomes)),
             "method": "single-point" if results.spec.positions.single_point else "multipoint",
             "version": results.store.versions["scanner"],
-            "findings": "\n".join(f"{each.level.capitalize()}: {each.message}" for each in results.findings),
+            "findings": "\n".join(map(str, results.findings)),
         },
     )
 

@@ -11,3 +11,6 @@ class Finding:
     level: Literal["note", "warning"] = "note"
     count: int = 0  # how many calls, markers, people or families it concerns
     details: tuple[str, ...] = ()  # one line for each case, for `scanner check` and the report
+
+    def __str__(self) -> str:
+        return f"{self.level.capitalize()}: {self.message}"

@@ -54,6 +54,8 @@ def test_quality_filters(study_of):
     assert study.chromosomes[0].genotypes.tolist() == [[[0, 0], [2, 2], [0, 0]], [[0, 0], [0, 0], [1, 2]]]
     assert [f.details for f in study.findings if f.kind == "markers-left-out"] == [(name,) for name in "bcdfg"]
     assert [f.count for f in study.findings if f.kind == "low-quality-calls"] == [1, 1]
+    # The report's methods paragraph tells the two filters apart by these words.
+    assert all(any(words in f.message for f in study.findings) for words in (" GQ ", " DP "))
     assert finding(study, "half-missing-calls").count == 2
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from scanner.cli.output import say_findings
+from scanner.cli.settings import with_parameters
 from scanner.cli.util.answer import as_json, as_text
 from scanner.cli.util.numbers import read_numbers
 
@@ -37,10 +38,8 @@ def calculator(app: typer.Typer, name: str, usage: str, **labels: str) -> Callab
         numbers, file, json, _ = inspect.signature(common).parameters.values()
         parameters = [numbers, *list(inspect.signature(calculation).parameters.values())[1:], file, json]
         functools.update_wrapper(common, calculation, assigned=("__name__", "__doc__"))
-        common.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        common.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         # Unknown options pass through, so that -1.5 is a number. For the same reason there are no short options.
-        app.command(name, context_settings={"ignore_unknown_options": True})(common)
+        app.command(name, context_settings={"ignore_unknown_options": True})(with_parameters(common, parameters))
         return calculation
 
     return register
