@@ -1,5 +1,6 @@
 """Set up the lane pass for each group of a chromosome, within bounded memory."""
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from scanner.inheritance.tables import GroupTables
 from scanner.inheritance.vector import aligned
 
 _KEPT_BYTES = 96 << 20  # of emission programs: once for a scan, and once for the chromosome in hand
+_THREAD = threading.local()
 
 
 class ProgramLibrary:
@@ -44,6 +46,15 @@ def boosts(frequencies: NDArray[np.float64]) -> NDArray[np.float32]:
     return (1 / (frequencies**2).sum(axis=1)).astype(np.float32)
 
 
+def _rows(name: str, count: int, dtype: type = np.float32) -> NDArray[Any]:
+    """Scratch space that begins with two rows of ones. A thread keeps it, since fresh memory is slow to touch."""
+    space = vars(_THREAD)
+    if len(space.get(name, ())) < count:
+        space[name] = aligned((count,), dtype)
+        space[name][:2] = 1
+    return space[name]
+
+
 class Lanes:
     """Draws and analyses replicates of one chromosome, with its real pattern of missing calls."""
 
@@ -54,7 +65,6 @@ class Lanes:
         self._frequencies, self._boost = frequencies.astype(np.float32), boosts(frequencies)
         self._linked: dict[Group, _Linked] = {}
         self._room = _KEPT_BYTES
-        self._space: dict[str, NDArray[Any]] = {}
 
     def _link(self, group: Group) -> _Linked:
         if (linked := self._linked.get(group)) is None:
@@ -67,22 +77,13 @@ class Lanes:
                 self._linked[group], self._room = linked, self._room - linked.code.nbytes - start.nbytes
         return linked
 
-    def _rows(self, name: str, count: int, dtype: type = np.float32) -> NDArray[Any]:
-        """Scratch space that all groups share, since fresh memory is slow to touch."""
-        if name not in self._space or len(self._space[name]) < count:
-            self._space[name] = aligned((count,), dtype)
-            self._space[name][:2] = 1
-        return self._space[name]
-
     def add(self, tables: GroupTables, first: int, totals: NDArray[np.float32], jumps: NDArray[np.float32]) -> None:
         """Add a group's terms to totals[batch, slot, position, lane], for the replicates from `first` on."""
         group, length = tables.group, len(self._route.marker)
         code, start, (factors, joins) = self._link(group)
-        scratch = Scratch(
-            self._rows("alleles", 2 + 2 * factors, np.uint32), self._rows("steps", 2 + 2 * (factors + joins))
-        )
+        scratch = Scratch(_rows("alleles", 2 + 2 * factors, np.uint32), _rows("steps", 2 + 2 * (factors + joins)))
         layout, sweeps = lay_out(group.plan.lane_states, length), group.plan.lane_sweeps
-        work = Workspace(scratch, self._rows("messages", message_rows(layout, length)), layout)
+        work = Workspace(scratch, _rows("messages", message_rows(layout, length)), layout)
         for families, values in tables.for_lanes():
             programs = Programs(
                 code, np.ascontiguousarray(start[families]), group.members, self._frequencies, self._boost
