@@ -12,13 +12,24 @@ from scanner.inheritance.lane_emission import Emissions, Programs, Scratch, run_
 from scanner.inheritance.lane_step import Layout, backward, forward, tally
 from scanner.inheritance.recombination import Sweeps
 from scanner.inheritance.unwrapped import unwrapped
-from scanner.inheritance.vector import Vector, absolute, accumulate, load, select, set_flush_to_zero, splat, store
+from scanner.inheritance.vector import (
+    Vector,
+    absolute,
+    accumulate,
+    load,
+    prefetch,
+    select,
+    set_flush_to_zero,
+    splat,
+    store,
+)
 
 _SEGMENT_BYTES = 256 << 20  # longer chromosomes are cut into segments, and all but the last computed twice
 # Working emissions out twice halves the traffic with memory, and costs less for each state the more there are.
 # So they are kept only in small families, and in middling ones whose records stay in cache.
 _SMALL_STATES, _MIDDLING_STATES, _CACHE_BYTES = 32, 256, 8 << 20
 _ROW_BYTES = 4 * LANES
+_MARKERS_IN_CACHE = 64  # whose calls outlast the messages that pass through
 _BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
 _MOST_ROUNDING = 3e-5  # of the posterior's mass, from one locus to the next
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -47,9 +58,13 @@ def _copy(x: NDArray[np.float32], source: int, target: int, rows: int) -> None:
 
 @inline
 def _emissions(
-    route: Route, programs: Programs, family: int, calls: NDArray[np.uint32], locus: int, scratch: Scratch
+    route: Route, programs: Programs, family: int, calls: NDArray[np.uint32], locus: int, way: int, scratch: Scratch
 ) -> Emissions:
-    marker = unwrapped(route.marker)[locus]
+    """`way` is 1 on the way forward and -1 on the way back."""
+    marker, slots = unwrapped(route.marker)[locus], calls.shape[1]
+    if len(calls) > _MARKERS_IN_CACHE:
+        for slot in range(slots):
+            prefetch(calls, (marker + way) * slots + slot)
     at = unwrapped(programs.start)[family, marker] if marker >= 0 else 0
     return run_program(programs, at, max(marker, 0), calls[max(marker, 0)], scratch)
 
@@ -84,7 +99,7 @@ def _smooth(
         checkpoint, row = states + segment * (states + 1), states + segments * (states + 1)
         _copy(x, checkpoint, row, states + 1)
         for locus in range(first, stop):
-            row, emissions = row + layout.record, _emissions(route, programs, family, calls, locus, work.emission)
+            row, emissions = row + layout.record, _emissions(route, programs, family, calls, locus, 1, work.emission)
             forward(x, layout, row, sweeps, odds[locus], emissions)
         if visit < segments - 1:
             _copy(x, row, checkpoint + states + 1, states + 1)
@@ -94,7 +109,7 @@ def _smooth(
                 store(x, v, load(x, row + states))
         for locus in range(stop - 1, first - 1, -1):
             if not layout.keeps_emissions:
-                emissions = _emissions(route, programs, family, calls, locus, work.emission)
+                emissions = _emissions(route, programs, family, calls, locus, -1, work.emission)
             sums = backward(x, layout, row, sweeps, odds[locus + 1], emissions, tables)
             mass = sums[0]
             change = absolute(mass - (former if locus < loci - 1 else mass))

@@ -45,6 +45,7 @@ def _forward_four(
         store(x, row + v + i, message)
         if layout.keeps_emissions:
             store(x, row + layout.states + 1 + v + i, likelihood)
+            prefetch(x, row + layout.record + layout.states + 1 + v + i)
         total += message
     return total
 
@@ -82,6 +83,7 @@ def _backward_four(
         posterior = load(x, row + v + i) * messages[i]
         if layout.keeps_emissions:
             likelihood = load(x, row + layout.states + 1 + v + i)
+            prefetch(x, row - layout.record + layout.states + 1 + v + i)
         else:
             likelihood = emission(emissions, v + i) * scale
         store(x, v + i, messages[i] * likelihood)
