@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.groups import Group, Some, stream_key
-from scanner.inheritance.jit import inline, lean_kernel
+from scanner.inheritance.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.loci import marker_theta
 from scanner.inheritance.plan import NO_MEIOSIS, Descent
 from scanner.inheritance.unwrapped import unwrapped
@@ -44,29 +44,33 @@ def _alias_table(frequencies: NDArray[np.float64]) -> tuple[NDArray[np.float64],
     return share, alias
 
 
-def padded_frequencies(chromosome: Chromosome) -> NDArray[np.float64]:
+def _padded_frequencies(chromosome: Chromosome) -> NDArray[np.float64]:
     """Allele frequencies in a power of two of columns, a vector's worth at least."""
     alleles = chromosome.frequencies.shape[1]
     return np.pad(chromosome.frequencies, [(0, 0), (0, max(LANES, 1 << (alleles - 1).bit_length()) - alleles)])
 
 
 def chances(chromosome: Chromosome) -> Chances:
-    share, alias = _alias_table(padded_frequencies(chromosome))
+    share, alias = _alias_table(_padded_frequencies(chromosome))
     columns = share.shape[1]
     cut = np.minimum((np.arange(columns) + share) * (_TWO_32 / columns), _TWO_32 - 1).astype(np.uint32)
     crossover = np.round(marker_theta(chromosome) * _TWO_32).astype(np.uint32)
     return Chances(crossover, cut, alias.astype(np.uint32), 33 - columns.bit_length())
 
 
-@inline
-def look_up(table: NDArray[Any], row: int, index: Vector) -> Vector:
-    """`table[row, index]` in each lane, without a gather."""
-    vectors, vector = table.shape[1] >> 4, 1
+@lean_routine
+def _look_up_wide(table: NDArray[Any], row: int, index: Vector) -> Vector:
+    vectors = table.shape[1] >> 4
     found = permute(load(table, row * vectors), index)
-    while vector < vectors:
+    for vector in range(1, vectors):
         found = select(index < vector * LANES, found, permute(load(table, row * vectors + vector), index))
-        vector += 1
     return found
+
+
+@inline
+def look_up(table: NDArray[Any], row: int, index: Vector, is_wide: bool) -> Vector:
+    """`table[row, index]` in each lane, without a gather. A row is one vector unless it `is_wide`."""
+    return _look_up_wide(table, row, index) if is_wide else permute(load(table, row), index)
 
 
 @inline
@@ -114,6 +118,7 @@ def drop_genes(drop: Drop, family: int, first: int) -> None:
     origins, meioses, rows = unwrapped(drop.descent.origin), unwrapped(drop.descent.meiosis), unwrapped(drop.rows)
     chances, crossover, kept = drop.chances, unwrapped(drop.chances.crossover), unwrapped(drop.kept)
     sides, alleles, slots = drop.scratch, drop.alleles, len(origins)
+    is_wide = chances.cut.shape[1] > LANES
     stream = _open_streams(_mix(drop.chromosome_key ^ drop.family_keys[family]), first, drop.scratch)
     for slot in range(slots):
         store(sides, slot, 0)  # 1 while the slot takes the parent's maternal gene
@@ -132,8 +137,8 @@ def drop_genes(drop: Drop, family: int, first: int) -> None:
             else:
                 uniform, stream = _draw(stream)
                 column = uniform >> chances.shift
-                own = uniform < look_up(chances.cut, marker, column)
-                allele = select(own, column, look_up(chances.alias, marker, column)) + 1
+                own = uniform < look_up(chances.cut, marker, column, is_wide)
+                allele = select(own, column, look_up(chances.alias, marker, column, is_wide)) + 1
                 if len(kept) and kept[marker, rows[family, slot >> 1], 0]:
                     # The phase is unknown, so the first slot takes either allele and the second the other.
                     a, b = kept[marker, rows[family, slot >> 1], 0], kept[marker, rows[family, slot >> 1], 1]

@@ -12,14 +12,14 @@ from scanner.inheritance.support import fits
 from scanner.inheritance.unwrapped import unwrapped
 from scanner.inheritance.vector import LANES, Vector, load, load_at, select, splat, store
 
-_ZERO = np.float32(0)
+_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Programs(NamedTuple):
     code: NDArray[np.int32]  # emission programs, end to end
     start: NDArray[np.int64]  # [family, marker]: where its program starts
     members: NDArray[np.int64]
-    frequencies: NDArray[np.float32]  # [marker, allele], padded
+    weights: NDArray[np.float32]  # [marker, allele from 1]: its frequency times the boost, in whole vectors
     # [marker]: the effective number of alleles. One such factor for each typed person keeps likelihoods near 1.
     boost: NDArray[np.float32]
 
@@ -40,10 +40,15 @@ class Emissions(NamedTuple):
 
 
 @inline
+def _weight(programs: Programs, marker: int, allele: Vector) -> Vector:
+    return look_up(programs.weights, marker, allele, programs.weights.shape[1] > LANES)
+
+
+@inline
 def _extend(programs: Programs, marker: int, known: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    """The allele of a new gene, and its probability, if with `known` it makes the genotype a/b."""
+    """The allele of a new gene, and its weight, if with `known` it makes the genotype a/b."""
     new = a ^ b ^ known
-    return new, select((known == a) | (known == b), look_up(programs.frequencies, marker, new - 1), _ZERO)
+    return new, select((known == a) | (known == b), _weight(programs, marker, new), _ZERO)
 
 
 @inline
@@ -70,13 +75,13 @@ def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.uint
             for side in range(2):
                 new, weight = _extend(programs, marker, load(alleles, gene ^ side), a, b)
                 store(alleles, row + side, new)
-                store(steps, row + side, weight * boost)
+                store(steps, row + side, weight)
         else:
             store(alleles, row, a)
             store(alleles, row + 1, b)
-            weight = look_up(programs.frequencies, marker, a - 1) * boost
+            weight = _weight(programs, marker, a)
             if kind == OPEN:
-                weight *= look_up(programs.frequencies, marker, b - 1)
+                weight *= _weight(programs, marker, b) * (_ONE / boost)
                 store(steps, row, weight)
                 store(steps, row + 1, select(a == b, _ZERO, weight))
             else:

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.emission_program import emission_program
-from scanner.inheritance.gene_drop import GeneDrop, padded_frequencies
+from scanner.inheritance.gene_drop import GeneDrop
 from scanner.inheritance.groups import Group
 from scanner.inheritance.lane_emission import Programs, Scratch
 from scanner.inheritance.lane_pass import Route, Workspace, drop_and_smooth, lay_out, message_rows
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.plan import Plan
 from scanner.inheritance.tables import GroupTables
-from scanner.inheritance.vector import aligned
+from scanner.inheritance.vector import LANES, aligned
 
 _KEPT_BYTES = 96 << 20  # of emission programs: once for a scan, and once for the chromosome in hand
 _THREAD = threading.local()
@@ -61,8 +61,9 @@ class Lanes:
     def __init__(self, loci: Loci, drop: GeneDrop, library: ProgramLibrary) -> None:
         self._chromosome, self._drop, self._library = loci.chromosome, drop, library
         self._route = Route(loci.marker, loci.position, np.pad(loci.odds, [(0, 1), (0, 0)]).astype(np.float32))
-        frequencies = padded_frequencies(loci.chromosome)
-        self._frequencies, self._boost = frequencies.astype(np.float32), boosts(frequencies)
+        frequencies = loci.chromosome.frequencies
+        self._boost, columns = boosts(frequencies), 1 + frequencies.shape[1]
+        self._weights = np.pad(frequencies * self._boost[:, None], [(0, 0), (1, -columns % LANES)]).astype(np.float32)
         self._linked: dict[Group, _Linked] = {}
         self._room = _KEPT_BYTES
 
@@ -85,9 +86,7 @@ class Lanes:
         layout, sweeps = lay_out(group.plan.lane_states, length), group.plan.lane_sweeps
         work = Workspace(scratch, _rows("messages", message_rows(layout, length)), layout)
         for families, values in tables.for_lanes():
-            programs = Programs(
-                code, np.ascontiguousarray(start[families]), group.members, self._frequencies, self._boost
-            )
+            programs = Programs(code, np.ascontiguousarray(start[families]), group.members, self._weights, self._boost)
             drop, slots = self._drop.through(group, families), np.full((len(families), values.shape[2], 2), -1)
             slots[:, : tables.slots.shape[1]] = tables.slots[families]  # the other tables are padding
             drop_and_smooth(drop, first, self._route, programs, sweeps, values, slots, work, totals, jumps)

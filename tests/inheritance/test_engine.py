@@ -99,7 +99,7 @@ def larger_study(seed, **settings):
     return plain.random_study(rng, [plain.COUSINS, plain.sibship(6), plain.random_pedigree(rng, 7, 6)], **settings)
 
 
-@pytest.mark.parametrize(("seed", "alleles"), [(0, 2), (1, 8), (2, 17), (3, 70), (4, 300), (5, 1)])
+@pytest.mark.parametrize(("seed", "alleles"), [(0, 2), (1, 8), (6, 15), (7, 16), (2, 17), (3, 70), (4, 300), (5, 1)])
 def test_the_passes_agree_on_larger_families_with_any_number_of_alleles(seed, alleles, monkeypatch):
     study = larger_study(seed, markers=9, alleles=alleles)
     loci, (product, _) = plan_loci(study.chromosomes[0], steps=1), sharing_engine(study)
