@@ -103,6 +103,7 @@ class Drop(NamedTuple):
     """All that dropping genes through some families of one shape takes."""
 
     descent: Descent
+    is_plain: bool  # everyone is a founder or has two meioses, as on an autosome without twins
     chances: Chances
     chromosome_key: np.uint64
     family_keys: NDArray[np.uint64]
@@ -112,39 +113,69 @@ class Drop(NamedTuple):
     alleles: NDArray[np.uint32]  # [marker, slot, lane]: the result, for everyone, typed or not
 
 
+@inline
+def _pass_on(drop: Drop, marker: int, slot: int, origin: int, sex: int, uniform: Vector) -> None:
+    """`drop.scratch` has a row for each slot, which is 1 while it takes the parent's maternal gene."""
+    base, side = marker * drop.alleles.shape[1], load(drop.scratch, slot)
+    side = select(uniform < unwrapped(drop.chances.crossover)[marker, sex], side ^ 1, side)
+    store(drop.scratch, slot, side)
+    paternal, maternal = load(drop.alleles, base + origin), load(drop.alleles, base + origin + 1)
+    store(drop.alleles, base + slot, select(side == 0, paternal, maternal))
+
+
+@inline
+def _draw_allele(chances: Chances, marker: int, uniform: Vector, is_wide: bool) -> Vector:
+    column = uniform >> chances.shift
+    own = uniform < look_up(chances.cut, marker, column, is_wide)
+    return select(own, column, look_up(chances.alias, marker, column, is_wide)) + 1
+
+
+@inline
+def _drop_in_pairs(drop: Drop, stream: tuple[Vector, ...]) -> None:
+    """The same draws as the general loop makes, a person at a time, for the usual case that needs none of its tests."""
+    origins, slots = unwrapped(drop.descent.origin), drop.alleles.shape[1]
+    for marker in range(len(drop.alleles)):
+        for slot in range(0, slots, 2):
+            paternal, stream = _draw(stream)
+            maternal, stream = _draw(stream)
+            father, mother = origins[slot], origins[slot + 1]
+            if father < 0:
+                store(drop.alleles, marker * slots + slot, _draw_allele(drop.chances, marker, paternal, False))
+                store(drop.alleles, marker * slots + slot + 1, _draw_allele(drop.chances, marker, maternal, False))
+            else:
+                _pass_on(drop, marker, slot, father, 0, paternal)
+                _pass_on(drop, marker, slot + 1, mother, 1, maternal)
+
+
 @lean_kernel
 def drop_genes(drop: Drop, family: int, first: int) -> None:
     """Fill `drop.alleles` with the 16 replicates from `first` on."""
     origins, meioses, rows = unwrapped(drop.descent.origin), unwrapped(drop.descent.meiosis), unwrapped(drop.rows)
-    chances, crossover, kept = drop.chances, unwrapped(drop.chances.crossover), unwrapped(drop.kept)
-    sides, alleles, slots = drop.scratch, drop.alleles, len(origins)
+    chances, kept, alleles, slots = drop.chances, unwrapped(drop.kept), drop.alleles, len(origins)
     is_wide = chances.cut.shape[1] > LANES
     stream = _open_streams(_mix(drop.chromosome_key ^ drop.family_keys[family]), first, drop.scratch)
     for slot in range(slots):
-        store(sides, slot, 0)  # 1 while the slot takes the parent's maternal gene
+        store(drop.scratch, slot, 0)
+    if drop.is_plain and not is_wide and not len(kept):
+        _drop_in_pairs(drop, stream)
+        return
     for marker in range(len(alleles)):
         base = marker * slots
         for slot in range(slots):
             origin, meiosis = origins[slot], meioses[slot]
-            if meiosis != NO_MEIOSIS:
-                uniform, stream = _draw(stream)
-                side = load(sides, slot)
-                side = select(uniform < crossover[marker, meiosis], side ^ 1, side)
-                store(sides, slot, side)
-                allele = select(side == 0, load(alleles, base + origin), load(alleles, base + origin + 1))
-            elif origin >= 0:
-                allele = load(alleles, base + origin)
+            if origin >= 0 and meiosis == NO_MEIOSIS:
+                store(alleles, base + slot, load(alleles, base + origin))
+                continue
+            uniform, stream = _draw(stream)
+            if origin >= 0:
+                _pass_on(drop, marker, slot, origin, meiosis, uniform)
+            elif len(kept) and kept[marker, rows[family, slot >> 1], 0]:
+                # The phase is unknown, so the first slot takes either allele and the second the other.
+                a, b = kept[marker, rows[family, slot >> 1], 0], kept[marker, rows[family, slot >> 1], 1]
+                either = select(uniform < 2**31, a, splat(np.uint32(b)))
+                store(alleles, base + slot, load(alleles, base + slot - 1) ^ (a ^ b) if slot & 1 else either)
             else:
-                uniform, stream = _draw(stream)
-                column = uniform >> chances.shift
-                own = uniform < look_up(chances.cut, marker, column, is_wide)
-                allele = select(own, column, look_up(chances.alias, marker, column, is_wide)) + 1
-                if len(kept) and kept[marker, rows[family, slot >> 1], 0]:
-                    # The phase is unknown, so the first slot takes either allele and the second the other.
-                    a, b = kept[marker, rows[family, slot >> 1], 0], kept[marker, rows[family, slot >> 1], 1]
-                    either = select(uniform < 2**31, a, splat(np.uint32(b)))
-                    allele = load(alleles, base + slot - 1) ^ (a ^ b) if slot & 1 else either
-            store(alleles, base + slot, allele)
+                store(alleles, base + slot, _draw_allele(chances, marker, uniform, is_wide))
 
 
 class GeneDrop:
@@ -158,4 +189,6 @@ class GeneDrop:
         slots = 2 * len(group.whole)
         scratch, alleles = aligned((slots + 4,), np.uint32), aligned((len(self._chances.cut), slots), np.uint32)
         keys, rows = group.keys[families], group.whole_rows[families]
-        return Drop(group.descent, self._chances, self._key, keys, self._kept, rows, scratch, alleles)
+        origin, meiosis = (column.reshape(-1, 2) for column in group.descent)
+        is_plain = bool(((origin < 0).all(axis=1) | (meiosis != NO_MEIOSIS).all(axis=1)).all())
+        return Drop(group.descent, is_plain, self._chances, self._key, keys, self._kept, rows, scratch, alleles)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance import LANES
 from scanner.inheritance.gene_drop import Drop, drop_genes
-from scanner.inheritance.jit import inline, lean_kernel, lean_routine
+from scanner.inheritance.jit import inline, lean_kernel
 from scanner.inheritance.lane_emission import Emissions, Programs, Scratch, run_program
 from scanner.inheritance.lane_step import Layout, backward, forward, tally
 from scanner.inheritance.recombination import Sweeps
@@ -69,8 +69,9 @@ def _emissions(
     return run_program(programs, at, max(marker, 0), calls[max(marker, 0)], scratch)
 
 
-@lean_routine
+@inline
 def _smooth(
+    layout: Layout,
     route: Route,
     programs: Programs,
     family: int,
@@ -86,7 +87,7 @@ def _smooth(
     Both directions use the forward scale, so the posterior's mass is the same at every locus but for
     rounding. Returns the number of loci at which it jumps, which shows that float32 ran out of range.
     """
-    x, layout, odds = work.messages, work.layout, unwrapped(route.odds)
+    x, odds = work.messages, unwrapped(route.odds)
     states, loci, jumps, former = layout.states, len(route.marker), splat(_ZERO), splat(_ONE)
     segments = (loci + layout.segment - 1) // layout.segment
     emissions = Emissions(work.emission.steps, programs.code, 0)
@@ -138,14 +139,18 @@ def drop_and_smooth(
 
     `tables` is [family, state, table], and `slots` [family, table, (for the mean, for its square)].
     """
-    formerly = set_flush_to_zero(True)
+    formerly, layout, width = set_flush_to_zero(True), work.layout, programs.weights.shape[1]
     for tile in range(0, len(totals), _BATCHES_IN_CACHE):
         for family in range(len(tables)):
             for batch in range(tile, min(tile + _BATCHES_IN_CACHE, len(totals))):
                 drop_genes(drop, family, first + batch * LANES)
-                own = _smooth(
-                    route, programs, family, sweeps, drop.alleles, tables[family], slots[family], work, totals[batch]
-                )
+                calls, sums = drop.alleles, totals[batch]
+                given = route, programs, family, sweeps, calls, tables[family], slots[family], work, sums
+                # The smallest families get a copy in which the compiler knows these sizes, and so drops most loops.
+                if tables.shape[1] == 4 and layout.keeps_emissions and len(sweeps) == 1 and width == LANES:
+                    own = _smooth(Layout(4, True, 1 + 2 * 4, layout.segment), *given)
+                else:
+                    own = _smooth(layout, *given)
                 accumulate(jumps, batch, own)
     set_flush_to_zero(formerly)
 

@@ -64,3 +64,15 @@ def test_families_chromosomes_seeds_and_neighbouring_replicates_are_independent(
         np.roll(first, 16),
     ):
         assert stats.chi2_contingency(stats.contingency.crosstab(first, rival).count).pvalue > 0.001
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_quick_loop_draws_what_the_general_one_does(seed):
+    rng = np.random.default_rng(seed)
+    pedigrees = [plain.sibship(2), *(plain.random_pedigree(rng, 5) for _ in range(3))]
+    study = plain.random_study(rng, pedigrees, markers=9, alleles=5, x_linked=seed % 3 == 0)
+    for group in group_families(study, study.chromosomes[0].x_linked):
+        quick, general = (GeneDrop(study.chromosomes[0], seed, False).through(group, slice(None)) for _ in range(2))
+        drop_genes(quick, 0, 7)
+        drop_genes(general._replace(is_plain=False), 0, 7)
+        np.testing.assert_array_equal(quick.alleles, general.alleles)
