@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from llvmlite import binding
+from numba.core import caching, codegen, event
 
 _PACKAGE = Path(__file__).parents[2]
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -49,15 +50,40 @@ def _cache_folder() -> Path | None:
     return None
 
 
+@functools.cache
+def _target() -> str:
+    """Names the processor and the compiler. Unlike nodes of a cluster often share a home, and so a cache."""
+    config: Any = numba.config
+    name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    digest = hashlib.sha256(f"{binding.get_process_triple()} {name} {features} {numba.__version__}".encode())
+    return f"{re.sub(r'[^A-Za-z0-9]+', '-', name)}-{digest.hexdigest()[:12]}"
+
+
+class _CacheFile(caching.IndexDataCacheFile):
+    """Numba numbers a kernel's files without a lock, so two processes may give one name to different code.
+
+    Here a file is named after what it holds. The worst that a race can do is to have a kernel compiled again.
+    """
+
+    def save(self: Any, key: Any, data: Any) -> None:
+        name = self._data_name(int.from_bytes(hashlib.sha256(self._dump(key)).digest()[:8]))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
 def kernel(function: Kernel, **settings: Any) -> Kernel:
     """Compile a function that Python calls, and cache it on disk."""
-    folder, config = _cache_folder(), numba.config
-    previous = config.CACHE_DIR  # type: ignore[attr-defined]
-    config.CACHE_DIR = str(folder / _source_digest(function.__module__)) if folder else ""  # type: ignore[attr-defined]
+    config: Any = numba.config
+    folder, previous = _cache_folder(), config.CACHE_DIR
+    config.CACHE_DIR = str(folder / _target() / _source_digest(function.__module__)) if folder else ""
     try:
-        return numba.njit(cache=folder is not None, **_SETTINGS, **settings)(function)  # type: ignore[call-overload]
+        compiled = numba.njit(cache=folder is not None, **_SETTINGS, **settings)(function)  # type: ignore[call-overload]
     finally:
-        config.CACHE_DIR = previous  # type: ignore[attr-defined]
+        config.CACHE_DIR = previous
+    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        files.__class__ = _CacheFile
+    return compiled
 
 
 def lean_kernel(function: Kernel) -> Kernel:
