@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from scanner.errors import InputError
+from scanner.formats.stated_columns import Statement, parse_statements
 from scanner.options import Options, flag, option
 
 FREQUENCY_WORDS = ("all", "founders", "equal")
@@ -36,6 +37,14 @@ class InputOptions(Options):
     missing: tuple[str, ...] = option(
         (), "A code for missing traits and covariates, such as -9; may repeat.", metavar="CODE"
     )
+    id_column: tuple[str, ...] = option(
+        (), "The heading of the people's IDs in a table, where that is in doubt; may repeat.", metavar="HEADING"
+    )
+    column: tuple[str, ...] = option(
+        (),
+        "What a column of a table or map holds, as in site=categorical, ill=binary:1/0 or note=ignore; may repeat.",
+        metavar="HEADING=KIND",
+    )
     genetic_map: tuple[Path, ...] = option(
         (), "Find cM from base pairs by a PLINK, HapMap or SHAPEIT map; may repeat.", metavar="FILE"
     )
@@ -62,6 +71,7 @@ class InputOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.statements()
         for first, second in _EXCLUSIVE:
             if getattr(self, first) and getattr(self, second):
                 raise InputError(f"{flag(first)} and {flag(second)} exclude each other.", mend="Give one of them.")
@@ -71,6 +81,9 @@ class InputOptions(Options):
             raise InputError(f"--freq {self.freq} and --freq-info exclude each other.", mend="Give one of them.")
         if self.freq_info and not (self.vcf or self.freq):
             raise InputError("--freq-info names a field of a VCF.", mend="Give --vcf, or give --freq a VCF.")
+
+    def statements(self) -> dict[str, Statement]:
+        return parse_statements(self.column, self.id_column)
 
     def is_variant_panel(self) -> bool:
         """Whether the genotypes come as VCF or from PLINK, and so are thinned by default."""

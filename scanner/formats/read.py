@@ -55,15 +55,7 @@ def open_study(inputs: InputOptions, findings: list[Finding]) -> Source:
     source = _open(inputs, findings)
     for tables, covariates in ((inputs.pheno, False), (inputs.covar, True)):
         for table in tables:
-            add_table(
-                table,
-                source.roster,
-                source.phenotypes,
-                inputs.missing,
-                findings,
-                covariates=covariates,
-                groups=inputs.ancestry,
-            )
+            add_table(table, source.roster, source.phenotypes, inputs, findings, covariates=covariates)
     if inputs.model:
         source.disease_models = read_models(inputs.model, source.phenotypes)
     return with_chosen_families(source, inputs, findings)

@@ -23,7 +23,7 @@ def outcome(settings, **more):
 @pytest.mark.parametrize("separator", "\t;")
 def test_the_quick_way_changes_nothing(separator, tmp_path, monkeypatch):
     random, sample = np.random.default_rng(0), simulate(sibships(2), markers=2)
-    settings, quick, refused = as_merlin(sample, tmp_path), table_column._plain_numbers, 0
+    settings, quick, refused = as_merlin(sample, tmp_path), table_column.plain_numbers, 0
     for _ in range(150):
         columns = [
             random.choice([*random.choice(PLAIN, 3), random.choice(MISSING), random.choice(ODD + 2 * PLAIN)], 8)
@@ -35,9 +35,9 @@ def test_the_quick_way_changes_nothing(separator, tmp_path, monkeypatch):
         ]
         table = write(tmp_path / "t.csv", map(separator.join, rows))
         more = {"pheno": table, "missing": [(), ("-9",), ("Miss", "1.5"), ("e",)][random.integers(4)]}
-        monkeypatch.setattr(table_column, "_plain_numbers", lambda *arguments: None)
+        monkeypatch.setattr(table_column, "plain_numbers", lambda *arguments: None)
         expected = outcome(settings, **more)
-        monkeypatch.setattr(table_column, "_plain_numbers", quick)
+        monkeypatch.setattr(table_column, "plain_numbers", quick)
         np.testing.assert_equal(outcome(settings, **more), expected)
         refused += isinstance(expected, str)
     assert 15 < refused < 130

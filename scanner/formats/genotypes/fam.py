@@ -1,123 +1,176 @@
-"""A pedigree without genotypes: PLINK's fam file, and the pedigree that goes with a VCF."""
+"""A pedigree without genotypes, and its phenotype: PLINK's fam and psam files, and what goes with a VCF."""
 
-import itertools
 import math
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Literal
 
+import numpy as np
+
+from scanner.errors import InputError
 from scanner.formats.genotypes.merlin import read_merlin_people
 from scanner.formats.options import InputOptions
-from scanner.formats.people.phenotype_table import pedigree_columns
+from scanner.formats.people.headings import is_phenotype
+from scanner.formats.people.identifiers import Identifier
+from scanner.formats.people.numbers import Column, without_unit
+from scanner.formats.people.pedigree_table import PedigreeTable, open_pedigree_table, table_roster, uneven_row
 from scanner.formats.people.phenotypes import Phenotypes
-from scanner.formats.people.roster import MAX_PEOPLE, PersonRow, Roster, build_roster
-from scanner.formats.text.decoding import is_comment
-from scanner.formats.text.table import MAX_TITLE_ROWS, Row, Table, read_table
+from scanner.formats.people.roster import PersonRow, Roster, build_roster
+from scanner.formats.people.table_column import could_be_minus_nine, read_column
+from scanner.formats.stated_columns import IGNORE, VALUE_KINDS, Statement, heading_key
+from scanner.formats.text.headings import Role, Vocabulary, assign_roles, mostly, stated_kind
+from scanner.formats.text.table import Table
 from scanner.formats.text.values import (
     AFFECTIONS,
-    SEXES,
+    MISSING_WORDS,
     Place,
     as_number,
     is_missing,
+    keeps_codes,
     measurement,
     refuse_doubtful_u,
     sex_code,
 )
 from scanner.study.findings import Finding
-from scanner.wording import counted, shortened
+from scanner.wording import capped, shortened, some
 
-_ORDER = ("family", "person", "father", "mother", "sex")
 PHENOTYPE = "phenotype"
 
 
+def _with_phenotype(column: Column, roster: Roster, inputs: InputOptions, stated: Statement | None) -> Phenotypes:
+    """The sixth column of a fam file, which may be binary or quantitative."""
+    phenotypes = Phenotypes()
+    if stated and stated.kind == IGNORE:
+        return phenotypes
+    if stated and stated.kind in VALUE_KINDS and (stated.kind != "binary" or stated.codes):
+        kind, values, _ = read_column(column, Table(iter(()), " "), inputs.missing, False, stated)
+        phenotypes.add(kind, PHENOTYPE, values, roster.index, len(roster))
+        return phenotypes
+    known = ["" if word.lower() in MISSING_WORDS or is_missing(word, inputs.missing) else word for word in column.cells]
+    codes = [word.lower() if (value := as_number(word)) is None else f"{value + 0:.17g}" for word in known]
+    if not all(code in AFFECTIONS for code in codes):
+        cells = zip(without_unit(column, known)[0], column.places, strict=True)
+        values = np.array([measurement(word, column.name, place) for word, place in cells])
+        if not (keeps_codes(inputs.missing) and could_be_minus_nine(values)):
+            values[values == -9] = np.nan
+        phenotypes.traits[PHENOTYPE] = roster.spread(values.tolist())
+    elif not all(math.isnan(AFFECTIONS[code]) for code in codes):
+        refuse_doubtful_u(known, column.name, column.places)
+        phenotypes.affections[PHENOTYPE] = roster.spread([AFFECTIONS[code] for code in codes])
+    return phenotypes
+
+
 def plink_people(
-    rows: Iterable[tuple[Place, Sequence[str]]], path: Path, missing: Sequence[str], findings: list[Finding]
+    rows: Iterable[tuple[Place, Sequence[str]]], path: Path, inputs: InputOptions, findings: list[Finding]
 ) -> tuple[Roster, Phenotypes]:
-    """From rows of family, person, father, mother, sex and phenotype, which may be binary or quantitative."""
-    people, cells = [], []
+    """From rows of family, person, father, mother, sex and phenotype."""
+    people, column = [], Column("The phenotype", [], [])
     for place, (family, name, father, mother, sex, phenotype) in rows:
         people.append(PersonRow(family, name, father, mother, sex_code(sex, place), place.line))
-        cells.append((place, "" if is_missing(phenotype, missing or ["-9"]) else phenotype))
-    roster, phenotypes = build_roster(people, path, findings), Phenotypes()
-    codes = [word.lower() if (value := as_number(word)) is None else f"{value + 0:.17g}" for _, word in cells]
-    if not all(code in AFFECTIONS for code in codes):
-        values = [measurement(word, "The phenotype", place) for place, word in cells]
-        phenotypes.traits[PHENOTYPE] = roster.spread(values)
-    elif not all(math.isnan(AFFECTIONS[code]) for code in codes):
-        refuse_doubtful_u([word for _, word in cells], "The phenotype", [place for place, _ in cells])
-        phenotypes.affections[PHENOTYPE] = roster.spread([AFFECTIONS[code] for code in codes])
-    return roster, phenotypes
-
-
-def _is_person(cells: list[str], width: int) -> bool:
-    return len(cells) == width and not cells[0].startswith("#") and all(cells[:5]) and cells[4].lower() in SEXES
-
-
-def _below_header(table: Table, path: Path) -> tuple[list[Row], list[int], str]:
-    """The people's rows; their columns, in the usual order with the phenotype last; and the phenotype's heading."""
-    rows = list(itertools.islice(table.rows, MAX_PEOPLE + 2))
-    if len(rows) > MAX_PEOPLE + 1:
-        raise Place(path).error(f"The file has over {MAX_PEOPLE:,} people.", "Keep only the study's families.")
-    columns, heading = list(range(6)), ""
-    full_rows = (cells for _, cells in reversed(rows) if len(cells) >= len(_ORDER) and not cells[0].startswith("#"))
-    width = len(next(full_rows, _ORDER))
-    for i, (_, cells) in enumerate(rows[:MAX_TITLE_ROWS]):
-        # A lone # marks a comment, unless it heads a spreadsheet's column of row numbers.
-        header = cells[cells[0] == "#" and (table.separator == " " or len(cells) > width) :]
-        if len(roles := pedigree_columns(header)) == len(_ORDER):
-            if any(_is_person(above, width) for _, above in rows[:i]):
-                break  # those are no title, and must not be lost
-            spare = min(set(range(len(header) + 1)) - set(roles.values()))
-            columns, rows = [*(roles[role] for role in _ORDER), spare], rows[i + 1 :]
-            heading = header[spare] if spare < len(header) else ""
-            break
-    return [(line, cells) for line, cells in rows if not is_comment(cells[0], path, line)], columns, heading
+        column.cells.append(phenotype)
+        column.places.append(place)
+    roster = build_roster(people, path, findings)
+    return roster, _with_phenotype(column, roster, inputs, inputs.statements().get(PHENOTYPE))
 
 
 def read_structure(path: Path, findings: list[Finding]) -> Roster:
-    """The families of any pedigree file, whatever follows its first five columns."""
-    rows, columns, _ = _below_header(read_table(path), path)
-    people = []
-    for line, cells in rows:
-        if [cell.lower() for cell in cells] == ["end"]:
-            continue
-        place = Place(path, line)
-        if len(cells) <= max(columns[:5]):
-            mend = "Start every row with family, person, father, mother and sex."
-            raise place.error(f"The row has {counted(len(cells), 'column')}.", mend)
-        family, name, father, mother, sex = (cells[column] for column in columns[:5])
-        people.append(PersonRow(family, name, father, mother, sex_code(sex, place), line))
-    return build_roster(people, path, findings)
+    """The families of any pedigree file, whatever other columns it has."""
+    return table_roster(open_pedigree_table(path, {}), {}, findings)
 
 
-def read_pedigree_table(path: Path, missing: Sequence[str], findings: list[Finding]) -> tuple[Roster, Phenotypes]:
-    """Five or six columns, in the usual order or under a header."""
-    table = read_table(path)
-    rows, columns, heading = _below_header(table, path)
-    picked = []
-    for line, cells in rows:
-        if len(cells) <= max(columns[:5]) or (table.separator == " " and len(cells) != len(rows[0][1])):
-            mend = "Give family, person, father, mother, sex and perhaps a phenotype on every row."
-            raise Place(path, line).error(f"The row has {counted(len(cells), 'column')}.", mend)
-        *pedigree, phenotype = (cells[column] if column < len(cells) else "" for column in columns)
-        picked.append((Place(path, line), [*pedigree, table.with_point(phenotype)]))
-    if heading and not heading.lower().startswith("pheno"):
-        message = (
-            f"Column {shortened(heading)} of {path.name} is read as the trait {PHENOTYPE}, coded as in a fam file: "
-            "if binary, 2 is affected and 1 is not. Give other traits and covariates by --pheno or --covar."
+def read_identifiers(path: Path, inputs: InputOptions) -> list[Identifier]:
+    """The samples of a fam or psam file, in order. A file that was made from a VCF has no real families."""
+    table = open_pedigree_table(path, inputs.statements())
+    families, people = table.of_role("family"), table.of_role("person")
+    unrelated = all(family in ("", "0", person) for family, person in zip(families, people, strict=True))
+    return list(map(Identifier, [None] * len(people) if unrelated else families, people, table.places))
+
+
+def _phenotype_column(pedigree: PedigreeTable, spare: list[int], inputs: InputOptions, is_psam: bool) -> int | None:
+    """The one whose heading says so, or else the first spare one if it can be a trait."""
+    if not pedigree.header:
+        return 5
+
+    def fits(column: int) -> bool:
+        cells = pedigree.cells(column)[:1000]
+        return mostly(cells, lambda c: c.lower() in AFFECTIONS or as_number(pedigree.table.with_point(c)) is not None)
+
+    stated = inputs.statements()
+    header = [heading if column in spare else "" for column, heading in enumerate(pedigree.header)]
+    roles = {PHENOTYPE: Role("the phenotype", fits)}
+    vocabulary = Vocabulary(lambda heading: (PHENOTYPE,) * is_phenotype(heading), roles, len)
+    if found := assign_roles(header, pedigree.cells, vocabulary, stated, pedigree.place).roles:
+        return found[PHENOTYPE]
+    if not spare and len(pedigree.rows[0]) > len(header):
+        return len(header)
+    return next((c for c in spare[:1] if fits(c) and not (is_psam or stated_kind(header[c], stated))), None)
+
+
+def read_pedigree_table(path: Path, inputs: InputOptions, findings: list[Finding]) -> tuple[Roster, Phenotypes]:
+    """Five or six columns in the usual order, or any under a header.
+
+    Further columns are read if --column says what they are, or if this is the psam file that goes with the genotypes.
+    """
+    stated, is_psam = inputs.statements(), path.suffix == ".psam" and path != inputs.ped
+    pedigree = open_pedigree_table(path, stated)
+    table, header, (roles, unused) = pedigree.table, pedigree.header, pedigree.columns
+    for row, place in zip(pedigree.rows, pedigree.places, strict=True):
+        if table.separator == " " and len(row) != len(pedigree.rows[0]):
+            raise uneven_row(pedigree, row, place)
+    roster, phenotypes = table_roster(pedigree, stated, findings), Phenotypes()
+    names = header + [""] * (max(6, *map(len, pedigree.rows)) - len(header))
+    spare = [c for c, heading in enumerate(header) if heading not in ("", "#") and c not in {*roles.values(), *unused}]
+    if (main := _phenotype_column(pedigree, spare, inputs, is_psam)) is not None:
+        column = Column(
+            names[main] or "The phenotype", list(map(table.with_point, pedigree.cells(main))), pedigree.places
         )
-        is_usual = re.match(r"aff|status|trait|disease", heading, re.IGNORECASE)
-        findings.append(Finding("phenotype-column", message, "note" if is_usual else "warning"))
-    if any(any(cells[6:]) for _, cells in rows):
-        message = f"Ignored the columns of {path.name} after the sixth. Describe them with --dat, or use --pheno."
-        findings.append(Finding("columns-ignored", message, "warning"))
-    return plink_people(picked, path, missing, findings)
+        statement = stated.get(heading_key(names[main])) or stated.get(PHENOTYPE)
+        phenotypes = _with_phenotype(column, roster, inputs, statement)
+        findings += _phenotype_finding(names[main], path, statement)
+    described, ignored = [], []
+    for index, name in enumerate(names):
+        if index == main or index in roles.values() or not any(cells := pedigree.cells(index)):
+            continue
+        statement = stated.get(heading_key(name)) if stated_kind(name, stated) in VALUE_KINDS else None
+        if index in spare and (statement or is_psam) and name not in phenotypes:
+            column = Column(name, ["" if cell == "NONE" else cell for cell in cells], pedigree.places)
+            try:
+                kind, values, how = read_column(column, table, inputs.missing, False, statement)
+            except InputError:
+                if statement:
+                    raise
+            else:
+                phenotypes.add(kind, name, values, roster.index, len(roster))
+                described.append(f"{shortened(name)} is {how}")
+                continue
+        ignored.append(index)
+    if described:
+        message = f"In {path.name}, {some(described, 8)}."
+        findings.append(Finding("table-columns", message, "note", len(described), capped(described)))
+    if ignored:
+        labels = [names[index] or f"column {index + 1}" for index in ignored]
+        message = f"Not used in {path.name}: {some(labels, 8)}."
+        if is_news := not set(ignored) <= set(unused):
+            message += f" To read one, give {'--column HEADING=KIND' if header else 'a --dat'}, or use --pheno."
+        level: Literal["warning", "note"] = "warning" if is_news else "note"
+        findings.append(Finding("columns-ignored", message, level, len(labels), capped(labels)))
+    return roster, phenotypes
+
+
+def _phenotype_finding(heading: str, path: Path, stated: Statement | None) -> list[Finding]:
+    if not heading or heading.lower().startswith("pheno"):
+        return []
+    message = f"Column {shortened(heading)} of {path.name} is read as the trait {PHENOTYPE}"
+    if stated and stated.kind != PHENOTYPE:
+        return [Finding("phenotype-column", f"{message}.")]
+    message += ", coded as in a fam file: if binary, 2 is affected and 1 is not. --column can say otherwise."
+    return [Finding("phenotype-column", message, "note" if stated or is_phenotype(heading) else "warning")]
 
 
 def read_pedigree(ped: Path, inputs: InputOptions, findings: list[Finding]) -> tuple[Roster, Phenotypes]:
     """--ped where the genotypes come from elsewhere. A MERLIN --dat may describe its columns."""
     if inputs.dat is None:
-        return read_pedigree_table(ped, inputs.missing, findings)
+        return read_pedigree_table(ped, inputs, findings)
     roster, phenotypes, markers, _ = read_merlin_people(ped, inputs.dat, inputs, findings)
     if markers:
         cause = "The data file lists markers, but the genotypes come from --vcf or --bfile."

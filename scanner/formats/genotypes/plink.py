@@ -40,7 +40,7 @@ def read_plink_text(ped: Path, map_path: Path, inputs: InputOptions, findings: l
     findings += placer.findings()
     layout = f"{map_path.name}, as PLINK's map,"
     rows = read_ped_rows(ped, [False] * 6 + [True] * 2 * len(sites), layout, findings, slashes=False)
-    roster, phenotypes = plink_people(rows.places(), ped, inputs.missing, findings)
+    roster, phenotypes = plink_people(rows.places(), ped, inputs, findings)
     names = [site.name for site in sites]
     blocks = ped_blocks(rows, names, loci, roster, findings)
     return Source(roster, phenotypes, blocks, rows.typed(roster), loci, whereabouts_of(names, loci), placer.kosambi)
@@ -87,7 +87,7 @@ def read_plink_binary(inputs: InputOptions, findings: list[Finding]) -> Source:
         matches = join(identifiers, roster, "sample", findings)
         findings += untyped_finding(matches, roster, fam)
     else:
-        roster, phenotypes = read_pedigree_table(fam, inputs.missing, findings)
+        roster, phenotypes = read_pedigree_table(fam, inputs, findings)
         matches = roster.index.tolist()
     if bed.is_file() and bed.stat().st_size > 3 + (len(matches) + 3) // 4 * MAX_MARKERS:
         raise Place(bed).error(f"The file has over {MAX_MARKERS:,} variants.", "Keep only common ones.")

@@ -38,6 +38,8 @@ def _named(keys: list[tuple[str | None, str]], ids: Iterable[tuple[str, str]]) -
 
 def join(identifiers: Sequence[Identifier], roster: Roster, noun: str, findings: list[Finding]) -> list[int | None]:
     """The person whom each identifier names, or None. There is at least one identifier, and `noun` says what it is."""
+    if not roster.has_family_names:
+        identifiers = [identifier._replace(family=None) for identifier in identifiers]
     found = _named([identifier[:2] for identifier in identifiers], roster.ids)
     respelt = []
     if unmatched := [i for i, people in enumerate(found) if not people]:
@@ -61,7 +63,10 @@ def join(identifiers: Sequence[Identifier], roster: Roster, noun: str, findings:
     if not first:
         known = some(person if identifiers[0].family is None else f"{family} {person}" for family, person in roster.ids)
         cause = f"No {noun} is in the pedigree. This file has {some(identifiers)}; the pedigree has {known}."
-        raise Place(file).error(cause, "Use the same IDs in both.")
+        mend = "Use the same IDs in both."
+        if noun == "row":
+            mend += " --id-column names another column for them, and --column HEADING=ignore sets one aside."
+        raise Place(file).error(cause, mend)
     strangers = [str(identifier) for identifier, people in zip(identifiers, found, strict=True) if not people]
     text = f"Matched {{}} in {file.name} only by ignoring letter case and leading zeros"
     findings += listing("ids-respelt", respelt, "ID", text, warn=True)

@@ -2,64 +2,79 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from scanner.errors import InputError
+from scanner.formats.options import InputOptions
+from scanner.formats.people.headings import named_roles, people_columns
 from scanner.formats.people.identifiers import Identifier, absentees, join
+from scanner.formats.people.numbers import Column, plain_numbers
 from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import MAX_PEOPLE, Roster
 from scanner.formats.people.table_cells import Cells
-from scanner.formats.people.table_column import Column, read_column, read_groups
+from scanner.formats.people.table_column import Reading, read_column, read_groups, read_sexes
+from scanner.formats.stated_columns import VALUE_KINDS, Statement, heading_key
+from scanner.formats.text.headings import Columns
 from scanner.formats.text.table import MAX_TITLE_ROWS, Row, Table, read_table
-from scanner.formats.text.values import SEXES, Place, as_number, loosely
+from scanner.formats.text.values import SEXES, Place, as_number, loosely, plain_code
 from scanner.progress import Progress
 from scanner.study.findings import Finding
 from scanner.study.pedigree import UNKNOWN_SEX
 from scanner.wording import capped, counted, listing, shortened, some
 
-_PEDIGREE_HEADINGS = {
-    "family": r"fid|(fam|family|ped|pedigree|kindred)(id|no|number)?",
-    "person": r"i?id|(person|per|ind|indiv|individual|subject|sample|participant|patient)(id|no|number|name)?",
-    "father": r"pat|pid|(father|dad|paternal)(id)?",
-    "mother": r"mat|mid|(mother|mom|mum|maternal)(id)?",
-    "sex": r"sex|gender",
+_SUMMARY = re.compile(r"|(grand )?totals?:?|sum|mean|average|median|sd|min|max|count|n", re.IGNORECASE)
+_NOT_READ = {
+    "father": "as parents come from the pedigree",
+    "mother": "as parents come from the pedigree",
+    "twin": "as twins come from the pedigree",
+    "sex": "but for a comparison with the pedigree",
 }
-_ANY_HEADING = re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in _PEDIGREE_HEADINGS.items()))
-_LETTER, _MARKS = re.compile("[A-Za-z]"), re.compile(r"[\W_]")
 
 
-def pedigree_columns(header: Sequence[str]) -> dict[str, int]:
-    """Where a header has family, person, father, mother and sex."""
-    columns: dict[str, int] = {}
-    for column, heading in enumerate(header):
-        if _LETTER.search(heading) and (match := _ANY_HEADING.fullmatch(_MARKS.sub("", heading.lower()))):
-            columns.setdefault(str(match.lastgroup), column)
-    return columns
+class JoinedTable(NamedTuple):
+    table: Table
+    header: list[str]
+    columns: Columns
+    cells: Cells
+    places: list[Place]
+    matches: list[int | None]  # each row's person
+    has_decimal_commas: bool
 
 
-def _split_header(rows: list[Row], roster: Roster, path: Path) -> tuple[list[str], dict[str, int], list[Row]]:
-    """The header, its pedigree columns and the rows below it. A title may stand above."""
+def _split_header(
+    rows: list[Row], roster: Roster, stated: Mapping[str, Statement], path: Path
+) -> tuple[Row, Mapping[str, Statement], list[Row]]:
+    """The header, what is settled of its columns, and the rows below it. A title may stand above."""
     start = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
-    named = [i for i, cells in enumerate(start) if "person" in pedigree_columns(cells) and sum(map(bool, cells)) > 1]
-    if named:
+    roles = [named_roles(cells, stated) if sum(map(bool, cells)) > 1 else set() for cells in start]
+    if named := [i for i, own in enumerate(roles) if "person" in own]:
         # A title may have the word "sample" in it, but the header is as wide as the row below.
         i = next((i for i in named if start[i + 1 : i + 2] and len(start[i]) == len(start[i + 1])), named[0])
-        return start[i], pedigree_columns(start[i]), rows[i + 1 :]
+        return rows[i], stated, rows[i + 1 :]
     pairs = {(loosely(family), loosely(person)) for family, person in roster.ids}
     people = {person for _, person in pairs}
     for i, cells in enumerate(start):
         with_family = len(cells) > 2 and (loosely(cells[0]), loosely(cells[1])) in pairs
         if with_family and i == 0:  # PLINK allows this form without a header
             names = [f"{path.name.split('.')[0]}{k}" for k in range(1, len(cells) - 1)]
-            return ["FID", "IID", *names], {"family": 0, "person": 1}, rows
+            return (rows[0][0], ["FID", "IID", *names]), stated, rows
         if not with_family and i > 0 and loosely(cells[0]) in people and len(start[i - 1]) == len(cells) > 1:
             if all(as_number(cell) is None for cell in start[i - 1]):
-                return start[i - 1], pedigree_columns(start[i - 1]) | {"person": 0}, rows[i:]
+                line, (first, *others) = rows[i - 1]
+                first = first or "ID"
+                return (line, [first, *others]), {**stated, heading_key(first): Statement(first, "person")}, rows[i:]
             break
-    cause = f"No header names an ID column; the first row has {some(start[0] if start else [])}."
-    raise Place(path).error(cause, "Head the people's IDs ID, and their families FID.")
+    raise _no_id_column(start[0] if start else [], Place(path))
+
+
+def _no_id_column(header: list[str], place: Place) -> InputError:
+    cause = f"No header names an ID column; the first row has {some(header)}."
+    return place.error(cause, "Head the people's IDs ID and their families FID, or give --id-column.")
 
 
 def _below_header(rows: Iterator[Row], header: list[str], table: Table, path: Path) -> tuple[Cells, list[Place], bool]:
@@ -88,62 +103,115 @@ def _below_header(rows: Iterator[Row], header: list[str], table: Table, path: Pa
     return cells, places, commas
 
 
+def join_table(path: Path, roster: Roster, stated: Mapping[str, Statement], findings: list[Finding]) -> JoinedTable:
+    """Read any table that has a row for each person, and find whom each row is about."""
+    table = read_table(path)
+    start = list(itertools.islice(table.rows, MAX_TITLE_ROWS + 1))
+    (line, header), stated, first_rows = _split_header(start, roster, stated, path)
+    cells, places, commas = _below_header(itertools.chain(first_rows, table.rows), header, table, path)
+    columns = people_columns(header, cells.column, stated, Place(path, line), roster)
+    if "person" not in columns.roles:
+        raise _no_id_column(header, Place(path, line))
+    people = cells.column(columns.roles["person"])
+    families: Sequence[str | None] = [None] * len(places)
+    if (column := columns.roles.get("family")) is not None:
+        # Where PLINK knows no family, it writes 0 or the person's own ID.
+        own, names = cells.column(column), {family.name for family in roster.families}
+        if not roster.has_family_names or (names.isdisjoint(own) and (own == people or set(own) == {"0"})):
+            columns.unused[column] = "as the pedigree has no such families"
+        else:
+            families = own
+    matches = join(list(map(Identifier, families, people, places)), roster, "row", findings)
+    findings += listing("people-not-in-table", absentees(matches, roster), "person", f"{path.name} has no row for {{}}")
+    return JoinedTable(table, header, columns, cells, places, matches, commas)
+
+
 def add_table(
     path: Path,
     roster: Roster,
     phenotypes: Phenotypes,
-    missing: Sequence[str],
+    inputs: InputOptions,
     findings: list[Finding],
     *,
     covariates: bool,
-    groups: str | None = None,
 ) -> None:
     """Add a table's columns to `phenotypes`: as covariates, or else each as what it holds.
 
-    The column named by `groups` is a categorical covariate, even if it holds numbers.
+    A column is judged with the rows that the pedigree lacks, so that no one's value depends on who else is studied.
     """
-    table = read_table(path)
-    header, roles, first_rows = _split_header(list(itertools.islice(table.rows, MAX_TITLE_ROWS + 1)), roster, path)
-    cells, places, commas = _below_header(itertools.chain(first_rows, table.rows), header, table, path)
-    families = cells.column(roles["family"]) if "family" in roles else [None] * len(places)
-    matches = join(list(map(Identifier, families, cells.column(roles["person"]), places)), roster, "row", findings)
-    findings += listing("people-not-in-table", absentees(matches, roster), "person", f"{path.name} has no row for {{}}")
-    kept = [person is not None for person in matches]
-    people, places = np.array([p for p in matches if p is not None]), list(itertools.compress(places, kept))
+    stated = inputs.statements()
+    table, header, (roles, unused), cells, places, matches, commas = join_table(path, roster, stated, findings)
     if "sex" in roles:
-        sexes = list(itertools.compress(cells.column(roles["sex"]), kept))
-        findings += _other_sexes(sexes, people.tolist(), roster, path)
+        sexes = Column(header[roles["sex"]], cells.column(roles["sex"]), places)
+        findings += _other_sexes(sexes, stated.get(heading_key(sexes.name)), matches, roster)
+    unused |= {column: _NOT_READ[role] for role, column in roles.items() if role in _NOT_READ}
+    # A spreadsheet's row of totals is about nobody.
+    ids = zip(matches, cells.column(roles["person"]), strict=True)
+    judged = [person is not None or not _SUMMARY.fullmatch(name) for person, name in ids]
+    matches, places = list(itertools.compress(matches, judged)), list(itertools.compress(places, judged))
+    kept, people = np.array([p is not None for p in matches]), np.array([p for p in matches if p is not None])
 
-    described, progress = [], Progress(f"Reading the columns of {path.name}", len(header))
+    def read(column: Column) -> Reading:
+        if column.name == inputs.ancestry:
+            return read_groups(column, inputs.missing)
+        statement = stated.get(heading_key(column.name)) if stated else None
+        statement = statement if statement and statement.kind in VALUE_KINDS else None
+        return read_column(column, table, inputs.missing, covariates, statement)
+
+    described, spare, progress = [], [], Progress(f"Reading the columns of {path.name}", len(header))
     for index, (name, own) in enumerate(zip(header, cells.drain(), strict=True)):
-        column = Column(name, own if len(own) == len(people) else list(itertools.compress(own, kept)), places, commas)
         progress.advance()
-        if index in roles.values() or not (name or any(column.cells)):
-            continue
-        if not name:
-            described.append(f"column {index + 1} is ignored, as it has no heading")
-            continue
-        if name in phenotypes:
-            raise Place(path).error(f"The study already has a column named {shortened(name)}.", "Rename one.")
-        kind, values, how = (
-            read_groups(column, missing) if name == groups else read_column(column, table, missing, covariates)
-        )
-        spread = np.full(len(roster), "" if values.dtype.kind == "U" else np.nan, values.dtype)
-        spread[people] = values
-        getattr(phenotypes, kind)[name] = spread
-        described.append(f"{shortened(name)} is {how}")
+        if index in unused or (not name and any(own)):
+            spare.append(
+                f"{shortened(name) or f'column {index + 1}'} is not used, {unused.get(index, 'as it has no heading')}"
+            )
+        elif name and index not in roles.values():
+            if name in phenotypes:
+                cause = f"The study already has a column named {shortened(name)}."
+                raise Place(path).error(cause, "Rename one.")
+            column = Column(
+                name, own if len(own) == len(places) else list(itertools.compress(own, judged)), places, commas
+            )
+            kind, values, how = read(column if kept.all() else _without_strangers_text(column, kept, inputs.missing))
+            phenotypes.add(kind, name, values[kept], people, len(roster))
+            described.append(f"{shortened(name)} is {how}")
     if not described:
         raise Place(path).error("The table has nothing but pedigree columns.", "Add a column for each trait.")
-    message = f"In {path.name}, {some(described, 8)}."
-    findings.append(Finding("table-columns", message, "note", len(described), capped(described)))
+    message = f"In {path.name}, {some(described, 8)}" + (f"; {some(spare, 8)}." if spare else ".")
+    findings.append(Finding("table-columns", message, "note", len(described), capped(spare + described)))
+    if any(heading_key(header[column]) == "probnd" for column in unused):
+        message = (
+            f"{path.name} marks probands, but no test corrects for them. For selected families, see --test regress."
+        )
+        findings.append(Finding("probands-ignored", message, "warning"))
 
 
-def _other_sexes(cells: list[str], people: list[int], roster: Roster, path: Path) -> list[Finding]:
+def _without_strangers_text(column: Column, kept: np.ndarray, missing: Sequence[str]) -> Column:
+    """A remark in a row that the pedigree lacks does not spoil a column of numbers."""
+    others = np.flatnonzero(~kept).tolist()
+    remarks = [row for row in others if re.search(r"[^\d.,eE+\- '’]", column.cells[row])]
+    if not remarks or 2 * len(remarks) >= len(kept):
+        return column
+    cells = list(column.cells)
+    for row in remarks:
+        cells[row] = ""
+    values = plain_numbers(blanked := replace(column, cells=cells), missing)
+    return column if values is None or np.isnan(values).all() else blanked
+
+
+def _other_sexes(column: Column, stated: Statement | None, matches: list[int | None], roster: Roster) -> list[Finding]:
     """A sex that is not the pedigree's is the sign of a table that was sorted apart from its IDs."""
-    sexes = [SEXES.get(cell.lower(), UNKNOWN_SEX) for cell in cells]
-    if "0" in cells and "2" not in cells:  # coded 0 and 1, either way round
+    codes = list(map(plain_code, column.cells))
+    if stated and stated.codes:
+        sexes = read_sexes(column, stated)
+    elif "0" in codes and "2" not in codes:  # coded 0 and 1, either way round
         return []
-    pairs = zip(people, sexes, roster.sex[people], strict=True)
+    else:
+        sexes = [SEXES.get(code, UNKNOWN_SEX) for code in codes]
+    pairs = (
+        (person, sex, roster.sex[person]) for person, sex in zip(matches, sexes, strict=True) if person is not None
+    )
     cases = [roster.label(person) for person, sex, own in pairs if sex != own and UNKNOWN_SEX not in (sex, own)]
-    text = f"{path.name} and the pedigree differ on the sex of {{}}. The pedigree's is used; check the IDs"
+    name = column.places[0].file.name
+    text = f"{name} and the pedigree differ on the sex of {{}}. The pedigree's is used; check the IDs"
     return listing("sex-differs-in-table", cases, "person", text, warn=True)

@@ -17,3 +17,9 @@ class Phenotypes:
 
     def __contains__(self, name: str) -> bool:
         return name in self.traits or name in self.affections or name in self.covariates
+
+    def add(self, kind: str, name: str, values: NDArray[Any], rows: NDArray[np.intp], people: int) -> None:
+        """Add a column to the field `kind`. It has `values` at those `rows`, and is missing for the other people."""
+        spread = np.full(people, "" if values.dtype.kind == "U" else np.nan, values.dtype)
+        spread[rows] = values
+        getattr(self, kind)[name] = spread

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -39,6 +39,7 @@ class Roster:
 
     families: tuple[Family, ...]
     index: NDArray[np.intp]
+    has_family_names: bool = True  # or else the names are ours, and other files cannot know them
 
     @cached_property
     def ids(self) -> list[tuple[str, str]]:
@@ -78,9 +79,42 @@ class _Additions:
     ambiguous: list[str] = field(default_factory=list)
 
 
-def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding]) -> Roster:
+def is_nobody(parent: str) -> bool:
+    return parent.lower().removesuffix(".0") in _NO_PARENT or not parent.strip("0")
+
+
+def _in_connected_families(rows: Sequence[PersonRow], file: Path, findings: list[Finding]) -> list[PersonRow]:
+    """Each in a family of all who are linked to them by parents or as twins, named after its first person."""
+    from scipy.sparse import coo_array, csgraph
+
+    number: dict[str | tuple[str], int] = {}
+    for i, row in enumerate(rows):
+        if (first := number.setdefault(row.name, i)) != i:
+            cause = f"Person {row.name} is a duplicate of line {rows[first].line}, and no column names the family."
+            raise Place(file, row.line).error(cause, "Remove or rename one, or head the families' column FAMID.")
+    alike = {loosely(row.name): i for i, row in enumerate(rows)}  # so that a misspelt parent is found out later
+    links = [(0, 0)]
+    for i, row in enumerate(rows):
+        for parent in (row.father, row.mother):
+            if parent in number or not is_nobody(parent):
+                other = number.get(parent, alike.get(loosely(parent)))
+                links.append((i, number.setdefault(parent, len(number)) if other is None else other))
+        if row.twins and is_nobody(row.father) and is_nobody(row.mother):
+            links.append((i, number.setdefault((row.twins,), len(number))))
+    graph = coo_array((np.ones(len(links)), np.transpose(links)), shape=(len(number), len(number)))
+    names: dict[int, str] = {}
+    parts = csgraph.connected_components(graph, directed=False)[1].tolist()
+    named = [replace(row, family=names.setdefault(part, row.name)) for row, part in zip(rows, parts, strict=False)]
+    text = f"{file.name} names no families, so relatives are joined into {{}}, each called after its first person"
+    findings += listing("families-by-descent", list(names.values()), "family", text)
+    return named
+
+
+def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding], has_families: bool = True) -> Roster:
     if not rows:
         raise Place(file).error("The file lists no people.", "Give a row for each person.")
+    if not has_families:
+        rows = _in_connected_families(rows, file, findings)
     by_family: dict[str, dict[str, PersonRow]] = defaultdict(dict)
     for row in rows:
         members = by_family[row.family]
@@ -114,7 +148,7 @@ def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding])
         warn=True,
     )
     position = {key: i for i, key in enumerate((f.name, person) for f in families for person in f.people)}
-    return Roster(tuple(families), np.array([position[row.family, row.name] for row in rows], np.intp))
+    return Roster(tuple(families), np.array([position[row.family, row.name] for row in rows], np.intp), has_families)
 
 
 def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -> None:
@@ -127,7 +161,7 @@ def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -
             parent = getattr(row, role)
             if parent in members:
                 continue
-            if parent.lower().removesuffix(".0") in _NO_PARENT or not parent.strip("0"):
+            if is_nobody(parent):
                 setattr(row, role, "")
             elif loosely(parent) in alike:
                 cause = f"The {role} {parent} has no row in family {family}, but {alike[loosely(parent)]} has."

@@ -16,6 +16,9 @@ from scanner.errors import InputError
 MAX_LINE_CHARACTERS = 64_000_000
 XLSX_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # any zip archive has the first
 _FORMULA_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL|SPILL)!)(\s|$)")
+_NO_WIDTH = re.compile(r"[\xad\u034f\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u206f\ufe00-\ufe0f\ufeff]")
+_BLANKS = re.compile(r"[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_HYPHENS = re.compile(r"[\u2010\u2011]")
 _WINDOWS = "scanner-windows-1252"
 
 
@@ -55,6 +58,13 @@ def _encoding(start: bytes, path: Path) -> str:
     return "utf-8-sig"
 
 
+def visible(text: str) -> str:
+    """One spelling for text that looks the same: of accents, blanks and hyphens, and without what has no width."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _HYPHENS.sub("-", _BLANKS.sub(" ", _NO_WIDTH.sub("", text))))
+
+
 def read_lines(path: Path, *, keep_empty: bool = False) -> Iterator[tuple[int, str]]:
     """(line number, text) of each line that is not blank. Bytes that are not UTF-8 are read as Windows-1252."""
     with open_bytes(path) as raw:
@@ -70,10 +80,7 @@ def read_lines(path: Path, *, keep_empty: bool = False) -> Iterator[tuple[int, s
                     raise InputError(cause, mend="Give so many markers by --bfile or --vcf.", file=path, line=number)
                 if "\0" in line:
                     raise InputError("This is not a text file.", mend="Check the path.", file=path, line=number)
-                if not line.isascii():
-                    # One spelling for each accented name; joined files may have a BOM in the middle.
-                    line = unicodedata.normalize("NFC", line).replace("\ufeff", "")
-                line = line.rstrip("\n\x1a")
+                line = visible(line).rstrip("\n\x1a")
                 if keep_empty or (line and not line.isspace()):
                     yield number, line
         except UnicodeError:

@@ -3,7 +3,6 @@
 import csv
 import itertools
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scanner.errors import InputError
-from scanner.formats.text.decoding import XLS_MAGIC, XLSX_MAGIC, open_bytes, read_lines
+from scanner.formats.text.decoding import XLS_MAGIC, XLSX_MAGIC, open_bytes, read_lines, visible
 from scanner.formats.text.values import Place, as_number
 from scanner.wording import some
 
@@ -73,6 +72,10 @@ def _only_blanks_divide_evenly(lines: list[str], blank_width: int, width: int) -
     return blank_width != width and all(len(line.split()) == blank_width for line in lines)
 
 
+def _single_blanks(text: str) -> str:
+    return re.sub("  +", " ", text) if "  " in text else text
+
+
 def _text_rows(path: Path, separator: str) -> _Rows:
     if separator == _BLANKS:
         for line, text in read_lines(path):
@@ -81,7 +84,7 @@ def _text_rows(path: Path, separator: str) -> _Rows:
             else:
                 yield line, text.split()
         return
-    lines = (text + "\n" for _, text in read_lines(path, keep_empty=True))
+    lines = (_single_blanks(text) + "\n" for _, text in read_lines(path, keep_empty=True))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     last = 0
     try:
@@ -101,7 +104,7 @@ def _cell_text(value: object, number_format: str | None) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e15 and value == int(value):
         # A format of zeros is how a spreadsheet shows the ID 007.
         return str(int(value)).zfill(len(number_format) if number_format and set(number_format) == {"0"} else 0)
-    return unicodedata.normalize("NFC", str(value)).strip()
+    return " ".join(visible(str(value)).split())
 
 
 def _workbook_rows(path: Path) -> _Rows:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scanner.errors import InputError
+from scanner.formats.text.decoding import visible
 from scanner.study.pedigree import FEMALE, MALE, UNKNOWN_SEX
 from scanner.wording import shortened
 
@@ -81,21 +82,21 @@ def measurement(word: str, what: str, place: Place, missing: Sequence[str] = ())
     return math.nan if value == MISSING_NUMBER else value
 
 
-def _code(word: str) -> str:
+def plain_code(word: str) -> str:
     return word.lower().removesuffix(".0")
 
 
 def sex_code(word: str, place: Place) -> int:
-    if _code(word) not in SEXES:
+    if plain_code(word) not in SEXES:
         raise place.refuse("Sex", word, "Give 1 or M, 2 or F, or 0 if unknown.")
-    return SEXES[_code(word)]
+    return SEXES[plain_code(word)]
 
 
 def affection(word: str, what: str, place: Place) -> float:
     """1 affected, 0 unaffected, NaN unknown."""
-    if _code(word) not in AFFECTIONS:
+    if plain_code(word) not in AFFECTIONS:
         raise place.refuse(what, word, "Give 2 for affected, 1 for unaffected or 0 if unknown.")
-    return AFFECTIONS[_code(word)]
+    return AFFECTIONS[plain_code(word)]
 
 
 def refuse_doubtful_u(words: Sequence[str], what: str, places: Sequence[Place]) -> None:
@@ -107,6 +108,11 @@ def refuse_doubtful_u(words: Sequence[str], what: str, places: Sequence[Place]) 
         raise places[row].refuse(what, words[row], mend)
 
 
+def keeps_codes(missing: Sequence[str]) -> bool:
+    """Whether the user gave --missing NA, which settles that a doubtful -9 or 0 is a value. No other code does."""
+    return any(code.lower() == "na" for code in missing)
+
+
 def loosely(name: str) -> str:
     """A name without the differences that spreadsheets and typing bring: case and leading zeros."""
-    return _LEADING_ZEROS.sub("", name.casefold().removesuffix(".0"))
+    return _LEADING_ZEROS.sub("", visible(name).casefold().removesuffix(".0"))
