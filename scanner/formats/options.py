@@ -19,7 +19,9 @@ class InputOptions(Options):
     ped: Path | None = option(
         None, "Pedigree file: MERLIN, LINKAGE or PLINK; with --vcf, the pedigree alone.", short="-p", metavar="FILE"
     )
-    dat: Path | None = option(None, "Data file that describes --ped: MERLIN or LINKAGE.", short="-d", metavar="FILE")
+    dat: Path | None = option(
+        None, "Data file that describes --ped (MERLIN or LINKAGE), or SOLAR's marker file.", short="-d", metavar="FILE"
+    )
     map: Path | None = option(None, "Marker map.", short="-m", metavar="FILE")
     freq: Path | None = option(
         None,
@@ -32,6 +34,8 @@ class InputOptions(Options):
     model: Path | None = option(None, "MERLIN model file, for parametric linkage.", metavar="FILE")
     bfile: Path | None = option(None, "PLINK's PREFIX.bed, .bim and .fam.", metavar="PREFIX")
     vcf: tuple[Path, ...] = option((), "Genotypes as VCF or BCF; may repeat, for more chromosomes.", metavar="FILE")
+    solar_markers: tuple[Path, ...] = option((), "A marker file of SOLAR; may repeat.", metavar="FILE")
+    solar_map: tuple[Path, ...] = option((), "A chromosome's map for --solar-markers; may repeat.", metavar="FILE")
     pheno: tuple[Path, ...] = option((), "A table of traits (CSV, TSV or xlsx); may repeat.", metavar="FILE")
     covar: tuple[Path, ...] = option((), "A table of covariates; may repeat.", metavar="FILE")
     missing: tuple[str, ...] = option(
@@ -87,7 +91,7 @@ class InputOptions(Options):
 
     def is_variant_panel(self) -> bool:
         """Whether the genotypes come as VCF or from PLINK, and so are thinned by default."""
-        return bool(self.vcf or self.bfile or not self.dat)
+        return bool(self.vcf or self.bfile or not (self.dat or self.solar_markers))
 
     def plink_files(self) -> list[Path]:
         """The bed, bim and fam of --bfile, which may also be given as one of the three."""
@@ -111,4 +115,13 @@ class InputOptions(Options):
         """Every file that is named."""
         freq = None if str(self.freq) in FREQUENCY_WORDS else self.freq
         single = filter(None, (self.ped, self.dat, self.map, freq, self.model))
-        return [*single, *self.plink_files(), *self.vcf, *self.pheno, *self.covar, *self.genetic_map]
+        return [
+            *single,
+            *self.plink_files(),
+            *self.vcf,
+            *self.pheno,
+            *self.covar,
+            *self.genetic_map,
+            *self.solar_markers,
+            *self.solar_map,
+        ]

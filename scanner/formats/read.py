@@ -15,6 +15,7 @@ from scanner.formats.genotypes.linkage_data import is_linkage_data
 from scanner.formats.genotypes.linkage_ped import read_linkage
 from scanner.formats.genotypes.merlin import read_merlin
 from scanner.formats.genotypes.plink import read_plink_binary, read_plink_text
+from scanner.formats.genotypes.solar import marker_tables, read_solar
 from scanner.formats.genotypes.vcf import read_vcf
 from scanner.formats.markers import Block, Source
 from scanner.formats.options import InputOptions
@@ -101,6 +102,8 @@ def _watched(source: Source) -> Iterator[Block]:
 
 
 def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
+    if tables := marker_tables(inputs):
+        return read_solar(tables, inputs, findings)
     if inputs.bfile:
         if inputs.dat and not inputs.ped:
             raise InputError("--dat describes a --ped.", mend="Give both or neither with --bfile.")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from scanner.formats.frequencies.solar_file import is_solar_frequency_file, read_solar_frequencies
 from scanner.formats.options import FREQUENCY_WORDS
 from scanner.formats.text.decoding import read_words
 from scanner.formats.text.values import Place, is_whole, number
@@ -10,6 +11,8 @@ from scanner.formats.text.values import Place, is_whole, number
 def read_frequency_file(path: Path) -> dict[str, dict[str, float]]:
     if not path.exists():
         raise Place(path).error("No such file.", f"Give --freq a file, or one of {', '.join(FREQUENCY_WORDS)}.")
+    if is_solar_frequency_file(path):
+        return read_solar_frequencies(path)
     table: dict[str, dict[str, float]] = {}
     current = None
     for line, (code, *words) in read_words(path):

@@ -1,7 +1,6 @@
 """The pedigree file of LINKAGE and GENEHUNTER, before or after makeped, and their map."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,17 +15,26 @@ from scanner.formats.genotypes.linkage_data import (
     LinkageLocus,
     read_linkage_data,
 )
-from scanner.formats.genotypes.ped_rows import PedRows, ped_blocks, ped_lines, read_ped_rows
+from scanner.formats.genotypes.makeped import read_people
+from scanner.formats.genotypes.ped_rows import PedRows, ped_blocks
 from scanner.formats.maps.map_functions import haldane_cm
 from scanner.formats.maps.map_units import cm_per_unit
 from scanner.formats.maps.placement import place_by_map
 from scanner.formats.markers import Block, Locus, Source, whereabouts_of
 from scanner.formats.options import InputOptions
 from scanner.formats.people.phenotypes import Phenotypes
-from scanner.formats.people.roster import PersonRow, Roster, build_roster
-from scanner.formats.text.values import MISSING_WORDS, Place, affection, is_whole, measurement, sex_code, whole_number
+from scanner.formats.people.roster import Roster, build_roster
+from scanner.formats.text.values import (
+    MISSING_WORDS,
+    Place,
+    affection,
+    is_missing,
+    is_whole,
+    keeps_codes,
+    measurement,
+)
 from scanner.study.findings import Finding
-from scanner.wording import counted, listing
+from scanner.wording import counted
 
 
 def read_linkage(ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
@@ -39,7 +47,8 @@ def read_linkage(ped: Path, dat: Path, inputs: InputOptions, findings: list[Find
         loci, kosambi = place_by_map(list(markers), inputs.map, inputs, findings)
     else:
         loci, kosambi = _loci_from_distances(data, inputs, findings)
-    people, rows = _read_people(ped, data, findings)
+    is_allele = [locus.kind == NUMBERED_ALLELES for locus in data.loci for _ in range(locus.width)]
+    people, rows = read_people(ped, is_allele, dat.name, findings)
     roster = build_roster(people, ped, findings)
 
     def with_frequencies(block: Block) -> Block:
@@ -56,62 +65,6 @@ def read_linkage(ped: Path, dat: Path, inputs: InputOptions, findings: list[Find
         kosambi,
         tuple(locus.model for locus in data.loci if locus.model),
     )
-
-
-def _read_people(ped: Path, data: LinkageData, findings: list[Finding]) -> tuple[list[PersonRow], PedRows]:
-    """The people, and their rows with only the loci's fields left."""
-    columns = [locus.kind == NUMBERED_ALLELES for locus in data.loci for _ in range(locus.width)]
-    words = next(ped_lines(ped, []), (0, ""))[1].replace("/", " ").split()
-    labels = 4 if words[-4::2] == ["Ped:", "Per:"] else 0  # makeped's note of the original IDs
-    # Before makeped, the fifth column is sex; after, the eighth is, and the three before it point to people.
-    after = len(words) == 9 + len(columns) + labels and all(map(is_whole, words[4:9])) and int(words[7]) <= 2
-    lead = 9 if after else 5
-    rows = read_ped_rows(ped, [False] * lead + columns + [False] * labels, data.path.name, findings)
-    people = [
-        PersonRow(cells[0], cells[1], cells[2], cells[3], sex_code(cells[7 if after else 4], place), place.line)
-        for place, cells in rows.places()
-    ]
-    kept = _close_loops(people, rows, findings) if after else list(range(len(people)))
-    if labels:
-        original = {(people[i].family, people[i].name): rows.fields[i][-1] for i in kept}
-        for i in kept:
-            row = people[i]
-            row.name, row.father, row.mother = (
-                original.get((row.family, name), name) for name in (row.name, row.father, row.mother)
-            )
-            row.family = rows.fields[i][-3]
-    return [people[i] for i in kept], replace(
-        rows,
-        lines=[rows.lines[i] for i in kept],
-        fields=[rows.fields[i][lead : len(rows.fields[i]) - labels] for i in kept],
-        columns=[rows.columns[i] for i in kept],
-    )
-
-
-def _close_loops(people: list[PersonRow], rows: PedRows, findings: list[Finding]) -> list[int]:
-    """Makeped breaks a loop by copying a person. Point children at the original, and return the rows to keep."""
-    copies = defaultdict(list)
-    for i, (place, cells) in enumerate(rows.places()):
-        copies[people[i].family, whole_number(cells[8], "The proband code", place)].append(i)
-    same_as: dict[tuple[str, str], str] = {}
-    for (family, code), found in copies.items():
-        if code < 2:
-            continue
-        # A loop that is broken at the proband has one copy with code 1.
-        group = found if len(found) > 1 else found + copies.get((family, 1), [])[:1]
-        original, *others = sorted(group, key=lambda i: people[i].father == "0")
-        calls = {np.sort(rows.symbols.person(rows.columns[i])).tobytes() for i in group}
-        if not others or len(calls) > 1 or any(people[i].father != "0" for i in others):
-            raise Place(rows.file, rows.lines[found[0]]).error(
-                f"Proband code {code} breaks a loop in family {family}, but its rows are not copies of one person.",
-                "Give the pedigree file from before makeped.",
-            )
-        same_as |= {(family, people[i].name): people[original].name for i in others}
-    for row in people:
-        row.father, row.mother = (same_as.get((row.family, name), name) for name in (row.father, row.mother))
-    joined = [f"family {family} person {copy} is {name}" for (family, copy), name in same_as.items()]
-    findings += listing("loops-closed", joined, "loop", "Closed {} that makeped broke")
-    return [i for i, row in enumerate(people) if (row.family, row.name) not in same_as]
 
 
 def _liability(word: str, status: float, locus: LinkageLocus, place: Place) -> float:
@@ -138,10 +91,18 @@ def _phenotypes(
         elif locus.kind != NUMBERED_ALLELES:
             for k in range(locus.width):
                 name = locus.name if locus.width == 1 else f"{locus.name}_{k + 1}"
-                read = [measurement(word, name, place, inputs.missing) for word, place in next(columns)]
+                cells = next(columns)
+                read = [measurement(word, name, place, inputs.missing) for word, place in cells]
                 values = roster.spread(read)
                 # LINKAGE's code for unknown is 0. GENEHUNTER's is "-", and there 0 is a value.
-                if locus.frequencies and not (inputs.missing or np.isnan(read).any()) and (zeros := read.count(0)):
+                has_other_code = any(
+                    math.isnan(measurement(w, name, p)) for w, p in cells if not is_missing(w, inputs.missing)
+                )
+                if (
+                    locus.frequencies
+                    and not (keeps_codes(inputs.missing) or has_other_code)
+                    and (zeros := read.count(0))
+                ):
                     values[values == 0] = np.nan
                     message = (
                         f"Read 0 as missing for {counted(zeros, 'person')} in {name}, as LINKAGE does. "

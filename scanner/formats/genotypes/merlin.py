@@ -1,18 +1,28 @@
 """MERLIN's data and pedigree files."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from scanner.formats.genotypes.ped_rows import PedRows, ped_blocks, read_ped_rows
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.formats.genotypes.makeped import read_people
+from scanner.formats.genotypes.ped_rows import PedRows, ped_blocks
 from scanner.formats.maps.placement import place_by_map
 from scanner.formats.markers import Source, whereabouts_of
 from scanner.formats.options import InputOptions
+from scanner.formats.people import numbers
 from scanner.formats.people.phenotypes import Phenotypes
-from scanner.formats.people.roster import PersonRow, Roster, build_roster
+from scanner.formats.people.roster import Roster, build_roster
+from scanner.formats.people.table_column import read_column
+from scanner.formats.stated_columns import IGNORE, VALUE_KINDS, Statement, heading_key
 from scanner.formats.text.decoding import read_words
-from scanner.formats.text.values import MISSING_WORDS, Place, affection, is_whole, measurement, sex_code
+from scanner.formats.text.table import Table
+from scanner.formats.text.values import MISSING_WORDS, Place, affection, is_missing, is_whole, measurement
 from scanner.study.findings import Finding
 
+_KINDS = {"T": "traits", "A": "affections", "C": "covariates"}
 _MAX_SKIP = 10_000_000
 
 
@@ -57,31 +67,39 @@ def _identical_set(word: str, place: Place) -> str:
     raise place.refuse("Zygosity", word, "Give MZ or an odd number, DZ or an even number, or 0.")
 
 
+def _values(
+    code: str, column: numbers.Column, missing: Sequence[str], stated: Statement | None
+) -> tuple[str, NDArray[Any]]:
+    """Which of the Phenotypes the column belongs to, and its values."""
+    if stated and stated.kind in VALUE_KINDS:
+        return read_column(column, Table(iter(()), " "), missing, False, stated)[:2]
+    cells = list(zip(column.cells, column.places, strict=True))
+    if code != "A":
+        return _KINDS[code], np.array([measurement(word, column.name, place, missing) for word, place in cells])
+    # 1 and 2 are the format's own codes, whatever is missing in a table.
+    known = [(word if word in ("1", "2") or not is_missing(word, missing) else "0", place) for word, place in cells]
+    return _KINDS[code], np.array([affection(word, column.name, place) for word, place in known])
+
+
 def read_merlin_people(
     ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]
 ) -> tuple[Roster, Phenotypes, list[str], PedRows]:
     """The people, their phenotypes, the markers' names and the rows that hold their calls."""
     columns, open_ended = _read_dat(dat)
-    is_allele = [False] * 5 + [column.code == "M" for column in columns for _ in range(column.width)]
-    rows = read_ped_rows(ped, is_allele, dat.name, findings, open_ended=open_ended)
+    is_allele = [column.code == "M" for column in columns for _ in range(column.width)]
+    people, rows = read_people(ped, is_allele, dat.name, findings, open_ended=open_ended)
     fields = [column for column in columns if column.code != "M" for _ in range(column.width)]
-
-    people = []
-    values: dict[Column, list[float]] = {column: [] for column in fields if column.code in ("T", "C", "A")}
-    for place, (family, name, father, mother, sex, *words) in rows.places():
-        people.append(PersonRow(family, name, father, mother, sex_code(sex, place), place.line))
-        for column, word in zip(fields, words, strict=True):
-            if column.code == "Z":
-                people[-1].twins = _identical_set(word, place)
-            elif column.code == "A":
-                values[column].append(affection(word, column.name, place))
-            elif column.code != "S":
-                values[column].append(measurement(word, column.name, place, inputs.missing))
-    roster = build_roster(people, ped, findings)
-    phenotypes = Phenotypes()
-    kinds = {"T": phenotypes.traits, "A": phenotypes.affections, "C": phenotypes.covariates}
-    for column, read in values.items():
-        kinds[column.code][column.name] = roster.spread(read)
+    places = [place for place, _ in rows.places()]
+    for index in (index for index, column in enumerate(fields) if column.code == "Z"):
+        for person, (place, words) in zip(people, rows.places(), strict=True):
+            person.twins = _identical_set(words[index], place)
+    roster, phenotypes, stated = build_roster(people, ped, findings), Phenotypes(), inputs.statements()
+    for index, column in enumerate(fields):
+        statement = stated.get(heading_key(column.name))
+        if column.code in _KINDS and not (statement and statement.kind == IGNORE):
+            cells = numbers.Column(column.name, [words[index] for words in rows.fields], places)
+            kind, values = _values(column.code, cells, inputs.missing, statement)
+            phenotypes.add(kind, column.name, values, roster.index, len(roster))
     return roster, phenotypes, [column.name for column in columns if column.code == "M"], rows
 
 

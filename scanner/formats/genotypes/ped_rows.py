@@ -1,9 +1,11 @@
 """The rows of a pedigree file with genotypes, as MERLIN, LINKAGE and PLINK all write them."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +87,35 @@ def _single_letters(text: str, symbols: _Symbols) -> NDArray[np.uint8] | None:
     return None if b"\xff" in packed else np.frombuffer(packed, np.uint8)
 
 
+def _parted(line: str, runs: Sequence[tuple[bool, int]]) -> str | None:
+    """A row with one word for each call, such as AG or 12, as one with two. None if it is not such a row.
+
+    `runs` are of words that are calls or are not, each with its length.
+    """
+    words, parts = line.split(), list[str]()
+    if len(words) != sum(length for _, length in runs):
+        return None
+    rest = iter(words)
+    for are_calls, length in runs:
+        parts += map(_two_alleles if are_calls else str, itertools.islice(rest, length))
+    return " ".join(parts) if all(parts) else None
+
+
+@lru_cache(4096)
+def _two_alleles(word: str) -> str:
+    """Empty if the word is no call."""
+    if word.upper() in _MISSING_ALLELES:
+        return "0 0"
+    # Higher digits are more likely one allele of a microsatellite, in a file that lacks half its columns.
+    pair = re.fullmatch(r"([A-Za-z0-4.?-])/?([A-Za-z0-4.?-])", word)
+    return " ".join(pair.groups()) if pair else ""
+
+
+def _joined_finding(path: Path, example: str) -> Finding:
+    message = f"{path.name} has one column for each marker, as in {example}, which is read as two joined alleles."
+    return Finding("joined-alleles", message, "warning" if example.strip("0").isdigit() else "note")
+
+
 def read_ped_rows(
     path: Path,
     is_allele: Sequence[bool],
@@ -100,6 +131,8 @@ def read_ped_rows(
     others = [column for column in range(width) if not is_allele[column]]
     in_one_run = bool(alleles) and alleles[-1] - alleles[0] + 1 == len(alleles)
     symbols = _Symbols()
+    runs = [(kind, len(list(run)) // (1 + kind)) for kind, run in itertools.groupby(is_allele)]
+    is_joined: bool | None = None if alleles else False  # as the first row is
     rows = PedRows(path, [], [], [], SymbolTable(len(alleles)), symbols.names)
     progress = Progress(f"Reading {path.name}", unit="people")
     for number, line in ped_lines(path, findings):
@@ -108,6 +141,17 @@ def read_ped_rows(
             raise place.error(f"The file has over {MAX_PEOPLE:,} people.", "Keep only the study's families.")
         progress.advance()
         rows.lines.append(number)
+        if is_joined is None:
+            is_joined = _parted(line, runs) is not None and not (slashes and "/" in line)
+            if is_joined:
+                findings.append(_joined_finding(path, line.split()[alleles[0]]))
+        if is_joined:
+            if (parted := _parted(line, runs)) is None:
+                cause = (
+                    f"The first row has {counted(len(alleles) // 2, 'marker')} with joined alleles, but this has not."
+                )
+                raise place.error(cause, "Write every call as two characters, as in AG, and a missing one as 00.")
+            line = parted
         line = line.replace("/", " ") if slashes else line
         if in_one_run:
             *before, rest = line.split(None, alleles[0]) or [""]

@@ -29,7 +29,7 @@ def _named(site: Site) -> Site:
 
 
 def read_plink_text(ped: Path, map_path: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
-    file = read_map_file(map_path)
+    file = read_map_file(map_path, (), inputs)
     sites = [_named(site) for site in file.sites]
     if "bp" not in file.columns and not any(site.cm > MAX_CM for site in sites):
         cause = "Without --dat the files are read as PLINK's, but this map has no base pairs."
@@ -93,7 +93,7 @@ def read_plink_binary(inputs: InputOptions, findings: list[Finding]) -> Source:
         raise Place(bed).error(f"The file has over {MAX_MARKERS:,} variants.", "Keep only common ones.")
     sites, alleles = _read_bim(bim)
     _check_bed(bed, len(matches), len(sites))
-    placer = Placer(inputs, bim, plink=True, named=read_map_file(inputs.map) if inputs.map else None)
+    placer = Placer(inputs, bim, plink=True, named=read_map_file(inputs.map, (), inputs) if inputs.map else None)
     placer.settle(sites)
     loci = placer.place(sites)
     findings += placer.findings()

@@ -33,7 +33,9 @@ _ABSENT = -2  # htslib's second allele of a haploid call; -1 is a missing allele
 
 def read_vcf(ped: Path, inputs: InputOptions, findings: list[Finding]) -> Source:
     roster, phenotypes = read_pedigree(ped, inputs, findings)
-    placer = Placer(inputs, inputs.vcf[0], plink=True, named=read_map_file(inputs.map) if inputs.map else None)
+    placer = Placer(
+        inputs, inputs.vcf[0], plink=True, named=read_map_file(inputs.map, (), inputs) if inputs.map else None
+    )
     if not placer.has_map:
         raise Place(inputs.vcf[0]).error("A VCF has base pairs but no cM.", f"{ASK_FOR_MAP}.")
     reader = _Reader(inputs, roster, placer, findings)

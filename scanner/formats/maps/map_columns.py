@@ -2,27 +2,21 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from scanner.formats.maps.chromosome_names import plain_name
+from scanner.formats.maps.map_headings import GROUPED, is_header, is_rate, map_columns, meanings
+from scanner.formats.stated_columns import Statement
 from scanner.formats.text.decoding import is_comment
 from scanner.formats.text.table import MAX_TITLE_ROWS, Row, Table
 from scanner.formats.text.values import Place, as_number, is_whole
+from scanner.study.findings import Finding
+from scanner.wording import some
 
 _SAMPLE_ROWS = 50
-_HEADINGS = (  # the first that matches applies
-    ("ignored", r"(^|[^a-z])rate|/mb|^nr$|allele"),
-    ("female_cm", r"female|\.[hk]\.f$"),
-    ("male_cm", r"male|\.[hk]\.m$"),
-    ("chromosome", r"^#?chr(?!.*pos)"),
-    ("bp", r"phys|bp|base|build|(^|[^a-z])[mk]b|\.p$|^p+pos"),
-    ("cm", r"(^|[^a-z])cm|cm$|haldane|kosambi|morgan|aver|avg|^#?g(en|pos)(?!e$)|\.[hk]\.a$"),
-    ("position", r"pos|locat|dist|^loc$|^map$"),
-    ("name", r"marker|name|snp|locus|^rs|^id$|variant"),
-)
-GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'’])\d{3}(\1\d{3})+")  # two marks can only separate thousands
+_FIELDS = {"marker": "name", "female-cm": "female_cm", "male-cm": "male_cm"}  # of Site, where a role is named otherwise
 _UNIT = re.compile(r"\W*(cm|[mk]b|bp|cm/mb)?\W*", re.IGNORECASE)
 
 
@@ -30,6 +24,7 @@ class Layout(NamedTuple):
     columns: dict[str, int]  # by field of Site
     header: list[str]  # empty if there is none
     rows: Iterator[Row]  # those below it
+    findings: list[Finding]
 
 
 def _has_number(cells: list[str]) -> bool:
@@ -53,24 +48,39 @@ def _possible_headers(above: list[Row]) -> Iterator[Row]:
             return
 
 
-def _role(heading: str) -> str | None:
-    return next((role for role, pattern in _HEADINGS if re.search(pattern, heading.lower())), None)
+def _by_header(
+    header: Row, sample: list[list[str]], markers: Collection[str], stated: Mapping[str, Statement], path: Path
+) -> tuple[dict[str, int], list[Finding]]:
+    """`sample` is the first rows below it."""
+    (line, headings), width = header, max(map(len, sample))
+
+    def cells(column: int) -> list[str]:
+        return [row[column] for row in sample if column < len(row)]
+
+    roles = map_columns(headings[:width], cells, markers, stated, Place(path, line)).roles
+    columns = {_FIELDS.get(role, role): column for role, column in roles.items()}
+    if len(headings) == 3 and len(sample[0]) == 5 and columns == {"chromosome": 0, "name": 1, "cm": 2}:
+        columns |= {"female_cm": 3, "male_cm": 4}  # as MERLIN reads them
+    return columns, _unused(columns, headings, width, path)
 
 
-def _columns_by_header(header: list[str], width: int) -> dict[str, int] | None:
-    columns: dict[str, int] = {}
-    if _has_number(header):
-        return None
-    for column, heading in enumerate(header[:width]):
-        if role := _role(heading):
-            columns.setdefault(role, column)
-    columns.pop("ignored", None)
-    if "position" in columns:
-        columns.setdefault("bp" if "cm" in columns else "cm", columns.pop("position"))
-    if len(header) == 3 and width == 5 and columns == {"chromosome": 0, "name": 1, "cm": 2}:
-        return columns | {"female_cm": 3, "male_cm": 4}
-    by_name = {"chromosome", "name"} <= columns.keys() and columns.keys() & {"cm", "bp", "female_cm"}
-    return columns if by_name or {"bp", "cm"} <= columns.keys() else None
+def _unused(columns: dict[str, int], header: list[str], width: int, path: Path) -> list[Finding]:
+    names = [header[c] if c < len(header) and header[c] else f"column {c + 1}" for c in range(width)]
+    spare = [name + " (a rate)" * is_rate(name) for c, name in enumerate(names) if c not in columns.values()]
+    message = f"Not used in {path.name}: {some(spare, 8)}."
+    return [Finding("map-columns-unused", message, "note", len(spare), tuple(spare))] if spare else []
+
+
+def _doubtful_bp(columns: dict[str, int], sample: list[list[str]], path: Path) -> list[Finding]:
+    """Without a header, the female and male cM alone look like cM and base pairs."""
+    cells = [row[columns["bp"]] for row in sample if len(row) > columns["bp"]] if "bp" in columns else []
+    if not any((value := as_number(cell)) and value % 1 and value < 1000 for cell in cells):
+        return []
+    message = (
+        f"Column 4 of {path.name} is taken for base pairs, but holds fractions. If the map has only the two sexes' "
+        "positions, put a header above it: chr marker female male."
+    )
+    return [Finding("map-columns-doubtful", message, "warning")]
 
 
 def _columns_by_content(rows: list[list[str]], table: Table, markers: Collection[str]) -> dict[str, int]:
@@ -93,10 +103,11 @@ def _columns_by_content(rows: list[list[str]], table: Table, markers: Collection
 
 
 def _agreement(header: list[str], columns: dict[str, int]) -> int:
-    return sum(columns.get(_role(heading) or "") == column for column, heading in enumerate(header))
+    fields = ([_FIELDS.get(role or "", role or "") for role in meanings(heading)] for heading in header)
+    return sum(column in map(columns.get, own) for column, own in enumerate(fields))
 
 
-def find_layout(table: Table, path: Path, markers: Collection[str]) -> Layout:
+def find_layout(table: Table, path: Path, markers: Collection[str], stated: Mapping[str, Statement]) -> Layout:
     """A header may be written as a comment, but no comment is taken for a marker."""
     start: list[Row] = []
     uncommented: list[int] = []
@@ -111,10 +122,15 @@ def find_layout(table: Table, path: Path, markers: Collection[str]) -> Layout:
     numeric = [i for i in uncommented if _has_number(start[i][1])]
     if not numeric:
         raise Place(path).error("The map has no positions.", "Give chromosome, marker and cM on each row.")
+
+    def sample(first: int) -> list[list[str]]:
+        return [list(map(table.with_point, start[i][1])) for i in numeric if i >= first]
+
     for rank, first in enumerate(uncommented[:MAX_TITLE_ROWS]):
-        for _, header in _possible_headers(start[:first]) if first in numeric else ():
-            if columns := _columns_by_header(header, len(start[first][1])):
-                return Layout(columns, header, itertools.chain(start[first:], table.rows))
+        for line, header in _possible_headers(start[:first]) if first in numeric else ():
+            if not _has_number(header) and is_header(header[: max(map(len, sample(first)))], stated):
+                columns, findings = _by_header((line, header), sample(first), markers, stated, path)
+                return Layout(columns, header, itertools.chain(start[first:], table.rows), findings)
         if all(_is_site(start[i][1]) for i in uncommented[rank : rank + 2]):
             break  # the markers have begun, and a header further down would lose them
 
@@ -122,13 +138,20 @@ def find_layout(table: Table, path: Path, markers: Collection[str]) -> Layout:
     columns = _columns_by_content([start[i][1] for i in uncommented if i >= first], table, markers)
     headers = [row for row in _possible_headers(start[:first]) if not _has_number(row[1])]
     line, header = max(headers, key=lambda row: _agreement(row[1], columns), default=(0, []))
-    is_header = len(header) == len(start[first][1]) > columns["name"] and not markers
-    if is_header and _role(header[columns["name"]]) not in (None, "name"):
+    is_full = len(header) == len(start[first][1]) > columns["name"]
+    if is_full and not markers and meanings(header[columns["name"]]) not in ((), ("marker",)):
         cause = f"The headings {', '.join(header)} do not say which column holds cM and which base pairs."
-        raise Place(path, line).error(cause, "Head them cM and bp.")
-    return Layout(columns, header, itertools.chain(start[first:], table.rows))
+        raise Place(path, line).error(cause, "Head them cM and bp, or give --column HEADING=cm.")
+    for field, column in columns.items() if is_full and _agreement(header, columns) else ():
+        own = [_FIELDS.get(role or "", role) for role in meanings(header[column])]
+        if field != "name" and (is_rate(header[column]) or (own and field not in own)):
+            cause = f"The headings {', '.join(header)} do not name the chromosome, the marker and its position."
+            raise Place(path, line).error(cause, "Head them chr, marker and cM, or give --column HEADING=KIND.")
+    findings = _unused(columns, header if is_full else [], len(start[first][1]), path)
+    findings += _doubtful_bp(columns, sample(first), path)
+    return Layout(columns, header, itertools.chain(start[first:], table.rows), findings)
 
 
-def is_repeated_header(cells: list[str]) -> bool:
+def is_repeated_header(cells: list[str], header: list[str]) -> bool:
     """As where one file for each chromosome was joined end to end."""
-    return not any(cell[-1:].isdigit() for cell in cells) and _columns_by_header(cells, len(cells)) is not None
+    return cells == header or (not any(cell[-1:].isdigit() for cell in cells) and is_header(cells, {}))

@@ -1,17 +1,22 @@
 """Map files of every kind, as a stream of sites."""
 
+import itertools
 import math
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from scanner.formats.maps.chromosome_names import plain_name
-from scanner.formats.maps.map_columns import GROUPED, find_layout, is_repeated_header
+from scanner.formats.maps.map_columns import Layout, find_layout, is_repeated_header
+from scanner.formats.maps.map_headings import GROUPED, bp_per_unit
+from scanner.formats.maps.solar_map import is_solar_map, solar_rows
+from scanner.formats.options import InputOptions
 from scanner.formats.text.decoding import is_comment
-from scanner.formats.text.table import Row, Table, read_table
+from scanner.formats.text.table import Table, read_table
 from scanner.formats.text.values import MISSING_WORDS, Place, number
+from scanner.study.findings import Finding
 from scanner.wording import counted
 
 MAX_MARKERS = 10_000_000
@@ -37,21 +42,53 @@ class MapFile:
     columns: Collection[str]  # which fields of Site it gives
     function: str | None  # as the header names it
     unit: str | None
+    findings: Sequence[Finding] = ()  # of how its columns were read
 
 
-def read_map_file(path: Path, markers: Collection[str] = ()) -> MapFile:
-    """The names of `markers` help to tell the columns of a file without a header."""
+def _solar_map(path: Path, inputs: InputOptions) -> MapFile:
+    rows = list(solar_rows(path))
+    unstated = inputs.map_function or "kosambi"
+    scale, *others = dict.fromkeys(row.scale or unstated for row in rows)
+    if others:
+        raise Place(path).error(f"The map is both {scale} and {others[0]}.", "Give all chromosomes on one scale.")
+    if scale == "basepair":
+        sites = (Site(row.marker, row.chromosome, bp=row.position, line=row.line) for row in rows)
+        return MapFile(path, sites, ("chromosome", "name", "bp"), None, None)
+    message = "SOLAR's maps are Kosambi's unless they say otherwise. If this is wrong, give --map-function haldane."
+    notes = [] if inputs.map_function or all(row.scale for row in rows) else [Finding("solar-map", message)]
+    sites = (Site(row.marker, row.chromosome, row.position, line=row.line) for row in rows)
+    return MapFile(path, sites, ("chromosome", "name", "cm"), scale, None, notes)
+
+
+def read_map_files(paths: Sequence[Path], markers: Collection[str], inputs: InputOptions) -> MapFile:
+    """Several maps of one kind as one."""
+    first, *others = files = [read_map_file(path, markers, inputs) for path in paths]
+    for other in others:
+        if (set(other.columns), other.function, other.unit) != (set(first.columns), first.function, first.unit):
+            raise Place(other.path).error(f"This map is on another scale than {first.path.name}.", "Give all on one.")
+    findings = list(dict.fromkeys(finding for file in files for finding in file.findings))
+    return replace(first, sites=itertools.chain.from_iterable(file.sites for file in files), findings=findings)
+
+
+def read_map_file(path: Path, markers: Collection[str] = (), inputs: InputOptions | None = None) -> MapFile:
+    """The names of `markers` help to tell the columns apart. `inputs` may say what they are."""
+    inputs = inputs or InputOptions()
+    if is_solar_map(path):
+        return _solar_map(path, inputs)
     table = read_table(path)
-    columns, header, rows = find_layout(table, path, markers)
+    layout = find_layout(table, path, markers, inputs.statements())
+    columns, header = layout.columns, layout.header
     if ("female_cm" in columns) != ("male_cm" in columns):
         raise Place(path).error("The map has positions for only one sex.", "Give both, or only the average.")
     headings = {role: header[column].lower() for role, column in columns.items() if column < len(header)}
     of_cm = " ".join(heading for role, heading in headings.items() if role.endswith("cm"))
     function = next((name for name, pattern in _FUNCTIONS.items() if re.search(pattern, of_cm)), None)
-    unit = "morgans" if re.search(r"(?<!centi)morgan|\(m\)", headings.get("cm", "")) else None
-    prefix = re.search(r"(?<![a-z])([mk])b", headings.get("bp", ""))
-    bp_scale = {"m": 1e6, "k": 1e3}[prefix[1]] if prefix else 1.0
-    return MapFile(path, _sites(rows, columns, bp_scale, table, path), columns.keys(), function, unit)
+    unit = (
+        "morgans" if re.search(r"(?<!centi)(?<!centi[ _-])morgan", of_cm) or "(m)" in headings.get("cm", "") else None
+    )
+    given = {*columns, "cm"} if "female_cm" in columns else set(columns)  # the average follows from the two
+    sites = _sites(layout, bp_per_unit(headings.get("bp", "")), table, path)
+    return MapFile(path, sites, given, function, unit, layout.findings)
 
 
 def _chromosome_in_name(path: Path) -> str:
@@ -60,12 +97,13 @@ def _chromosome_in_name(path: Path) -> str:
     return match[1]
 
 
-def _sites(rows: Iterator[Row], columns: dict[str, int], bp_scale: float, table: Table, path: Path) -> Iterator[Site]:
+def _sites(layout: Layout, bp_scale: float, table: Table, path: Path) -> Iterator[Site]:
+    columns, header, rows, _ = layout
     chromosome = "" if "chromosome" in columns else _chromosome_in_name(path)
     needed = 1 + max(column for role, column in columns.items() if not role.endswith("male_cm"))
     numeric = [columns.get(role) for role in ("cm", "female_cm", "male_cm", "bp")]
     for count, (line, cells) in enumerate(rows):
-        if is_comment(cells[0], path, line) or ("chromosome" in columns and is_repeated_header(cells)):
+        if is_comment(cells[0], path, line) or ("chromosome" in columns and is_repeated_header(cells, header)):
             continue
         place = Place(path, line)
         if count >= MAX_MARKERS:
@@ -84,7 +122,8 @@ def _sites(rows: Iterator[Row], columns: dict[str, int], bp_scale: float, table:
         )
         name = cells[columns["name"]] if "name" in columns else ""
         written = chromosome or cells[columns["chromosome"]] or "0"
-        cm = (female + male) / 2 if numeric[0] is None else cm
+        if numeric[0] is None:  # men have no map of X
+            cm = female if math.isnan(male) and plain_name(written) in ("X", "23") else (female + male) / 2
         yield Site(name, plain_name(written), cm, female, male, bp * bp_scale, line)
 
 

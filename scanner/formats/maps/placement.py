@@ -10,7 +10,7 @@ import numpy as np
 from scanner.errors import InputError
 from scanner.formats.maps.chromosome_names import NOT_ANALYSED, plink_name
 from scanner.formats.maps.genetic_map import read_curves
-from scanner.formats.maps.map_file import MapFile, Site, read_map_file
+from scanner.formats.maps.map_file import MapFile, Site, read_map_file, read_map_files
 from scanner.formats.maps.map_units import ASK_FOR_MAP, MAX_CM, cm_per_unit, require_cm
 from scanner.formats.markers import Locus
 from scanner.formats.options import InputOptions
@@ -34,7 +34,8 @@ class Placer:
         self._placed = self._beyond = 0
         self._own_x: str | None = None
         self._scale = 1.0
-        references = [read_map_file(file) for file in inputs.genetic_map]
+        references = [read_map_file(file, (), inputs) for file in inputs.genetic_map]
+        self._notes = [finding for file in (*references, named) if file for finding in file.findings]
         if named and "bp" in named.columns and "cm" in named.columns and not (references or inputs.cm_per_mb):
             references, named = [named], None
         self._named = None if named is None else _by_name(named)
@@ -61,6 +62,7 @@ class Placer:
 
     def settle(self, sites: Sequence[Site], file: MapFile | None = None) -> None:
         """Decide, from all of a file's sites, what its positions are in and which chromosome --x-linked means."""
+        self._notes += file.findings if file else ()
         groups = _by_chromosome([site.chromosome for site in sites])
         if self.inputs.x_linked:
             analysed = groups.keys() - NOT_ANALYSED.keys()
@@ -127,7 +129,7 @@ class Placer:
         """What was left out. An error if that is everything."""
         if not self._placed:
             raise self._nothing_placed()
-        found = []
+        found = list(dict.fromkeys(self._notes))
         for why, count in self.left_out.items():
             examples = self._examples[why]
             message = f"Left out {counted(count, 'marker')} {why}, such as {some(examples[:3])}."
@@ -176,11 +178,11 @@ def _by_name(file: MapFile) -> dict[str, Site]:
 
 
 def place_by_map(
-    markers: Sequence[str], path: Path, inputs: InputOptions, findings: list[Finding]
+    markers: Sequence[str], paths: Path | Sequence[Path], inputs: InputOptions, findings: list[Finding]
 ) -> tuple[list[Locus | None], bool]:
     """The loci of markers that have only names, and whether their cM are Kosambi's."""
-    file = read_map_file(path, set(markers))
-    sites = _by_name(file)
+    file = read_map_files([paths] if isinstance(paths, Path) else paths, set(markers), inputs)
+    path, sites = file.path, _by_name(file)
     alike = {name.casefold(): site for name, site in sites.items()}
     if len(alike) < len(sites) or len({name.casefold() for name in markers}) < len(markers):
         alike = {}

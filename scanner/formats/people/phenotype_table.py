@@ -140,10 +140,9 @@ def add_table(
     A column is judged with the rows that the pedigree lacks, so that no one's value depends on who else is studied.
     """
     stated = inputs.statements()
-    table, header, (roles, unused), cells, places, matches, commas = join_table(path, roster, stated, findings)
-    if "sex" in roles:
-        sexes = Column(header[roles["sex"]], cells.column(roles["sex"]), places)
-        findings += _other_sexes(sexes, stated.get(heading_key(sexes.name)), matches, roster)
+    joined = join_table(path, roster, stated, findings)
+    findings += other_sexes(joined, roster, inputs)
+    table, header, (roles, unused), cells, places, matches, commas = joined
     unused |= {column: _NOT_READ[role] for role, column in roles.items() if role in _NOT_READ}
     # A spreadsheet's row of totals is about nobody.
     ids = zip(matches, cells.column(roles["person"]), strict=True)
@@ -199,8 +198,12 @@ def _without_strangers_text(column: Column, kept: np.ndarray, missing: Sequence[
     return column if values is None or np.isnan(values).all() else blanked
 
 
-def _other_sexes(column: Column, stated: Statement | None, matches: list[int | None], roster: Roster) -> list[Finding]:
+def other_sexes(joined: JoinedTable, roster: Roster, inputs: InputOptions) -> list[Finding]:
     """A sex that is not the pedigree's is the sign of a table that was sorted apart from its IDs."""
+    if (index := joined.columns.roles.get("sex")) is None:
+        return []
+    column, matches = Column(joined.header[index], joined.cells.column(index), joined.places), joined.matches
+    stated = inputs.statements().get(heading_key(column.name))
     codes = list(map(plain_code, column.cells))
     if stated and stated.codes:
         sexes = read_sexes(column, stated)
