@@ -68,6 +68,7 @@ class Source:
     whereabouts: Callable[[], Iterable[Whereabouts]]  # of the same markers, even if the files must be skimmed for it
     kosambi: bool = False
     disease_models: tuple[DiseaseModel, ...] = ()
+    unnamed_x: Callable[[], list[str]] = list  # once `blocks` is consumed: "autosomes" on which males are haploid
 
     def positions(self) -> dict[str, NDArray[np.float64]]:
         """The cM of `loci`, by chromosome."""

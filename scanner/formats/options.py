@@ -33,7 +33,9 @@ class InputOptions(Options):
     )
     model: Path | None = option(None, "MERLIN model file, for parametric linkage.", metavar="FILE")
     bfile: Path | None = option(None, "PLINK's PREFIX.bed, .bim and .fam.", metavar="PREFIX")
-    vcf: tuple[Path, ...] = option((), "Genotypes as VCF or BCF; may repeat, for more chromosomes.", metavar="FILE")
+    vcf: tuple[Path, ...] = option(
+        (), "Genotypes as VCF or BCF; may repeat, for more chromosomes or samples.", metavar="FILE"
+    )
     solar_markers: tuple[Path, ...] = option((), "A marker file of SOLAR; may repeat.", metavar="FILE")
     solar_map: tuple[Path, ...] = option((), "A chromosome's map for --solar-markers; may repeat.", metavar="FILE")
     pheno: tuple[Path, ...] = option((), "A table of traits (CSV, TSV or xlsx); may repeat.", metavar="FILE")
@@ -58,6 +60,7 @@ class InputOptions(Options):
         None, "The map's kind of cM. Default: as its header says, or haldane."
     )
     x_linked: bool = option(False, "The only chromosome, or else number 23, is X.")
+    x_chromosome: str | None = option(None, "The name that X has in the files, if it is unusual.", metavar="NAME")
     autosomes: int = option(22, "How many autosomes the species has.", metavar="N", low=1, high=1000)
     freq_info: str | None = option(
         None,
@@ -67,6 +70,12 @@ class InputOptions(Options):
     min_gq: int = option(20, "Blank VCF calls of lower genotype quality.", metavar="GQ", low=0, high=10**6)
     min_depth: int = option(0, "Blank VCF calls with fewer reads.", metavar="DP", low=0, high=10**6)
     min_qual: float = option(0.0, "Leave out VCF variants of lower QUAL.", metavar="QUAL", low=0)
+    keep_filter: tuple[str, ...] = option(
+        (), "Keep VCF variants and calls with this FILTER or FT value, or all; may repeat.", metavar="VALUE"
+    )
+    absent_calls: Literal["missing", "reference"] | None = option(
+        None, "What ./. and a lacking record mean in VCFs. Default: missing, but refuse VCFs that leave out 0/0."
+    )
     ancestry: str | None = option(
         None, "A column of --covar that names groups, each with its own allele frequencies.", metavar="COLUMN"
     )

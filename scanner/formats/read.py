@@ -16,14 +16,14 @@ from scanner.formats.genotypes.linkage_ped import read_linkage
 from scanner.formats.genotypes.merlin import read_merlin
 from scanner.formats.genotypes.plink import read_plink_binary, read_plink_text
 from scanner.formats.genotypes.solar import marker_tables, read_solar
-from scanner.formats.genotypes.vcf import read_vcf
+from scanner.formats.genotypes.vcf.read import read_vcf
 from scanner.formats.markers import Block, Source
 from scanner.formats.options import InputOptions
 from scanner.formats.people.disease_models import read_models
 from scanner.formats.people.phenotype_table import add_table
 from scanner.formats.people.roster import Roster
 from scanner.formats.shelf import Shelf, Sieve, keep_all
-from scanner.formats.x_chromosome import check_autosome, settle_x, without_unknown_sex
+from scanner.formats.x_chromosome import check_autosome, settle_x, unnamed_x_findings, without_unknown_sex
 from scanner.progress import Progress
 from scanner.study.findings import Finding
 from scanner.study.study import Chromosome, Study
@@ -71,8 +71,10 @@ def read_genotypes(
     """
     roster, phenotypes = source.roster, source.phenotypes
     rule, shelf = FrequencyRule(inputs, source), Shelf(source.sampled)
-    blocks = assemble(in_map_order(sieve(map(rule.attach, _watched(source)), shelf), shelf, findings), shelf)
+    blocks = assemble(in_map_order(sieve(map(rule.attach, _watched(source, findings)), shelf), shelf, findings), shelf)
     del shelf  # and its file
+    unnamed_x = source.unnamed_x()
+    blocks = [block for block in blocks if block.markers[0].locus.chromosome not in unnamed_x]
     blocks = _with_x_settled(blocks, roster, inputs, findings)
     blocks, families = without_unknown_sex(blocks, roster, phenotypes, findings)
     is_small = len(roster) * sum(len(block.markers) for block in blocks) <= _PLAIN_CALLS
@@ -93,12 +95,15 @@ def read_genotypes(
     return study, [rule.counted(block) for block in blocks]
 
 
-def _watched(source: Source) -> Iterator[Block]:
+def _watched(source: Source, findings: list[Finding]) -> Iterator[Block]:
     progress = Progress("Reading genotypes", sum(map(bool, source.loci)), "markers")
+    chromosomes = set[str]()
     for block in source.blocks:
         if block.markers:
+            chromosomes.update(marker.locus.chromosome for marker in block.markers)
             yield block
         progress.advance(len(block.markers))
+    findings += unnamed_x_findings(source.unnamed_x(), chromosomes)
 
 
 def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
@@ -124,7 +129,7 @@ def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
 def _with_x_settled(blocks: list[Block], roster: Roster, inputs: InputOptions, findings: list[Finding]) -> list[Block]:
     if inputs.x_linked and not any(block.markers[0].locus.x_linked for block in blocks):
         names = some(block.markers[0].locus.chromosome for block in blocks)
-        raise InputError(f"--x-linked does not say which of chromosomes {names} is X.", mend="Name it X in the files.")
+        raise InputError(f"--x-linked does not say which of chromosomes {names} is X.", mend="Give --x-chromosome.")
     settled = []
     for block in blocks:
         if not block.markers[0].locus.x_linked:

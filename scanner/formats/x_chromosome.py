@@ -67,7 +67,7 @@ def check_autosome(block: Block, roster: Roster, inputs: InputOptions) -> list[F
     is_haploid = expected >= 10 and males.heterozygotes.sum() < 0.1 * expected
     if is_haploid and females.heterozygotes.sum() >= 0.5 * (heterozygosity @ females.called):
         cause = f"Chromosome {name} looks like X: males are hardly ever heterozygous."
-        mend = "If it is, name it X in the map or give --x-linked"
+        mend = "If it is, name it X in the map, or give --x-linked or --x-chromosome"
         if in_doubt:
             raise InputError(cause, mend=f"{mend}; if not, give --autosomes {name}.")
         return [Finding("looks-like-x", f"{cause} {mend}.", "warning")]
@@ -75,6 +75,17 @@ def check_autosome(block: Block, roster: Roster, inputs: InputOptions) -> list[F
         message = f"Chromosome {name} is analysed as an autosome. If it is X, give --x-linked."
         return [Finding("numbered-autosome", message, "warning")]
     return []
+
+
+def unnamed_x_findings(names: list[str], chromosomes: set[str]) -> list[Finding]:
+    """Of supposed autosomes on which males are haploid. They are left out: sisters' shared X would feign linkage."""
+    if not names:
+        return []
+    cause = f"Chromosome {some(names)} looks like X: males are haploid on it, and females are not."
+    mend = f"If it is X, give --x-chromosome {some(names[:1])}."
+    if chromosomes <= {*names}:
+        raise InputError(cause, mend=mend)
+    return [Finding("looks-like-x", f"{cause} It is left out. {mend}", "warning", len(names))]
 
 
 def settle_x(block: Block, roster: Roster, findings: list[Finding]) -> Block:

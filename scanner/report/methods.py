@@ -49,6 +49,10 @@ def _cleaning(results: ScanResults) -> Iterator[str]:
         yield f"Calls with a genotype quality below {settings['min_gq']} were set to missing."
     if " DP " in blanked:
         yield f"Calls with a read depth below {settings['min_depth']} were set to missing."
+    if "filtered-calls" in counts:
+        yield "Calls that had failed the variant caller's filters (FT) were set to missing."
+    if "absent-as-reference" in counts:
+        yield "Calls that the VCFs lacked were taken as homozygous for the reference allele."
     if "markers-thinned" in counts:
         maf = f"a minor allele frequency of at least {settings['thin_maf']:g}"
         maf += " where a reference gave one" if "few-people" in counts else ""

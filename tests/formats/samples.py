@@ -9,6 +9,7 @@ from scanner.formats.options import InputOptions
 from scanner.formats.read import read_study
 from scanner.quality.options import CleaningOptions
 from scanner.quality.prepare import prepare_study
+from tests.support import ROOT
 
 
 def sibships(count, children=2):
@@ -196,6 +197,12 @@ def as_bcf(sample, folder):
 def files(folder, **contents):
     """Write each keyword's text to a file with that ending, and return them as settings."""
     return {name: write(folder / f"study.{name}", [text]) for name, text in contents.items()}
+
+
+def pipeline(case, vcf, ped="p.ped"):
+    """The settings for one of the small studies in data/pipelines."""
+    folder = ROOT / "tests" / "data" / "pipelines" / case
+    return {"vcf": folder / vcf, "ped": folder / ped, "cm_per_mb": 1}
 
 
 def read(settings, **more):

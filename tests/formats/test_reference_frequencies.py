@@ -5,6 +5,7 @@ import pytest
 
 from scanner.errors import InputError
 from scanner.formats.frequencies.reference import Reference
+from scanner.formats.options import InputOptions
 from tests.formats import samples
 from tests.formats.samples import finding, kinds, read, sibships, simulate, vcf_lines, write
 
@@ -127,4 +128,4 @@ def test_faults(text, more, message, tmp_path):
 
 def test_only_wanted_rows_are_held(tmp_path):
     path = write(tmp_path / "f", ["CHR SNP A1 A2 MAF NCHROBS", *(f"1 rs{i} A C .5 10" for i in range(5000))])
-    assert len(Reference(path, None, [("rs7", "1", 0), ("rs4999", "1", 0)], 22)._text) < 100
+    assert len(Reference(path, [("rs7", "1", 0), ("rs4999", "1", 0)], InputOptions())._text) < 100

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scanner.formats.frequencies.reference_files import open_reference
 from scanner.formats.maps.chromosome_names import plain_name
 from scanner.formats.markers import Marker, Whereabouts
+from scanner.formats.options import InputOptions
 from scanner.formats.text.values import Place, whole_number
 from scanner.progress import Progress
 from scanner.study.findings import Finding
@@ -26,8 +27,8 @@ _ROWS_AT_ONCE = 200  # few enough to be gone before the garbage collector looks 
 class Reference:
     """Streams the file once, and keeps only the rows that may be one of the `wanted` markers, compactly."""
 
-    def __init__(self, path: Path, field: str | None, wanted: Iterable[Whereabouts], autosomes: int) -> None:
-        self._path, self._x = path, str(autosomes + 1)
+    def __init__(self, path: Path, wanted: Iterable[Whereabouts], inputs: InputOptions) -> None:
+        self._path, self._x = path, str(inputs.autosomes + 1)
         self._markers = self._matched = self._differing = self._flipped = 0
         self._cases: list[str] = []
         self.examples: list[str] = []  # of the file's variants
@@ -36,7 +37,8 @@ class Reference:
         known = np.unique(
             np.fromiter(itertools.chain([0], (k for each in wanted for k in self._keys(*each))), np.int64)
         )
-        file, progress = open_reference(path, field), Progress(f"Reading {path.name}", unit="variants")
+        file = open_reference(path, inputs.freq_info, inputs.keep_filter)
+        progress = Progress(f"Reading {path.name}", unit="variants")
         while batch := list(itertools.islice(file.rows, _ROWS_AT_ONCE)):
             sites = [
                 (

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scanner.errors import InputError
+from scanner.formats.site_filters import failed_filter
 from scanner.formats.text.decoding import open_bytes, read_lines
 from scanner.formats.text.values import MISSING_WORDS, Place, number
 from scanner.wording import counted, some
@@ -15,6 +16,7 @@ from scanner.wording import counted, some
 _VCF_START = "##fileformat=VCF"
 _VCF_COLUMNS = 8  # CHROM, POS, ID, REF, ALT, QUAL, FILTER and INFO
 _TELLING_HEADINGS = ({"A1", "A2"}, {"REF", "ALT"}, {"CHROM", "ID"}, {"CHROM", "POS"})
+_RECORDS_FOR_FIELDS = 100  # in which a field that the header does not declare is sought
 _ROUNDING = 1.001
 _Cells = list[str]
 
@@ -48,12 +50,12 @@ def _headings(line: str) -> list[str]:
     return line.replace('"', "").strip().removeprefix("#").upper().split()
 
 
-def open_reference(path: Path, field: str | None) -> ReferenceFile:
-    """`field` is the INFO field of a VCF, by default AF."""
+def open_reference(path: Path, field: str | None, kept: tuple[str, ...]) -> ReferenceFile:
+    """`field` is the INFO field of a VCF, by default AF, and `kept` are the FILTER values to pass over."""
     lines = read_lines(path)
     line, text = next(lines)
     if text.startswith(_VCF_START):
-        return _open_vcf(lines, path, field or "AF")
+        return _open_vcf(lines, path, field or "AF", kept)
     if field:
         raise not_a_vcf(path)
     header = _headings(text)
@@ -86,21 +88,22 @@ def open_reference(path: Path, field: str | None) -> ReferenceFile:
     return ReferenceFile(rows(), name, at.get("CHROM"), at.get("POS") if "CHROM" in at else None, frequencies)
 
 
-def _open_vcf(lines: Iterator[tuple[int, str]], path: Path, field: str) -> ReferenceFile:
+def _open_vcf(lines: Iterator[tuple[int, str]], path: Path, field: str, kept: tuple[str, ...]) -> ReferenceFile:
     header, below = [], []
     for line, text in lines:
         if not text.startswith("#"):
             below.append((line, text))
             break
         header.append(text)
+    below += itertools.islice(lines, _RECORDS_FOR_FIELDS)
     declared = [match[1] for text in header if (match := re.match(r"##INFO=<ID=([^,>]+)", text))]
-    if declared and field not in declared:
+    if declared and field not in declared and not any(re.search(rf"[\t;]{re.escape(field)}=", t) for _, t in below):
         raise Place(path).error(f"There is no INFO field {field}.", f"Give --freq-info one of {some(declared, 60)}.")
     pattern = re.compile(rf";{re.escape(field)}=([^;]*)")
 
     def frequencies(cells: _Cells, place: Place) -> tuple[str, dict[str, float]] | None:
         match = pattern.search(";" + cells[7].rstrip())
-        if match is None or cells[6] not in ("PASS", "."):
+        if match is None or failed_filter(cells[6], kept):
             return None
         words = match[1].split(",")
         with_reference = len(words) == cells[4].count(",") + 2

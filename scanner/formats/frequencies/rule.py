@@ -53,7 +53,7 @@ class FrequencyRule:
         if self.freq is None or str(self.freq) in FREQUENCY_WORDS:
             return
         if self.freq.exists() and is_reference_file(self.freq):
-            self._reference = Reference(self.freq, inputs.freq_info, source.whereabouts(), inputs.autosomes)
+            self._reference = Reference(self.freq, source.whereabouts(), inputs)
         elif inputs.freq_info:
             raise not_a_vcf(self.freq)
         else:

@@ -4,21 +4,25 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
 from scanner.errors import InputError
-from scanner.formats.maps.chromosome_names import NOT_ANALYSED, plink_name
+from scanner.formats.maps.builds import Ends, build_findings
+from scanner.formats.maps.chromosome_names import NOT_ANALYSED, plain_name, plink_name
 from scanner.formats.maps.genetic_map import read_curves
 from scanner.formats.maps.map_file import MapFile, Site, read_map_file, read_map_files
 from scanner.formats.maps.map_units import ASK_FOR_MAP, MAX_CM, cm_per_unit, require_cm
 from scanner.formats.markers import Locus
 from scanner.formats.options import InputOptions
+from scanner.formats.site_filters import FAILED_FILTER, KEEP_FILTER
 from scanner.formats.text.values import Place
 from scanner.study.findings import Finding
 from scanner.wording import MAX_DETAILS, counted, listing, some
 
 _NOT_ON_MAP = "that the map lacks"
+_MOST_REASONS = 20
 
 
 class Placer:
@@ -32,7 +36,9 @@ class Placer:
         self.left_out: Counter[str] = Counter()
         self._examples: dict[str, list[str]] = defaultdict(list)
         self._placed = self._beyond = 0
-        self._own_x: str | None = None
+        self.contig_lengths: Ends = {}  # where the genotypes' file states them
+        self._last_bp: dict[str, float] = {}  # of each chromosome that is met, or 0
+        self._own_x = plain_name(inputs.x_chromosome) if inputs.x_chromosome else None
         self._scale = 1.0
         references = [read_map_file(file, (), inputs) for file in inputs.genetic_map]
         self._notes = [finding for file in (*references, named) if file for finding in file.findings]
@@ -64,7 +70,7 @@ class Placer:
         """Decide, from all of a file's sites, what its positions are in and which chromosome --x-linked means."""
         self._notes += file.findings if file else ()
         groups = _by_chromosome([site.chromosome for site in sites])
-        if self.inputs.x_linked:
+        if self.inputs.x_linked and not self._own_x:
             analysed = groups.keys() - NOT_ANALYSED.keys()
             self._own_x = min(analysed) if len(analysed) == 1 else str(self.inputs.autosomes + 1)
         if self.uses_bp or (self._named is not None and file not in self._files):
@@ -81,21 +87,26 @@ class Placer:
             require_cm([(table[:, 0], table[:, 1]) for table in tables if len(table)], path, self.plink)
 
     def _name(self, chromosome: str) -> str:
-        return plink_name(chromosome, self.inputs.autosomes, Place(self.path)) if self.plink else chromosome
+        if not self.plink or chromosome == self._own_x == plain_name(self.inputs.x_chromosome or ""):
+            return chromosome
+        return plink_name(chromosome, self.inputs.autosomes, Place(self.path))
 
     def leave_out(self, name: str, why: str) -> None:
+        if why not in self.left_out and why.startswith(FAILED_FILTER) and len(self.left_out) >= _MOST_REASONS:
+            why = f"{FAILED_FILTER} otherwise"
         self.left_out[why] += 1
         if len(self._examples[why]) < MAX_DETAILS:
             self._examples[why].append(name)
 
     def place(self, sites: Sequence[Site]) -> list[Locus | None]:
         if self._named is not None:
-            sites = [self._named.get(site.name, site._replace(cm=math.nan)) for site in sites]
+            sites = [_looked_up(site, self._named) for site in sites]
         loci: list[Locus | None] = [None] * len(sites)
         for written, rows in _by_chromosome([site.chromosome for site in sites]).items():
             name = self._name(written)
             own = np.array([sites[row][2:6] for row in rows]).T
             cm, bp = self._positions(name, own[:3], own[3])
+            self._last_bp[name] = max(self._last_bp.get(name, 0), float(bp.max()))
             x_linked = name == "X" or written == self._own_x
             for row, (average, female, male), base_pair in zip(rows, cm.T.tolist(), bp.tolist(), strict=True):
                 if name in NOT_ANALYSED or math.isnan(average):
@@ -129,12 +140,18 @@ class Placer:
         """What was left out. An error if that is everything."""
         if not self._placed:
             raise self._nothing_placed()
-        found = list(dict.fromkeys(self._notes))
+        if self.inputs.x_chromosome and self._own_x not in self._last_bp:
+            cause = f"There is no chromosome {some([self.inputs.x_chromosome])} for --x-chromosome."
+            raise Place(self.path).error(cause, f"The chromosomes are {some(self._last_bp, 30)}.")
+        found = [*dict.fromkeys(self._notes), *self._build_findings()]
         for why, count in self.left_out.items():
             examples = self._examples[why]
             message = f"Left out {counted(count, 'marker')} {why}, such as {some(examples[:3])}."
             if why == _NOT_ON_MAP:
                 found.append(Finding("markers-not-on-map", message, "warning", count, tuple(examples)))
+            elif why.startswith(FAILED_FILTER):
+                level: Literal["note", "warning"] = "warning" if count > self._placed else "note"
+                found.append(Finding("markers-left-out", f"{message} {KEEP_FILTER}", level, count, tuple(examples)))
             else:
                 found.append(Finding("markers-left-out", message, "note", count, tuple(examples)))
         if self._beyond:
@@ -144,10 +161,16 @@ class Placer:
             found.append(Finding("map-by-rate", f"Positions are base pairs at {self.inputs.cm_per_mb:g} cM per Mb."))
         return found
 
+    def _build_findings(self) -> list[Finding]:
+        map_ends = {name: float(curve.bp[-1]) for name, curve in (self._curves or {}).items()}
+        return build_findings(map_ends, self._last_bp, self.contig_lengths, human=self.inputs.autosomes == 22)
+
     def _nothing_placed(self) -> InputError:
         reasons = [f"{count:,} {why} ({some(self._examples[why], 3)})" for why, count in self.left_out.items()]
         cause = f"No marker is left: there are {'; '.join(reasons)}." if reasons else "The file has no markers."
         if _NOT_ON_MAP not in self.left_out:
+            if any(why.startswith(FAILED_FILTER) for why in self.left_out):
+                return Place(self.path).error(cause, KEEP_FILTER)
             return Place(self.path).error(cause, "Linkage needs markers on autosomes or X that pass the filters.")
         if self.uses_bp:
             mapped = "" if self._curves is None else f" The genetic map has chromosomes {some(self._curves)}."
@@ -162,6 +185,14 @@ def _by_chromosome(names: Sequence[str]) -> Mapping[str, list[int]]:
     for row, name in enumerate(names):
         groups[name].append(row)
     return groups
+
+
+def _looked_up(site: Site, named: Mapping[str, Site]) -> Site:
+    """The map's place for a marker. It keeps its own base pair if the map has none, and agrees on the chromosome."""
+    if (found := named.get(site.name)) is None:
+        return site._replace(cm=math.nan)
+    chromosomes = {"X" if name == "23" else name for name in (site.chromosome, found.chromosome)}
+    return found._replace(bp=site.bp) if math.isnan(found.bp) and site.bp > 0 and len(chromosomes) == 1 else found
 
 
 def _by_name(file: MapFile) -> dict[str, Site]:

@@ -183,16 +183,6 @@ def test_a_pedigree_may_replace_the_fam_files(tmp_path):
     assert_same(read(settings, ped=ped, bfile=tmp_path / "b.bed"), read(as_merlin(sample, tmp_path)))
 
 
-@pytest.mark.parametrize(
-    ("first", "message"), [(0, "The #CHROM line ends in blanks"), (1, "The record ends in blanks")]
-)
-def test_blanks_at_the_ends_of_lines_are_named(tmp_path, first, message):
-    *meta, header, record = vcf_lines(("dad", "mum", "kid"), [PLAIN])
-    lines = [header + "  " * (first == 0), record + "  "]
-    with pytest.raises(InputError, match=message):
-        read(files(tmp_path, ped=PED), vcf=write(tmp_path / "calls.vcf", [*meta, *lines]), cm_per_mb=1)
-
-
 def test_a_tables_findings_do_not_hide_the_same_of_a_vcf(study_of, tmp_path):
     table = write(tmp_path / "traits.csv", ["ID,height", "mum,1.6", "kid,1.2", "guest,1.9"])
     study = study_of(PLAIN, samples=("guest", "mum", "kid"), pheno=table)

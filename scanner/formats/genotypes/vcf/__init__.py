@@ -1,0 +1,1 @@
+"""VCF and BCF: one file's records, their filters, and the merging of files by site."""
