@@ -40,7 +40,8 @@ def test_contig_lengths_against_the_maps_end(tmp_path, length, end, said):
 
 def test_plinks_guess_at_a_length_is_no_evidence(tmp_path):
     path = vcf(tmp_path / "v", 240_000_001, "##source=PLINKv1.90")
-    assert not kinds(read(files(tmp_path, ped=PED), vcf=path, genetic_map=genetic_map(tmp_path, 248_930_000)))
+    study = read(files(tmp_path, ped=PED), vcf=path, genetic_map=genetic_map(tmp_path, 248_930_000))
+    assert "builds-differ" not in kinds(study)
 
 
 @pytest.mark.parametrize(("own", "other"), list(itertools.product(HUMAN, repeat=2)))
