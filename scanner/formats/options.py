@@ -1,5 +1,7 @@
 """The settings that name a study's files and say how to read them."""
 
+import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -9,7 +11,7 @@ from scanner.formats.stated_columns import Statement, parse_statements
 from scanner.options import Options, flag, option
 
 FREQUENCY_WORDS = ("all", "founders", "equal")
-_EXCLUSIVE = (("vcf", "bfile"), ("genetic_map", "cm_per_mb"))
+_EXCLUSIVE = (("vcf", "bfile"), ("vcf", "pfile"), ("bfile", "pfile"), ("genetic_map", "cm_per_mb"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,7 @@ class InputOptions(Options):
     )
     model: Path | None = option(None, "MERLIN model file, for parametric linkage.", metavar="FILE")
     bfile: Path | None = option(None, "PLINK's PREFIX.bed, .bim and .fam.", metavar="PREFIX")
+    pfile: Path | None = option(None, "PLINK 2's PREFIX.pgen, .pvar and .psam.", metavar="PREFIX")
     vcf: tuple[Path, ...] = option(
         (), "Genotypes as VCF or BCF; may repeat, for more chromosomes or samples.", metavar="FILE"
     )
@@ -92,7 +95,7 @@ class InputOptions(Options):
             raise InputError("--freq equal and --ancestry exclude each other.", mend="Give one of them.")
         if self.freq_info and str(self.freq) in FREQUENCY_WORDS:
             raise InputError(f"--freq {self.freq} and --freq-info exclude each other.", mend="Give one of them.")
-        if self.freq_info and not (self.vcf or self.freq):
+        if self.freq_info and not (self.vcf or self.freq or self.is_plink2()):
             raise InputError("--freq-info names a field of a VCF.", mend="Give --vcf, or give --freq a VCF.")
 
     def statements(self) -> dict[str, Statement]:
@@ -100,14 +103,28 @@ class InputOptions(Options):
 
     def is_variant_panel(self) -> bool:
         """Whether the genotypes come as VCF or from PLINK, and so are thinned by default."""
-        return bool(self.vcf or self.bfile or not (self.dat or self.solar_markers))
+        return bool(self.vcf or self.bfile or self.pfile or not (self.dat or self.solar_markers))
 
     def plink_files(self) -> list[Path]:
-        """The bed, bim and fam of --bfile, which may also be given as one of the three."""
-        if self.bfile is None:
+        """The genotypes, variants and samples of --bfile or --pfile, which may also be given as one of the three.
+
+        Either option takes the other's files where there are none of its own, and a pgen may have a bim and a fam.
+        """
+        if (given := self.bfile or self.pfile) is None:
             return []
-        prefix = self.bfile.with_suffix("") if self.bfile.suffix in (".bed", ".bim", ".fam") else self.bfile
-        return [Path(f"{prefix}.{ending}") for ending in ("bed", "bim", "fam")]
+        prefix = re.sub(r"\.(bed|bim|fam|pgen|pvar|pvar\.zst|psam)$", "", str(given))
+
+        def first(*endings: str) -> Path:
+            paths = [Path(f"{prefix}.{ending}") for ending in endings]
+            return next(filter(os.path.exists, paths), paths[0])
+
+        genotypes = first("pgen", "bed") if self.pfile or given.suffix == ".pgen" else first("bed", "pgen")
+        if genotypes.suffix == ".bed":
+            return [genotypes, first("bim"), first("fam")]
+        return [genotypes, first("pvar", "pvar.zst", "bim"), first("psam", "fam")]
+
+    def is_plink2(self) -> bool:
+        return any(path.suffix == ".pgen" for path in self.plink_files())
 
     def anchored(self) -> "InputOptions":
         """With ~ expanded, as a shell would, and paths that outlast a change of folder."""

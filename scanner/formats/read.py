@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from scanner.errors import InputError
 from scanner.formats.assembly import KOSAMBI_NOTE, assemble, haldane_positions, in_map_order
 from scanner.formats.chosen_families import with_chosen_families
+from scanner.formats.foreign import naming_foreign_files
 from scanner.formats.frequencies.rule import FrequencyRule
 from scanner.formats.genotypes.linkage_data import is_linkage_data
 from scanner.formats.genotypes.linkage_ped import read_linkage
 from scanner.formats.genotypes.merlin import read_merlin
 from scanner.formats.genotypes.plink import read_plink_binary, read_plink_text
+from scanner.formats.genotypes.plink2 import read_plink2
 from scanner.formats.genotypes.solar import marker_tables, read_solar
 from scanner.formats.genotypes.vcf.read import read_vcf
 from scanner.formats.markers import Block, Source
@@ -53,7 +55,8 @@ def _without_collection() -> Iterator[None]:
 @_without_collection()
 def open_study(inputs: InputOptions, findings: list[Finding]) -> Source:
     """Read the pedigree, the tables and the map, and leave the genotypes ready to stream."""
-    source = _open(inputs, findings)
+    with naming_foreign_files(inputs):
+        source = _open(inputs, findings)
     for tables, covariates in ((inputs.pheno, False), (inputs.covar, True)):
         for table in tables:
             add_table(table, source.roster, source.phenotypes, inputs, findings, covariates=covariates)
@@ -109,10 +112,10 @@ def _watched(source: Source, findings: list[Finding]) -> Iterator[Block]:
 def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
     if tables := marker_tables(inputs):
         return read_solar(tables, inputs, findings)
-    if inputs.bfile:
+    if inputs.bfile or inputs.pfile:
         if inputs.dat and not inputs.ped:
-            raise InputError("--dat describes a --ped.", mend="Give both or neither with --bfile.")
-        return read_plink_binary(inputs, findings)
+            raise InputError("--dat describes a --ped.", mend="Give both or neither with --bfile or --pfile.")
+        return (read_plink2 if inputs.is_plink2() else read_plink_binary)(inputs, findings)
     if inputs.ped and inputs.vcf:
         return read_vcf(inputs.ped, inputs, findings)
     if inputs.ped and inputs.dat:
@@ -122,7 +125,8 @@ def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
         return read_plink_text(inputs.ped, inputs.map, inputs, findings)
     raise InputError(
         "The study's files are incomplete.",
-        mend="Give --ped, --dat and --map (MERLIN or LINKAGE), --ped and --map (PLINK), --bfile, or --vcf and --ped.",
+        mend="Give --ped, --dat and --map (MERLIN or LINKAGE), --ped and --map (PLINK), --bfile, --pfile, or "
+        "--vcf and --ped.",
     )
 
 

@@ -39,7 +39,8 @@ def _idle_settings(inputs: InputOptions, cleaning: CleaningOptions, thin: bool) 
     """Filters that were set but filter nothing, which the user would otherwise believe applied."""
     findings = []
     for settings, names, applies, needed in (
-        (inputs, ("min_gq", "min_depth", "min_qual", "keep_filter", "absent_calls"), bool(inputs.vcf), "--vcf"),
+        (inputs, ("min_gq", "min_depth"), bool(inputs.vcf), "--vcf"),
+        (inputs, ("min_qual", "keep_filter", "absent_calls"), bool(inputs.vcf) or inputs.is_plink2(), "--vcf"),
         (cleaning, ("thin_cm", "thin_r2", "thin_maf", "thin_call_rate"), thin, "--thin"),
     ):
         changed = [flag(name) for name in names if getattr(settings, name) != getattr(type(settings)(), name)]

@@ -149,6 +149,21 @@ def as_bed(sample, folder):
     return {"bfile": folder / "b", "pheno": _heights(sample, folder)}
 
 
+def as_pgen(sample, folder):
+    import pgenlib
+
+    alleles = int(sample.calls.max())
+    variants = ([c, bp, name, "A", ",".join("CGT"[: alleles - 1]), cm] for c, name, cm, bp in _plink_map(sample))
+    write(folder / "g.pvar", ["#CHROM POS ID REF ALT CM", *variants])
+    people = ([*person, status or "NA"] for person, status in zip(sample.people, sample.status, strict=True))
+    write(folder / "g.psam", ["#FID IID PAT MAT SEX PHENO1", *people])
+    path, sizes = bytes(folder / "g.pgen"), (len(sample.people), len(sample.markers))
+    with pgenlib.PgenWriter(path, *sizes, nonref_flags=False, allele_ct_limit=alleles) as writer:
+        for calls in sample.calls.transpose(1, 0, 2):
+            writer.append_alleles(np.where(calls, calls - 1, -9).astype(np.int32).ravel(), allele_ct=alleles)
+    return {"pfile": folder / "g", "pheno": _heights(sample, folder)}
+
+
 def vcf_lines(samples, records):
     """`records` are strings with blanks for tabs."""
     header = [

@@ -73,6 +73,18 @@ def bed_with_genetic_map(sample, folder):
     return samples.as_bed(sample, folder) | {"genetic_map": write(folder / "reference", rows)}
 
 
+def vcf_batches(sample, folder):
+    """Two files that share a sample, with filters on calls, and a genetic map."""
+    settings = samples.as_vcf(sample, folder)
+    header, *rows = (line.split() for line in settings["vcf"].read_text().splitlines() if not line.startswith("##"))
+    paths = []
+    for name, own in (("a", slice(9, 14)), ("b", slice(13, None))):
+        records = [" ".join([*row[:7], "AF=0.4 GT:FT:GQ", *(f"{call}:PASS:40" for call in row[own])]) for row in rows]
+        paths.append(write(folder / f"{name}.vcf", samples.vcf_lines(header[own], records)))
+    genetic_map = bed_with_genetic_map(sample, folder)["genetic_map"]
+    return settings | {"vcf": paths, "freq_info": "AF", "cm_per_mb": None, "genetic_map": genetic_map}
+
+
 def damaged(content, chance):
     if chance.random() < 0.15:
         at = chance.randrange(len(content))
@@ -105,6 +117,8 @@ WRITERS = [
     samples.as_plink,
     bed_with_genetic_map,
     samples.as_vcf,
+    vcf_batches,
+    samples.as_pgen,
 ]
 
 

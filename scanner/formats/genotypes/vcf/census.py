@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from scanner.formats.genotypes.vcf.variants import ABSENT, HAPLOID
 from scanner.formats.markers import Locus
 from scanner.formats.options import InputOptions
+from scanner.formats.people.roster import Roster
 from scanner.formats.text.values import Place
 from scanner.study.findings import Finding
 from scanner.study.pedigree import FEMALE, MALE, UNKNOWN_SEX
@@ -19,10 +21,11 @@ _FEWEST_CALLS = 3
 
 
 class Census:
-    """Counts the calls of people with these `labels` and this `sex`, and judges those of the `chosen` families."""
+    """Counts the calls of the `sampled` people, and judges those who are `chosen`. Both are [person of the roster]."""
 
-    def __init__(self, labels: Sequence[str], sex: NDArray[np.int8], chosen: NDArray[np.bool_]) -> None:
-        self._labels, self._sex, self._chosen = labels, sex, chosen
+    def __init__(self, roster: Roster, sampled: NDArray[np.bool_], chosen: NDArray[np.bool_]) -> None:
+        self._roster, self._rows, sex = roster, np.flatnonzero(sampled), roster.sex[sampled]
+        self._sex, self._chosen = sex, chosen[sampled]
         self._kinds = np.zeros((3, len(sex)), np.int64)  # [0/0 | with an ALT | absent, person]
         self._variants: Counter[str] = Counter()  # by chromosome, as are the next two
         self._with_haploids: Counter[str] = Counter()
@@ -46,7 +49,7 @@ class Census:
             self._ploidy[name] += [kind.sum(axis=0) for kind in kinds]
             self._with_haploids[name] += len(own)
 
-    def absent_findings(self, inputs: InputOptions) -> list[Finding]:
+    def absent_findings(self, inputs: InputOptions, path: Path) -> list[Finding]:
         """A merge of files that list only each person's variants has no call where the person is 0/0.
 
         The well-called sites are then those at which everybody carries ALT, which looks like sharing by descent.
@@ -58,7 +61,7 @@ class Census:
         # Splitting sites with several ALTs makes a few 0/0 even in such a merge.
         everyone = bool(_lacks_reference(reference.sum(), carrier.sum(), absent.sum(), fewest=20, share=0.05))
         suspect = carrier > 0 if everyone else _lacks_reference(reference, carrier, absent, fewest=100, share=0.02)
-        if not (people := [self._labels[person] for person in np.flatnonzero(suspect).tolist()]):
+        if not (people := [self._label(person) for person in np.flatnonzero(suspect).tolist()]):
             return []
         cause = (
             f"The calls of {some(people, 3)} look merged from single-sample VCFs: {int(absent[suspect].sum()):,} are "
@@ -67,8 +70,11 @@ class Census:
         )
         mend = "Call the samples jointly, or give --absent-calls reference if they were sequenced over the same regions"
         if inputs.absent_calls is None and (everyone or len(people) > 1):
-            raise Place(inputs.vcf[0]).error(cause, f"{mend}; --absent-calls missing goes on regardless.")
+            raise Place(path).error(cause, f"{mend}; --absent-calls missing goes on regardless.")
         return [Finding("no-reference-calls", f"{cause} {mend}.", "warning", len(people), capped(people))]
+
+    def _label(self, person: int) -> str:
+        return self._roster.label(int(self._rows[person]))
 
     def _mostly(self, name: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """[person]: who is haploid on a chromosome, and who is diploid where others are haploid."""
@@ -100,8 +106,8 @@ class Census:
             # Some callers write a male as homozygous, so his two copies count only if they sometimes differ.
             for i in np.flatnonzero((females & haploid) | (males & diploid & (heterozygous > 0.05 * double))).tolist():
                 stated, calls = ("male, diploid", double) if males[i] else ("female, haploid", single)
-                wrong.append(f"{self._labels[i]} (stated {stated} in {calls[i]} of {single[i] + double[i]} calls)")
-            unstated += [self._labels[i] for i in np.flatnonzero(haploid & (self._sex == UNKNOWN_SEX)).tolist()]
+                wrong.append(f"{self._label(i)} (stated {stated} in {calls[i]} of {single[i] + double[i]} calls)")
+            unstated += [self._label(i) for i in np.flatnonzero(haploid & (self._sex == UNKNOWN_SEX)).tolist()]
         text = "The stated sex disagrees with the ploidy of X for {}"
         found = listing("sex-mismatch", wrong, "person", text, warn=True)
         return found + listing("haploid-without-sex", unstated, "person", "X is haploid, as in males, in {} of no sex")

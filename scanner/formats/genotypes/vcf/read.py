@@ -76,8 +76,7 @@ class _Reader:
                 people, samples = np.array(pairs).T
                 self._files.append((file, samples, column_of[people]))
         self._sex = roster.sex[self.sampled]
-        labels = [roster.label(person) for person in np.flatnonzero(self.sampled).tolist()]
-        self.census = Census(labels, self._sex, chosen_people(roster, inputs)[self.sampled])
+        self.census = Census(roster, self.sampled, chosen_people(roster, inputs))
 
     def _variants(self) -> Iterator[Variant]:
         """Those that can be markers, with calls for all who are sampled."""
@@ -109,4 +108,4 @@ class _Reader:
             half_missing.update(settle_half_calls(calls, [(m.name, m.locus) for m in markers], self._sex))
             yield packed_block(markers, calls, self.sampled)
         self._findings += self._placer.findings() + half_missing_finding(half_missing) + self._reader.findings()
-        self._findings += self.census.sex_findings() + self.census.absent_findings(self._inputs)
+        self._findings += self.census.sex_findings() + self.census.absent_findings(self._inputs, self._inputs.vcf[0])
