@@ -1,8 +1,10 @@
 """Counts and lists as messages give them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
+from scanner.errors import InputError
 from scanner.study.findings import Finding
 
 MAX_DETAILS = 1000
@@ -60,3 +62,16 @@ def gathered(findings: Iterable[Finding], most: int = 5) -> list[Finding]:
             details = capped([each.message for each in group])
             result.append(Finding(finding.kind, message, finding.level, sum(each.count for each in group), details))
     return result
+
+
+@contextmanager
+def explained_by(findings: Sequence[Finding]) -> Iterator[None]:
+    """An InputError takes with it, as notes, the warnings that `findings` then holds: one may be its real cause."""
+    try:
+        yield
+    except InputError as error:
+        for finding in gathered(dict.fromkeys(findings), 3):
+            is_told = finding.message in str(error) or str(finding) in getattr(error, "__notes__", ())
+            if finding.level == "warning" and not is_told:
+                error.add_note(str(finding))
+        raise

@@ -29,12 +29,16 @@ def _cells(*values: object) -> str:
 def ibd(inputs: InputOptions, cleaning: CleaningOptions, positions: PositionOptions) -> None:
     """Print, as TSV, the probabilities that each pair of relatives shares 0, 1 or 2 genes."""
     from scanner.inheritance.ibd import pairwise_ibd
+    from scanner.linkage.early_checks import check_chromosomes
     from scanner.linkage.regions import select_loci
     from scanner.quality.prepare import prepare_study
 
-    study = prepare_study(inputs, cleaning, keep_everyone=True)
+    study = prepare_study(
+        inputs, cleaning, keep_everyone=True, check=lambda source: check_chromosomes(source, inputs, positions)
+    )
+    say_findings(study.findings)
     regions, findings = select_loci(study, positions)
-    say_findings([*study.findings, *findings])
+    say_findings(findings)
     write = sys.stdout.buffer.write  # UTF-8 in any locale
     write(b"family\tid1\tid2\tchromosome\tposition_cm\tmarker\tp0\tp1\tp2\n")
     for loci in regions:

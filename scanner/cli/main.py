@@ -48,6 +48,8 @@ def _exit_status(error: BaseException) -> int | str | None:
         return 0  # a reader such as `head` has had enough, which typer counts as failure
     if isinstance(error, SystemExit):
         return error.code
+    for note in getattr(error, "__notes__", ()):
+        say(note)
     say(f"Error: {error}")
     return 2 if isinstance(error, InputError) else 1
 

@@ -19,6 +19,7 @@ from scanner.study.findings import Finding
 from scanner.wording import counted, shortened, some
 
 if TYPE_CHECKING:
+    from scanner.formats.markers import Source
     from scanner.study.study import Study
 
 app = typer.Typer()
@@ -114,13 +115,16 @@ def export(
         raise InputError(
             "This is a folder.", mend=f"Give the start of the files' names, such as {out / 'clean'}.", file=out
         )
+
+    def check(source: "Source") -> None:
+        for path in filter(Path.exists, merlin_paths(source, out)):
+            if any(path.samefile(file) for file in inputs.files() if file.exists()):
+                raise InputError("This is one of the input files.", mend="Choose another --out.", file=path)
+            if not overwrite:
+                raise InputError("The file exists.", mend="Choose another --out, or give --overwrite.", file=path)
+
     # The files cannot carry an error rate, so their Mendelian errors must be blanked.
-    study = prepare_study(inputs, replace(cleaning, error_rate=0.0), keep_everyone=True, allow_large=True)
-    for path in filter(Path.exists, merlin_paths(study, out)):
-        if any(path.samefile(source) for source in inputs.files() if source.exists()):
-            raise InputError("This is one of the input files.", mend="Choose another --out.", file=path)
-        if not overwrite:
-            raise InputError("The file exists.", mend="Choose another --out, or give --overwrite.", file=path)
+    study = prepare_study(inputs, replace(cleaning, error_rate=0.0), keep_everyone=True, allow_large=True, check=check)
     say_findings(study.findings)
     if any(family.pieces is not None for family in study.families):
         say("Note: Families are written whole, neither trimmed nor split.")

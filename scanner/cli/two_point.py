@@ -30,21 +30,26 @@ def two_point(
     """Print, as TSV, each marker's parametric LOD by θ and its maximum, exactly, for families of any size."""
     import dataclasses
 
+    from scanner.formats.markers import Source
+    from scanner.linkage.early_checks import check_chromosomes
     from scanner.linkage.errors import unknown_name
     from scanner.linkage.regions import select_markers
     from scanner.linkage.two_point import THETAS, TwoPointScan
     from scanner.progress import Progress
     from scanner.quality.prepare import prepare_study
 
+    def check(source: Source) -> None:
+        if not (traits := list(dict.fromkeys(model.trait for model in source.disease_models))):
+            raise InputError("Two-point LODs need a disease model.", mend="Give a model file with --model.")
+        if unknown := [trait for trait in chosen.trait if trait not in traits]:
+            raise unknown_name("disease model for", unknown[0], traits)
+        check_chromosomes(source, inputs, chosen)
+
     whole = dataclasses.replace(cleaning, large_families="refuse")  # so that none is split or skipped
-    study = prepare_study(inputs, whole, keep_everyone=True, allow_large=True)
-    if not (traits := list(dict.fromkeys(model.trait for model in study.disease_models))):
-        raise InputError("Two-point LODs need a disease model.", mend="Give a model file with --model.")
-    if unknown := [trait for trait in chosen.trait if trait not in traits]:
-        raise unknown_name("disease model for", unknown[0], traits)
+    study = prepare_study(inputs, whole, keep_everyone=True, allow_large=True, check=check)
     models = [model for model in study.disease_models if not chosen.trait or model.trait in chosen.trait]
-    regions = select_markers(study, chosen)
     say_findings(study.findings)
+    regions = select_markers(study, chosen)
 
     def write(*rows: list[object]) -> None:
         text = io.StringIO()

@@ -20,6 +20,7 @@ from scanner.formats.genotypes.plink2 import read_plink2
 from scanner.formats.genotypes.solar import marker_tables, read_solar
 from scanner.formats.genotypes.vcf.read import read_vcf
 from scanner.formats.markers import Block, Source
+from scanner.formats.named_files import check_named_files
 from scanner.formats.options import InputOptions
 from scanner.formats.people.disease_models import read_models
 from scanner.formats.people.phenotype_table import add_table
@@ -55,6 +56,7 @@ def _without_collection() -> Iterator[None]:
 @_without_collection()
 def open_study(inputs: InputOptions, findings: list[Finding]) -> Source:
     """Read the pedigree, the tables and the map, and leave the genotypes ready to stream."""
+    check_named_files(inputs)
     with naming_foreign_files(inputs):
         source = _open(inputs, findings)
     for tables, covariates in ((inputs.pheno, False), (inputs.covar, True)):

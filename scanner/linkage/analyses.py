@@ -13,6 +13,7 @@ from scanner.inheritance.plan import shape_of
 from scanner.linkage.advice import suggest_analysis
 from scanner.linkage.errors import NoInformationError, unknown_name
 from scanner.linkage.naming import Analysis
+from scanner.linkage.null.covariates import covariate_names
 from scanner.linkage.null.model import NullModel, fit_null_models
 from scanner.linkage.null.summary import summarise_null_model
 from scanner.linkage.options import AnalysisOptions
@@ -39,13 +40,17 @@ def whole_families(study: Study) -> dict[Pedigree, NDArray[np.int64]]:
 def tests_by_trait(study: Study, options: AnalysisOptions) -> tuple[dict[str, list[str]], list[Finding]]:
     """The traits to scan, in order, each with its tests. Wrong names are refused."""
     known = dict.fromkeys([*study.traits, *study.affections])
+    if covariates := [name for name in options.trait if name in study.covariates and name not in known]:
+        how = "numbers" if study.covariates[covariates[0]].dtype.kind == "f" else "categories"
+        mend = f"Give --column {covariates[0]}=quantitative, or --column {covariates[0]}=binary:AFFECTED/UNAFFECTED."
+        raise InputError(f"{covariates[0]} was read as a covariate of {how}, not as a trait.", mend=mend)
     for kind, names, choices in (("trait", options.trait, known), ("test", options.test, list(TESTS))):
         if unknown := [name for name in names if name not in choices]:
             raise unknown_name(kind, unknown[0], choices)
     if not known:
         raise InputError("The study has no trait.", mend="Mark one with T or A in the data file, or give --pheno.")
-    tests = {}
-    for trait in options.trait or [name for name in known if name not in options.covariate]:
+    tests, covariates = {}, covariate_names(study, options.covariate)
+    for trait in options.trait or [name for name in known if name not in covariates]:
         binary = trait in study.affections
         suited = [name for name in dict.fromkeys(options.test) if TESTS[name].binary == binary]
         tests[trait] = suited if options.test else [DEFAULT_BINARY if binary else DEFAULT_QUANTITATIVE]
@@ -60,6 +65,9 @@ def tests_by_trait(study: Study, options: AnalysisOptions) -> tuple[dict[str, li
     if idle and options.trait:
         raise InputError(f"{cause}.", mend="Add a --test of the right kind, or drop that --trait.")
     findings = [Finding("traits-not-scanned", f"{cause}: not scanned.", count=len(idle))] if idle else []
+    if covariates and not any(names and trait in study.traits for trait, names in tests.items()):
+        message = "--covariate adjusts quantitative traits only, and none is scanned."
+        findings.append(Finding("idle-settings", message, "warning"))
     return {trait: names for trait, names in tests.items() if names}, findings
 
 

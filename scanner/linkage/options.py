@@ -48,7 +48,11 @@ class AnalysisOptions(Options):
         "npl-all, npl-pairs, parametric, hlod.",
         metavar="NAME",
     )
-    covariate: tuple[str, ...] = option((), "A covariate of quantitative traits, or sex; may repeat.", metavar="NAME")
+    covariate: tuple[str, ...] = option(
+        (),
+        "A covariate of quantitative traits: a column, sex, a marker, or a formula such as age*sex; may repeat.",
+        metavar="NAME",
+    )
     mean: float | None = option(None, "Fix the trait's population mean.")
     variance: float | None = option(None, "Fix the trait's population variance.", low=1e-300)
     heritability: float | None = option(None, "Fix the trait's additive heritability.", low=0, high=1)

@@ -32,7 +32,7 @@ from scanner.study.genotypes import bytes_per_marker
 from scanner.study.outline import Outline
 from scanner.study.scratch import require_disk
 from scanner.study.study import Study
-from scanner.wording import some
+from scanner.wording import explained_by, some
 
 
 def _idle_settings(inputs: InputOptions, cleaning: CleaningOptions, thin: bool) -> list[Finding]:
@@ -65,11 +65,18 @@ def _outline(source: Source, spacing: float | None) -> Outline:
     )
 
 
+def _is_thinned(inputs: InputOptions, cleaning: CleaningOptions) -> bool:
+    return inputs.is_variant_panel() if cleaning.thin is None else cleaning.thin
+
+
 def _read(
-    inputs: InputOptions, cleaning: CleaningOptions, thin: bool, preview: Callable[[Outline], None] | None
+    source: Source,
+    inputs: InputOptions,
+    cleaning: CleaningOptions,
+    preview: Callable[[Outline], None] | None,
+    findings: list[Finding],
 ) -> tuple[Study, list[NDArray[np.bool_]]]:
-    findings: list[Finding] = []
-    source = open_study(inputs, findings)
+    thin = _is_thinned(inputs, cleaning)
     families, covariates = source.roster.families, source.phenotypes.covariates
     ancestry = find_ancestry(families, covariates, inputs.ancestry).group if inputs.ancestry else None
     outline = _outline(source, cleaning.thin_cm if thin else None)
@@ -89,16 +96,37 @@ def prepare_study(
     keep_everyone: bool = False,
     allow_large: bool = False,
     preview: Callable[[Outline], None] | None = None,
+    check: Callable[[Source], None] | None = None,
 ) -> Study:
     """Read, check and clean; `Study.findings` says what was found and done.
 
     `Family.pieces` keeps whoever is typed or has one of `traits` (by default, any trait), and their ancestors.
     With `keep_everyone`, only a family that would be too large is trimmed. With `allow_large`, one that is still
     too large is not refused, and the study is then fit only to be described or exported.
-    `preview` is called once, before the genotypes stream, and may refuse the study by raising an error.
+    `check` and then `preview` are called before the genotypes stream, and may refuse the study by raising an error.
     """
-    thin = inputs.is_variant_panel() if cleaning.thin is None else cleaning.thin
-    study, were_counted = _read(inputs, cleaning, thin, preview)
+    so_far: list[Finding] = []
+    with explained_by(so_far):
+        source = open_study(inputs, so_far)
+        if check:
+            check(source)
+        study, were_counted = _read(source, inputs, cleaning, preview, so_far)
+        del source  # and what its reader holds
+        return _cleaned(study, were_counted, inputs, cleaning, traits, keep_everyone, allow_large, so_far)
+
+
+def _cleaned(
+    study: Study,
+    were_counted: list[NDArray[np.bool_]],
+    inputs: InputOptions,
+    cleaning: CleaningOptions,
+    traits: Sequence[str],
+    keep_everyone: bool,
+    allow_large: bool,
+    so_far: list[Finding],
+) -> Study:
+    """`so_far` gets the findings that could explain a later error."""
+    thin = _is_thinned(inputs, cleaning)
     calls = calls_per_person(study)
     typed = calls > 0
     if not typed.any():
@@ -119,6 +147,7 @@ def prepare_study(
     findings += [] if thin else unthinned_findings(study, typed, cleaning)
     # Blanking would hide the evidence that these two look for.
     findings += hardy_weinberg_findings(study, typed) + relatedness_findings(study, typed)
+    so_far += findings
     study, errors = with_error_rate(study, typed, cleaning, inputs.is_variant_panel())
     blanked = blank_differing_twins(study) + blank_inconsistencies(study)
     if blanked and not study.error_rate:

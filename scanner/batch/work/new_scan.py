@@ -20,9 +20,11 @@ from scanner.formats.options import InputOptions
 from scanner.study.findings import Finding
 from scanner.study.outline import Outline
 from scanner.study.study import Study
+from scanner.wording import explained_by
 
 if TYPE_CHECKING:
     from scanner.batch.work.planning import Planned
+    from scanner.formats.markers import Source
     from scanner.linkage.scan import Scan
 
 SMALL_SECONDS = 6.0  # of one core: such an observed scan is over about as soon as a cluster would have started
@@ -90,11 +92,21 @@ def prepare_scan(
     `preview` gets the study's sizes before its genotypes are read, and may refuse it.
     """
     from scanner.batch.work.planning import plan_scan  # these import numba, which reading a store does without
+    from scanner.linkage.early_checks import check_analysis, check_chromosomes, check_tests
+    from scanner.linkage.null.marker_covariates import MarkerCovariates
     from scanner.quality.prepare import prepare_study
 
+    def check(source: "Source") -> None:
+        check_chromosomes(source, spec.inputs, spec.positions)
+        check_analysis(source, spec.analysis, markers)
+
+    check_tests(spec.analysis)
+    markers = MarkerCovariates(spec.analysis.covariate)
     if study is None:
-        study = prepare_study(spec.inputs, spec.cleaning, spec.analysis.trait, preview=preview)
-    planned = plan_scan(scan_without_traits(study, spec))
+        study = prepare_study(spec.inputs, spec.cleaning, spec.analysis.trait, preview=preview, check=check)
+    with explained_by(study.findings):
+        study = markers.add_to(study)
+        planned = plan_scan(scan_without_traits(study, spec))
     division = Division(planned.summary)
     plan = JobPlan(
         kind="scan",

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
+from scanner.formats.markers import Source
 from scanner.formats.text.values import is_whole
 from scanner.progress import Progress
 from scanner.study.disease_model import LiabilityClass, Penetrances
@@ -28,7 +29,7 @@ class _Column(NamedTuple):
         return _number(self.values[row])
 
 
-def merlin_paths(study: Study, prefix: Path) -> list[Path]:
+def merlin_paths(study: Study | Source, prefix: Path) -> list[Path]:
     endings = ["ped", "dat", "map", "freq", *(["model"] if study.disease_models else [])]
     return [Path(f"{prefix}.{ending}") for ending in endings]
 

@@ -160,6 +160,8 @@ def add_table(
     described, spare, progress = [], [], Progress(f"Reading the columns of {path.name}", len(header))
     for index, (name, own) in enumerate(zip(header, cells.drain(), strict=True)):
         progress.advance()
+        if name and not any(own):
+            unused.setdefault(index, "as it is empty")
         if index in unused or (not name and any(own)):
             spare.append(
                 f"{shortened(name) or f'column {index + 1}'} is not used, {unused.get(index, 'as it has no heading')}"

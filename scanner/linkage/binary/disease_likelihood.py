@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.inheritance.plan import Plan
-from scanner.linkage.null.phenotypes import covariate_values
+from scanner.linkage.null.covariates import covariate_values
 from scanner.linkage.protocol import (
     Trait,
 )

@@ -1,6 +1,8 @@
 """A quantitative trait and its covariates, as numbers ready for a model."""
 
-from collections import ChainMap
+import itertools
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +11,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from scanner.errors import InputError
-from scanner.linkage.errors import NoInformationError, unknown_name
+from scanner.linkage.errors import NoInformationError
+from scanner.linkage.null.covariates import DesignColumn, design_columns, model_terms, values_by_name
 from scanner.linkage.options import AnalysisOptions
 from scanner.study.findings import Finding
 from scanner.study.study import Study
+from scanner.wording import some
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +27,6 @@ class Phenotypes:
     findings: tuple[Finding, ...]
 
 
-def covariate_values(study: Study, name: str) -> NDArray[Any]:
-    """Any column of the study may serve, and so may `sex`."""
-    columns: ChainMap[str, NDArray[Any]] = ChainMap(study.covariates, study.traits, study.affections)  # type: ignore[arg-type]
-    if name in columns:
-        return columns[name]
-    if name.lower() == "sex":
-        return np.array(["", "male", "female"])[study.sex]
-    raise unknown_name("covariate", name, [*columns, "sex"])
-
-
 def inverse_normal(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Normal scores Φ⁻¹(rank/(n + 1)); ties share their mean rank."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -41,11 +35,11 @@ def inverse_normal(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def prepare_phenotypes(study: Study, trait: str, options: AnalysisOptions) -> Phenotypes:
     values = np.array(study.traits[trait], float)
-    covariates = {name: covariate_values(study, name) for name in options.covariate}
+    covariates = values_by_name(study, options.covariate)
     if trait in covariates:
         raise InputError(f"{trait!r} is both the trait and a covariate.", mend="Name the traits to scan with --trait.")
     has_trait = measured = np.isfinite(values)
-    for column in covariates.values():
+    for column in (column for own in covariates.values() for column in own.values()):
         measured = measured & (np.isfinite(column) if column.dtype.kind == "f" else column != "")
     findings = []
     if lost := int((has_trait & ~measured).sum()):
@@ -57,19 +51,42 @@ def prepare_phenotypes(study: Study, trait: str, options: AnalysisOptions) -> Ph
     values[~measured] = np.nan
     if options.transform == "inverse-normal":
         values[measured] = inverse_normal(values[measured])
-    columns = {}
-    for name, column in covariates.items():
-        if column.dtype.kind == "f":
-            columns[name] = column[measured]
-        else:
-            levels = np.unique(column[measured])
-            columns |= {f"{name}={level}": column[measured] == level for level in levels[len(levels) > 1 :]}
-    design = np.zeros((len(values), 1 + len(columns)))
-    design[measured, 0] = 1
-    for number, (name, column) in enumerate(columns.items(), start=1):
-        design[measured, number] = column - column.mean()
-        scaled = design[measured, : number + 1] / np.abs(design[:, : number + 1]).max(axis=0).clip(1e-300)
-        if np.ptp(column.astype(float)) == 0 or np.linalg.matrix_rank(scaled, rtol=1e-7) <= number:
-            cause = f"Covariate {name} is constant, or follows from the others, among those measured for {trait}."
-            raise InputError(cause, mend="Leave it out.")
+    own = {name: {key: column[measured] for key, column in each.items()} for name, each in covariates.items()}
+    findings += [finding for each in own.values() for pair in each.items() for finding in _many_levels(*pair)]
+    columns = _independent(design_columns(model_terms(study, options.covariate), own), int(measured.sum()), trait)
+    design = np.zeros((len(values), len(columns) + 1))
+    design[measured] = np.column_stack([np.ones(measured.sum()), *columns.values()])
     return Phenotypes(values, design, ("mean", *columns), tuple(findings))
+
+
+def _independent(candidates: Iterable[DesignColumn], people: int, trait: str) -> dict[str, NDArray[np.float64]]:
+    """The columns about their means, less the spare ones that add nothing."""
+    columns, scaled = {}, [np.ones(people)]
+    for _, of_term in itertools.groupby(candidates, key=lambda column: column.term):
+        before = len(scaled)
+        for name, column, _, is_spare in of_term:
+            centred = column - column.mean()
+            trial = [*scaled, centred / max(np.abs(centred).max(), 1e-300)]
+            if np.ptp(column) > 0 and np.linalg.matrix_rank(np.transpose(trial), rtol=1e-7) == len(trial):
+                columns[name], scaled = centred, trial
+            elif not is_spare:
+                break
+        else:
+            if len(scaled) > before:
+                continue
+        cause = f"Covariate {name} is constant, or follows from the others, among those measured for {trait}."
+        raise InputError(cause, mend="Leave it out.")
+    return columns
+
+
+def _many_levels(name: str, column: NDArray[Any]) -> list[Finding]:
+    """Categories that are more likely measurements, dates or remarks."""
+    levels = [] if column.dtype.kind == "f" else np.unique(column).tolist()
+    numbered = sum(bool(re.match(r"[<>~≤≥]?=? ?-?\d", level)) and not level.isdigit() for level in levels)
+    if len(levels) < 6 or (len(levels) <= len(column) / 3 and numbered <= len(levels) / 2):
+        return []
+    message = (
+        f"Covariate {name} is categorical, with a coefficient for each of {len(levels):,} levels such as "
+        f"{some(levels, 3)}. If it is a measurement, write it as plain numbers."
+    )
+    return [Finding("many-levels", message, "warning", len(levels))]

@@ -1,0 +1,64 @@
+"""Wrong names and settings, refused before the genotypes are read."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scanner.errors import InputError
+from scanner.formats.maps.chromosome_names import plain_name
+from scanner.formats.markers import Source
+from scanner.formats.options import InputOptions
+from scanner.linkage.analyses import tests_by_trait
+from scanner.linkage.errors import unknown_name
+from scanner.linkage.naming import choose_chromosomes
+from scanner.linkage.null.covariates import allele_column, covariate_names
+from scanner.linkage.null.marker_covariates import MarkerCovariates
+from scanner.linkage.options import AnalysisOptions, PositionOptions, TwoPointOptions
+from scanner.linkage.registry import TESTS
+from scanner.study.study import Study
+
+
+def check_tests(options: AnalysisOptions) -> None:
+    """This needs no file."""
+    if unknown := [name for name in options.test if name not in TESTS]:
+        raise unknown_name("test", unknown[0], TESTS)
+
+
+def check_analysis(source: Source, options: AnalysisOptions, markers: MarkerCovariates) -> None:
+    """Traits, covariates and disease models. `markers` is set to watch the genotypes."""
+    own = source.phenotypes
+    people = Study(source.roster.families, (), own.traits, own.affections, own.covariates, source.disease_models)
+    to_come = {allele_column(marker, ""): np.zeros(0) for marker in markers.watch(people, source)}
+    people = replace(people, covariates=own.covariates | to_come)
+    covariates = covariate_names(people, options.covariate)
+    for trait, tests in tests_by_trait(people, options)[0].items():
+        if trait in own.traits and trait in covariates:
+            raise InputError(
+                f"{trait!r} is both the trait and a covariate.", mend="Name the traits to scan with --trait."
+            )
+        if not source.disease_models and (needy := [name for name in tests if TESTS[name].needs_disease_model]):
+            raise InputError(f"{needy[0]} needs a disease model for {trait}.", mend="Give a model file with --model.")
+
+
+def check_chromosomes(source: Source, inputs: InputOptions, options: PositionOptions | TwoPointOptions) -> None:
+    has_range = (options.start, options.stop) != (None, None)
+    if source.loci:
+        names = dict.fromkeys(locus.chromosome for locus in source.loci if locus)
+        # A region may be of the one chromosome that is left after thinning and the checks of X.
+        choose_chromosomes(
+            names, options.chromosome, has_range and (bool(options.chromosome) or len(names) > 2), "chromosome"
+        )
+        return
+    # A VCF is skimmed only for a name that the species is not known to have.
+    usual = {"X", *map(str, range(1, inputs.autosomes + 1))}
+    if odd := {plain_name(name).lower(): name for name in options.chromosome if plain_name(name) not in usual}:
+        seen: dict[str, None] = {}
+        for _, chromosome, _ in source.whereabouts():
+            seen[chromosome] = None
+            odd.pop(plain_name(chromosome).lower(), None)
+            if not odd:
+                break
+        else:
+            raise unknown_name("chromosome", next(iter(odd.values())), seen)
+    if has_range and len({plain_name(name).lower() for name in options.chromosome}) > 1:
+        raise InputError("--start and --stop apply to one chromosome.", mend="Name it with --chromosome.")

@@ -1,0 +1,108 @@
+"""From what --covariate names to the columns of a design matrix."""
+
+import itertools
+import math
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.linkage.errors import unknown_name
+from scanner.linkage.null.formulas import Factor, Term, parse_formula
+from scanner.study.study import Study
+from scanner.wording import counted
+
+_FUNCTIONS = {"log": np.log, "log10": np.log10, "sqrt": np.sqrt}
+_MOST_COLUMNS = 5000  # of one product
+Values = Mapping[str, NDArray[Any]]
+
+
+class DesignColumn(NamedTuple):
+    name: str
+    values: NDArray[np.float64]
+    term: Term
+    is_spare: bool  # one of several, such as an allele or a pair of levels, that this sample may not need
+
+
+def study_columns(study: Study) -> Values:
+    return ChainMap(study.covariates, study.traits, study.affections)  # type: ignore[arg-type]
+
+
+def covariate_values(study: Study, name: str) -> NDArray[Any]:
+    """Any column of the study may serve, and so may `sex`."""
+    if name in (columns := study_columns(study)):
+        return columns[name]
+    if name.lower() == "sex":
+        return np.array(["", "male", "female"])[study.sex]
+    raise unknown_name("covariate", name, [*columns, "sex"])
+
+
+def allele_column(marker: str, allele: str) -> str:
+    """The name of the covariate that counts an allele."""
+    return f"{marker}[{allele}]"
+
+
+def columns_named(study: Study, name: str) -> list[str]:
+    """The column of that name, or a marker's, one for each allele but the commonest. Empty if there is none."""
+    if name in study_columns(study):
+        return [name]
+    if name.lower() == "sex":
+        return ["sex"]
+    return [column for column in study.covariates if column.startswith(f"{name}[") and column.endswith("]")]
+
+
+def model_terms(study: Study, texts: Sequence[str]) -> list[Term]:
+    """Each term once, products after what they are made of. A column's name is never taken for a formula."""
+    terms: dict[frozenset[Factor], Term] = {}
+    for text in texts:
+        for term in [(Factor(text),)] if columns_named(study, text) else parse_formula(text):
+            term = tuple(f._replace(name="sex") if columns_named(study, f.name) == ["sex"] else f for f in term)
+            terms.setdefault(frozenset(term), term)
+    return sorted(terms.values(), key=len)
+
+
+def covariate_names(study: Study, texts: Sequence[str]) -> list[str]:
+    """All that the formulas are made of."""
+    return list(dict.fromkeys(factor.name for term in model_terms(study, texts) for factor in term))
+
+
+def values_by_name(study: Study, texts: Sequence[str]) -> dict[str, Values]:
+    return {
+        name: {column: covariate_values(study, column) for column in columns_named(study, name) or [name]}
+        for name in covariate_names(study, texts)
+    }
+
+
+def _coded(factor: Factor, columns: Values, all_levels: bool) -> dict[str, NDArray[np.float64]]:
+    coded = {}
+    for name, column in columns.items():
+        own = factor._replace(name=name)
+        if column.dtype.kind != "f" or factor.function == "C":
+            if factor.power > 1 or factor.function not in ("", "C"):
+                raise InputError(f"{own} needs numbers, but {name} is categorical.", mend="Change the formula.")
+            levels = np.unique(column).tolist()
+            for level in levels[len(levels) > 1 and not all_levels :]:
+                coded[f"{name}={level if isinstance(level, str) else format(level, '.15g')}"] = 1.0 * (column == level)
+            continue
+        with np.errstate(all="ignore"):
+            coded[str(own)] = (_FUNCTIONS[factor.function](column) if factor.function else column) ** factor.power
+        if (undefined := ~(np.abs(coded[str(own)]) < 1e100)).any():
+            cause = f"{own} cannot be worked out for {counted(int(undefined.sum()), 'person')}"
+            raise InputError(f"{cause}, as where {name} is {column[undefined][0]:g}.", mend="Change the formula.")
+    return coded
+
+
+def design_columns(terms: Sequence[Term], values: Mapping[str, Values]) -> Iterator[DesignColumn]:
+    """A category has a column for each level but the first, or for all if the rest of its product is not a term."""
+    present = {frozenset[Factor](), *map(frozenset, terms)}
+    for term in terms:
+        factors = [_coded(f, values[f.name], frozenset(term) - {f} not in present) for f in term]
+        if (count := math.prod(map(len, factors))) > _MOST_COLUMNS and len(term) > 1:
+            raise InputError(f"{':'.join(map(str, term))} has {count:,} combinations.", mend="Leave it out.")
+        is_spare = count > 1 and (len(term) > 1 or len(values[term[0].name]) > 1)
+        for choice in itertools.product(*(factor.items() for factor in factors)):
+            names, columns = zip(*choice, strict=True)
+            yield DesignColumn(":".join(names), np.prod(columns, axis=0), term, is_spare)
