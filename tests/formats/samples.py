@@ -251,3 +251,28 @@ def assert_same(study, other):
             np.testing.assert_allclose(getattr(one, name), getattr(two, name), rtol=1e-12)
     for name in ("traits", "affections", "covariates"):
         np.testing.assert_equal(dict(getattr(study, name)), dict(getattr(other, name)))
+
+
+def slip(folder, **settings):
+    """Settings for a folder of tests/data/tables; those that name one of its files become paths."""
+    folder = ROOT / "tests" / "data" / "tables" / folder
+    return {name: folder / v if (folder / str(v)).is_file() else v for name, v in settings.items()}
+
+
+def as_solar(sample, folder):
+    """A marker file and a Haldane map for each chromosome, in a column order of SOLAR's own."""
+    rows = zip(sample.people, sample.status, strict=True)
+    people = (f"{p},{fa},{mo},{'?MF'[sex]},{f},,{status}" for (f, p, fa, mo, sex), status in rows)
+    settings = {
+        "ped": write(folder / "s.ped", ["id,fa,mo,sex,famid,mztwin,aff", *people]),
+        "pheno": _heights(sample, folder),
+    }
+    for chromosome in dict.fromkeys(c for c, _, _ in sample.markers):
+        own = [i for i, marker in enumerate(sample.markers) if marker[0] == chromosome]
+        lines = [",".join(["FAMID", "ID", *(sample.markers[i][1] for i in own)])]
+        for person, calls in zip(sample.people, sample.calls[:, own].tolist(), strict=True):
+            lines.append(",".join([*person[:2], *(f"{a}/{b}" for a, b in calls)]))
+        positions = [f"{chromosome} haldane", *(sample.markers[i][1:] for i in own)]
+        settings.setdefault("solar_markers", []).append(write(folder / f"markers.{chromosome}", lines))
+        settings.setdefault("solar_map", []).append(write(folder / f"map.{chromosome}", positions))
+    return settings

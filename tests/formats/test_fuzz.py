@@ -53,7 +53,25 @@ WORDS = [
         "end",
         "sep=",
     ],
-    *["", " ", "\t", "\n", "\r", "\0", "\x1c", "9" * 30, "99999999", "{}", "./.", "0/1/1"],
+    *[
+        "",
+        " ",
+        "\t",
+        "\n",
+        "\r",
+        "\0",
+        "\x1c",
+        "9" * 30,
+        "99999999",
+        "{}",
+        "./.",
+        "0/1/1",
+        "\u200b",
+        "45y",
+        "id",
+        "fid",
+        "basepair",
+    ],
 ]
 
 
@@ -85,6 +103,38 @@ def vcf_batches(sample, folder):
     return settings | {"vcf": paths, "freq_info": "AF", "cm_per_mb": None, "genetic_map": genetic_map}
 
 
+def solar_with_frequencies(sample, folder):
+    return samples.as_solar(sample, folder) | {
+        "freq": write(folder / "s.freq", (f"{m[1]} 1 0.4 2 0.6" for m in sample.markers))
+    }
+
+
+def joined_alleles(sample, folder):
+    settings = samples.as_merlin(sample, folder)
+    return settings | {"ped": write(settings["ped"], [settings["ped"].read_text().replace("/", "")])}
+
+
+def makeped_with_merlin_data(sample, folder):
+    dat = write(folder / "k.dat", ["A phenotype", *(f"M {name}" for _, name, _ in sample.markers)])
+    return samples.as_linkage(sample, folder, makeped=True) | {"dat": dat}
+
+
+def headed_tables(sample, folder):
+    """No family column, stated columns, units, and a map with a rate and only the two sexes."""
+    people = [
+        (f"{f}_{p}", *(x if x == "0" else f"{f}_{x}" for x in (fa, mo)), sex) for f, p, fa, mo, sex in sample.people
+    ]
+    table = (f"{i},{person[0]},{30 + i}y,{'ab'[i % 2]}" for i, person in enumerate(people))
+    rows = (f"{c} {bp}000000 1.5 {2 * bp} {bp}" for c in ("1", "X") for bp in (1, 9, 40))
+    return samples.as_vcf(sample, folder) | {
+        "ped": write(folder / "h.ped", ["id fid mid sex aff site", *((*person, 2, "north") for person in people)]),
+        "pheno": write(folder / "h.csv", ["id,IID,age,ill", *table]),
+        "genetic_map": write(folder / "h.map", ["chr pos cM_Mb female male", *rows]),
+        "cm_per_mb": None,
+        "column": ["ill=binary:a/b", "site=categorical"],
+    }
+
+
 def damaged(content, chance):
     if chance.random() < 0.15:
         at = chance.randrange(len(content))
@@ -112,6 +162,10 @@ def assert_sound(study):
 
 WRITERS = [
     merlin_in_full,
+    solar_with_frequencies,
+    joined_alleles,
+    makeped_with_merlin_data,
+    headed_tables,
     samples.as_linkage,
     makeped_without_map,
     samples.as_plink,
