@@ -19,7 +19,10 @@ class InputOptions(Options):
     title = "Input files"
 
     ped: Path | None = option(
-        None, "Pedigree file: MERLIN, LINKAGE or PLINK; with --vcf, the pedigree alone.", short="-p", metavar="FILE"
+        None,
+        "Pedigree file: MERLIN, LINKAGE, PLINK or SOLAR; with --vcf, the pedigree alone.",
+        short="-p",
+        metavar="FILE",
     )
     dat: Path | None = option(
         None, "Data file that describes --ped (MERLIN or LINKAGE), or SOLAR's marker file.", short="-d", metavar="FILE"
@@ -27,7 +30,7 @@ class InputOptions(Options):
     map: Path | None = option(None, "Marker map.", short="-m", metavar="FILE")
     freq: Path | None = option(
         None,
-        "Allele frequencies: a MERLIN or PLINK frequency file, a sites-only VCF, all (count in everyone), founders or "
+        "Allele frequencies: a MERLIN, SOLAR or PLINK frequency file, a sites-only VCF, all (count in everyone), founders or "
         "equal. Default: counted in everyone, or those of a LINKAGE data file.",
         short="-f",
         metavar="FILE",
@@ -60,7 +63,7 @@ class InputOptions(Options):
     cm_per_mb: float | None = option(None, "Find cM from base pairs at this rate.", metavar="RATE", low=1e-6, high=1e4)
     map_unit: Literal["cm", "morgans", "bp"] | None = option(None, "The unit of map positions, where it is in doubt.")
     map_function: Literal["haldane", "kosambi"] | None = option(
-        None, "The map's kind of cM. Default: as its header says, or haldane."
+        None, "The map's kind of cM. Default: as its header says, or haldane; for SOLAR, kosambi."
     )
     x_linked: bool = option(False, "The only chromosome, or else number 23, is X.")
     x_chromosome: str | None = option(None, "The name that X has in the files, if it is unusual.", metavar="NAME")

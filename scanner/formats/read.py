@@ -127,8 +127,8 @@ def _open(inputs: InputOptions, findings: list[Finding]) -> Source:
         return read_plink_text(inputs.ped, inputs.map, inputs, findings)
     raise InputError(
         "The study's files are incomplete.",
-        mend="Give --ped, --dat and --map (MERLIN or LINKAGE), --ped and --map (PLINK), --bfile, --pfile, or "
-        "--vcf and --ped.",
+        mend="Give --ped, --dat and --map (MERLIN or LINKAGE), --ped and --map (PLINK), --bfile, --pfile, "
+        "--vcf and --ped, or --ped, --solar-markers and --solar-map.",
     )
 
 

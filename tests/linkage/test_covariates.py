@@ -118,7 +118,7 @@ def test_an_interaction_is_fitted_as_its_own_column_would_be(tmp_path):
     ("writer", "alleles", "name"), [(as_vcf, 2, "m1_1"), (as_vcf, 2, "1:77"), (as_merlin, 3, "m1_1")]
 )
 def test_a_marker_is_fitted_as_its_counts_would_be_even_if_it_is_thinned_away(tmp_path, writer, alleles, name):
-    sample = simulate(sibships(20), alleles=alleles, positions=[1, 1.01, 1.02, 30])
+    sample = simulate(sibships(20), alleles=alleles, positions=1 + 0.01 * np.arange(40))
     sample.markers[1] = ("1", name, 1.01)
     sample.calls[:12, 1] = 0  # too low a call rate to be kept
     counts = np.stack([(sample.calls[:, 1] == allele + 1).sum(axis=1) for allele in range(alleles)], axis=1)
@@ -126,7 +126,7 @@ def test_a_marker_is_fitted_as_its_counts_would_be_even_if_it_is_thinned_away(tm
     columns = [f"n{k}" for k in range(alleles - 1)]
     rows = ((*person[:2], *own) for person, own in zip(sample.people[12:], counts[12:], strict=True))
     settings = writer(sample, tmp_path) | {"covar": write(tmp_path / "n.txt", [("FID", "IID", *columns), *rows])}
-    settings |= {"trait": "height", "error_rate": 0, "thin": writer is as_vcf}
+    settings |= {"trait": "height", "error_rate": 0}
     study = prepare(settings)
     assert (name in study.chromosomes[0].markers) == (writer is as_merlin)
 
