@@ -18,7 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from scanner.batch.admission import admit_scan
-from scanner.batch.control import run_job, running_cluster
+from scanner.batch.control import run_job, running_cluster, try_cluster
 from scanner.batch.options import ClusterOptions, StoreOptions
 from scanner.batch.results import read_results
 from scanner.batch.spec import JOB_GROUPS, ScanSpec
@@ -186,7 +186,13 @@ def scan(study: Study | Where | None = None, *, client: Any = None, **settings: 
         )
     if output.out is not None:
         check_vacant(output.out, output.overwrite)
-    admitted = admit_scan(spec, output, None if client else cluster, given._study if given else None)
+
+    def try_early() -> None:
+        if client is None and spec.replication.replicates:
+            try_cluster(cluster)
+
+    own = given._study if given else None
+    admitted = admit_scan(spec, output, None if client else cluster, own, before_genotypes=try_early)
     prepared, cluster = admitted.prepared, admitted.cluster(cluster)
     _log_findings((*(() if given else prepared.study.findings), *prepared.findings, *admitted.findings))
     with ExitStack() as stack:

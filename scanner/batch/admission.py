@@ -1,6 +1,7 @@
 """Plan a scan, and let it in only if it fits."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 from scanner.batch.options import ClusterOptions, StoreOptions
@@ -9,6 +10,7 @@ from scanner.batch.work.estimate import Estimate, estimate_outline, estimate_sca
 from scanner.batch.work.fit import check_client, check_disk, check_workers, local_workers
 from scanner.batch.work.new_scan import PreparedScan, prepare_scan
 from scanner.study.findings import Finding
+from scanner.study.outline import Outline
 from scanner.study.study import Study
 
 
@@ -48,11 +50,17 @@ def admit_scan(
     cluster: ClusterOptions | None,
     study: Study | None = None,
     timed: bool = False,
+    before_genotypes: Callable[[], None] = lambda: None,
 ) -> Admitted:
     """Read the study unless it is given, estimate the job, and raise InputError as soon as it plainly cannot fit.
 
     `cluster` is None where the workers are not ours to start. With `timed`, a trial gives the replicates' time.
     """
-    prepared = prepare_scan(spec, study, lambda outline: _check(estimate_outline(outline, spec), spec, output, cluster))
+
+    def preview(outline: Outline) -> None:
+        _check(estimate_outline(outline, spec), spec, output, cluster)
+        before_genotypes()
+
+    prepared = prepare_scan(spec, study, preview)
     cost = estimate_scan(prepared, spec, timed=timed)
     return Admitted(prepared, cost, *_check(cost, spec, output, cluster))

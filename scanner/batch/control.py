@@ -55,6 +55,12 @@ def running_cluster(
         yield client
 
 
+def try_cluster(options: ConnectionOptions, *, required: bool = False) -> None:
+    """Raise now what `running_cluster` would raise once the study has been read."""
+    with running_cluster(options, required=required):
+        pass
+
+
 def _open(location: Location, notify: Notify) -> Survey:
     """The store, mended and surveyed."""
     restored = restore_record(location)

@@ -34,17 +34,24 @@ ENDINGS: dict[str, Callable[[str], None]] = {"scan": print_peaks, "power": print
 
 
 def _prepare(
-    spec: ScanSpec, output: StoreOptions, cluster: ClusterOptions | None, dry_run: bool, workers: int
+    spec: ScanSpec, output: StoreOptions, connection: ConnectionOptions, dry_run: bool, workers: int
 ) -> "Admitted":
     """Read, plan and estimate the scan. A dry run reckons its time with so many `workers`."""
     from scanner.batch.admission import admit_scan
+    from scanner.batch.control import try_cluster
     from scanner.batch.store.job import check_vacant
 
     if output.out is not None:
         check_vacant(output.out, output.overwrite)
     elif not dry_run:
         raise InputError("No store is named.", mend="Give --out STORE, such as --out scan.zarr.")
-    admitted = admit_scan(spec, output, cluster, timed=dry_run)
+    cluster = connection if isinstance(connection, ClusterOptions) else None
+
+    def try_early() -> None:
+        if not dry_run and (cluster is None or spec.replication.replicates):
+            try_cluster(connection, required=cluster is None)
+
+    admitted = admit_scan(spec, output, cluster, timed=dry_run, before_genotypes=try_early)
     say_scan(admitted.prepared)
     say_findings(admitted.findings)
     if dry_run:
@@ -121,7 +128,7 @@ def submit(
     from scanner.batch.control import running_cluster
 
     spec = ScanSpec(inputs, cleaning, positions, analysis, replication, estimation)
-    prepared = _prepare(spec, output, None, dry_run, workers).prepared
+    prepared = _prepare(spec, output, connection, dry_run, workers).prepared
     if dry_run:
         return
     with running_cluster(connection, say) as client:

@@ -30,8 +30,8 @@ class InputOptions(Options):
     map: Path | None = option(None, "Marker map.", short="-m", metavar="FILE")
     freq: Path | None = option(
         None,
-        "Allele frequencies: a MERLIN, SOLAR or PLINK frequency file, a sites-only VCF, all (count in everyone), founders or "
-        "equal. Default: counted in everyone, or those of a LINKAGE data file.",
+        "Allele frequencies: a MERLIN, SOLAR or PLINK frequency file, a sites-only VCF, all (count in everyone), "
+        "founders or equal. Default: counted in everyone, or those of a LINKAGE data file.",
         short="-f",
         metavar="FILE",
         not_a_file="|".join(FREQUENCY_WORDS),

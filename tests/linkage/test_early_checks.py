@@ -2,6 +2,7 @@
 
 import pytest
 
+import scanner
 from scanner.batch.spec import ScanSpec
 from scanner.batch.work.new_scan import prepare_scan
 from scanner.errors import InputError
@@ -35,6 +36,12 @@ def test_no_genotype_is_read(tmp_path, monkeypatch, writer, settings, message):
     monkeypatch.setattr(prepare, "read_genotypes", lambda *arguments: pytest.fail("The genotypes were read."))
     with pytest.raises(InputError, match=message):
         prepare_scan(ScanSpec.pick(files | settings))
+
+
+def test_nor_with_a_cluster_that_cannot_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(prepare, "read_genotypes", lambda *arguments: pytest.fail("The genotypes were read."))
+    with pytest.raises(InputError, match="absent"):
+        scanner.scan(**as_bed(simulate(sibships(2)), tmp_path), replicates=16, scheduler_file=tmp_path / "absent.json")
 
 
 def test_the_warning_about_chromosome_23_comes_with_the_error_that_it_explains():

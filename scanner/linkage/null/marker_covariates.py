@@ -18,7 +18,7 @@ from scanner.study.study import Study
 from scanner.wording import counted, shortened, some
 
 _Calls = tuple[Sequence[str], NDArray[np.int16]]  # a marker's alleles, and its calls [person, 2]
-_VARIANT_NAME = re.compile(r"^rs\d|\d{3}", re.IGNORECASE)
+_VARIANT_NAME = re.compile(r"^rs\d|\d{3}|:\d", re.IGNORECASE)
 
 
 def _wanted(study: Study, texts: Sequence[str], find: Callable[[Collection[str]], Collection[str]]) -> list[str]:
@@ -29,8 +29,8 @@ def _wanted(study: Study, texts: Sequence[str], find: Callable[[Collection[str]]
             names = (factor.name for term in parse_formula(text) for factor in term)
             if unknown := [name for name in names if not columns_named(study, name)]:
                 parts[text] = unknown
-        except InputError as fault:  # but 1:12345 may be a marker
-            parts[text] = fault
+        except InputError as fault:  # a marker may have any name, such as 1:12345
+            parts[text] = [text] if re.fullmatch(r"\w+:\d[\w:]*", text) else fault
     sought = {*parts, *(name for names in parts.values() if isinstance(names, list) for name in names)}
     found, wanted = find(sought) if sought else (), []
     for text, own in parts.items():
