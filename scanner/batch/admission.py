@@ -31,17 +31,16 @@ def _check(
     findings = check_disk(cost, output, spec.replication.keep_replicates)
     if cluster is None or not cost.chunks + cost.observed_chunks:
         return findings, None
-    from scanner.batch.cluster.connection import uses_running_scheduler  # dask is slow to import
+    from scanner.batch.cluster.checks import usable_memory  # dask is slow to import
+    from scanner.batch.cluster.connection import uses_running_scheduler
     from scanner.batch.cluster.start import worker_limit
 
     if uses_running_scheduler(cluster):
         return findings, None
     workers, notes = local_workers(cost, cluster) if cluster.cluster == "local" else (None, [])
-    return [
-        *findings,
-        *notes,
-        *check_workers(cost, cluster, worker_limit(cluster), workers),
-    ], workers if notes else None
+    limit = worker_limit(cluster)
+    findings += [*notes, *check_workers(cost, cluster, limit and usable_memory(limit), workers)]
+    return findings, workers if notes else None
 
 
 def admit_scan(
@@ -63,4 +62,6 @@ def admit_scan(
 
     prepared = prepare_scan(spec, study, preview)
     cost = estimate_scan(prepared, spec, timed=timed)
+    # The store keeps the estimate, so that any worker that ever joins can be judged by it.
+    prepared = dataclasses.replace(prepared, plan=dataclasses.replace(prepared.plan, worker_bytes=cost.worker_bytes))
     return Admitted(prepared, cost, *_check(cost, spec, output, cluster))

@@ -5,10 +5,11 @@ dask is imported only when there is something to compute.
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from scanner.batch.heartbeat import Run, completed_status, current_status, request_cancel, run_statuses, surveyed_status
+from scanner.batch.interruption import Interruption
 from scanner.batch.options import ClusterOptions, ConnectionOptions
 from scanner.batch.status import JobStatus, Notify
 from scanner.batch.store.job import JobStore, advising_resume, restore_record
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 Progress = Callable[[JobStatus], None]
 
 CANCEL_SECONDS = 15
+_MOST_WARNINGS = 10
 
 
 def _ignore(_: object) -> None:
@@ -38,7 +40,8 @@ def running_cluster(
     Unless one is `required`, this gives None where the options ask for a cluster of the job's own,
     which they are checked for.
     """
-    from scanner.batch.cluster.connection import check_versions, connect, uses_running_scheduler
+    from scanner.batch.cluster.checks import check_versions
+    from scanner.batch.cluster.connection import connect, uses_running_scheduler
     from scanner.batch.cluster.start import check_options
 
     if not required and not uses_running_scheduler(options):
@@ -51,7 +54,7 @@ def running_cluster(
     if isinstance(options, ClusterOptions) and options.asks_for_workers:
         notify("Note: the scheduler has its own workers, so the options that start workers do not apply.")
     with connect(options, notify) as client:
-        check_versions(client)
+        check_versions(client, notify)
         yield client
 
 
@@ -80,10 +83,31 @@ def _own_cluster(stack: ExitStack, survey: Survey, options: ClusterOptions, noti
     from scanner.batch.cluster.connection import open_client, quiet_dask
     from scanner.batch.cluster.start import start_cluster
 
-    survey.workload.warm_up()
     stack.enter_context(quiet_dask())
     cluster = stack.enter_context(start_cluster(options, notify, most_workers=survey.tasks_left))
     return stack.enter_context(open_client(cluster.scheduler_address, cluster.security))
+
+
+def _cancel_unbegun(location: Location) -> None:
+    """Or a job that was interrupted before its first run began would seem to have stalled."""
+    with suppress(ScannerError):
+        if not (store := JobStore(location)).storage.children("runs"):
+            request_cancel(store)
+
+
+def _reporter(progress: Progress, notify: Notify, interruption: Interruption) -> Progress:
+    """Also warns once of each worker that is set aside, up to a few, and lets an interruption through."""
+    named: set[str] = set()
+
+    def report(status: JobStatus) -> None:
+        interruption.check()
+        for each in status.set_aside:
+            if each.worker not in named and len(named) < _MOST_WARNINGS:
+                named.add(each.worker)
+                notify(f"Warning: worker {each.worker} is set aside. {each.reason}")
+        progress(status)
+
+    return report
 
 
 def run_job(
@@ -100,28 +124,40 @@ def run_job(
     started for it. `progress` is called about once a second and at the end; `notify` gets lines for the user.
     Failure raises ScannerError. Finished chunks are kept whatever happens, also on KeyboardInterrupt.
     """
-    survey = _open(location, notify)
-    if survey.complete:
-        return completed_status(survey)
+    with Interruption() as interruption, ExitStack() as stack:
+        try:
+            with interruption.at_once():
+                survey = _open(location, notify)
+        except BaseException:
+            if interruption.is_asked:
+                _cancel_unbegun(location)
+            raise
+        if survey.complete:
+            return completed_status(survey)
 
-    from scanner.batch.cluster.connection import check_versions, check_workers
-    from scanner.batch.cluster.driver import Driver
+        from scanner.batch.cluster.checks import check_versions, check_workers
+        from scanner.batch.cluster.driver import Driver
 
-    options = cluster or ClusterOptions()
-    run = Run(survey.store, surveyed_status(survey, "running", active=True, reason="It is starting."))
-    with ExitStack() as stack:
+        options = cluster or ClusterOptions()
+        run = Run(survey.store, surveyed_status(survey, "running", active=True, reason="It is starting."))
         try:
             if client is not None:
-                check_versions(client)
+                check_versions(client, notify)
             client = client or stack.enter_context(running_cluster(options, notify, required=False))
-            client = client or _own_cluster(stack, survey, options, notify)
+            if client is None:
+                with interruption.at_once():
+                    survey.workload.warm_up()
+                client = _own_cluster(stack, survey, options, notify)
+            interruption.check()
             check_workers(client, survey.store)
-            status = Driver(client, survey, run, progress).drive()
-        except KeyboardInterrupt:
-            run.end(surveyed_status(survey, "cancelled"))
-            raise
-        except Exception as error:
-            run.end(surveyed_status(survey, "failed", reason=str(error)))
+            status = Driver(client, survey, run, _reporter(progress, notify, interruption)).drive()
+            interruption.check()
+        except BaseException as error:
+            # A signal to a whole group of processes also ends the workers, and that is no failure.
+            if interruption.is_asked or not isinstance(error, Exception):
+                run.end(surveyed_status(survey, "cancelled"))
+            else:
+                run.end(surveyed_status(survey, "failed", reason=str(error)))
             raise
         run.end(status)
         progress(status)
@@ -133,7 +169,7 @@ def run_job(
 
 def submit_job(location: Location, client: "Client", *, notify: Notify = _ignore) -> JobStatus:
     """Hand whatever a store lacks to a scheduler, which then needs no client to finish it."""
-    from scanner.batch.cluster.connection import check_workers
+    from scanner.batch.cluster.checks import check_workers
     from scanner.batch.cluster.detached import adopt
 
     survey = _open(location, notify)

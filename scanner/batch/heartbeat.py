@@ -154,15 +154,18 @@ def current_status(survey: Survey, *, refresh: bool = True) -> JobStatus:
     runs = run_statuses(store)  # first, or a run that ends meanwhile would seem to have left work undone
     if refresh:
         survey.refresh()
+    set_aside = runs[-1].set_aside if runs else ()
     if survey.complete:
-        return completed_status(survey)
+        return completed_status(survey, set_aside=set_aside)
     if active := [run for run in runs if run.active]:
         last = max(reversed(active), key=lambda run: run.state == "running")
-        told = ("reason", "active", "rate", "seconds_left", "workers", "scheduler", "failures")
+        told = ("reason", "active", "rate", "seconds_left", "workers", "scheduler", "failures", "set_aside")
         return surveyed_status(survey, last.state, **{name: getattr(last, name) for name in told})
     names = store.storage.children("runs")
     if names and _is_cancelled(store, names[-1]):
         return surveyed_status(survey, "cancelled", failures=runs[-1].failures if runs else ())
     if runs and runs[-1].state != "complete":
-        return surveyed_status(survey, runs[-1].state, reason=runs[-1].reason, failures=runs[-1].failures)
+        return surveyed_status(
+            survey, runs[-1].state, reason=runs[-1].reason, failures=runs[-1].failures, set_aside=set_aside
+        )
     return surveyed_status(survey, "stalled", reason="Chunks are still to be computed, and no runner is at work.")

@@ -113,6 +113,9 @@ class ClusterOptions(ConnectionOptions):
             for name in ("queue", "account", "walltime", "job_cores"):
                 if getattr(self, name) is not None:
                     raise InputError(f"{flag(name)} is for a batch system.", mend="Give --cluster too.")
+        for name in ("queue", "account", "walltime"):  # they go into a script
+            if (word := getattr(self, name)) is not None and not re.fullmatch(r"[^\s\"'`]+", word):
+                raise InputError(f"{flag(name)} is {word!r}.", mend="Give one word, without spaces or quotes.")
 
     @property
     def asks_for_workers(self) -> bool:

@@ -15,6 +15,12 @@ class Failure:
     error: str
 
 
+@dataclass(frozen=True)
+class SetAside:
+    worker: str  # its name and address
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class JobStatus:
     store: str
@@ -37,6 +43,7 @@ class JobStatus:
     failures: tuple[Failure, ...] = ()
     observed_chunks: int = 0  # while the observed scan is unfinished; after that both are 0
     observed_chunks_total: int = 0
+    set_aside: tuple[SetAside, ...] = ()  # workers that the job does not use
 
     @property
     def percent(self) -> int:
@@ -68,6 +75,7 @@ class JobStatus:
     def from_plain(cls, values: dict[str, Any]) -> Self:
         known = {field.name: values[field.name] for field in dataclasses.fields(cls) if field.name in values}
         known["failures"] = tuple(Failure(**failure) for failure in values["failures"])
+        known["set_aside"] = tuple(SetAside(**worker) for worker in values.get("set_aside", ()))
         return cls(**known)
 
 

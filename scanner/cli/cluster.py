@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import typer
 
+from scanner.batch.interruption import Interruption
 from scanner.batch.options import ClusterOptions
 from scanner.batch.spec import JOB_GROUPS
 from scanner.cli.output import say
@@ -33,11 +34,14 @@ def cluster(options: ClusterOptions) -> None:
     with (
         suppress(KeyboardInterrupt),
         interruptible(),
+        Interruption() as interruption,
         start_cluster(options, say, log_level=logging.WARNING) as started,
         scheduler_file(started, options.scheduler_file),
     ):
+        interruption.check()
         print(started.scheduler_address, flush=True)
         say(f"Send jobs with: scanner submit JOB.toml --out STORE --scheduler {started.scheduler_address}")
         while started.scheduler.status.name == "running":
-            time.sleep(0.5)
+            time.sleep(0.2)
+            interruption.check()
     say("The cluster has stopped. `scanner resume` continues any job that was unfinished.")

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from scanner.batch.interruption import Interruption
 from scanner.batch.options import ClusterOptions, ConnectionOptions, EstimatorOptions, ReplicateOptions, StoreOptions
 from scanner.batch.spec import ScanSpec
 from scanner.cli.output import say, say_findings
 from scanner.cli.power import print_power
 from scanner.cli.preview import print_estimate, say_estimate, say_scan
-from scanner.cli.progress import progress_line, wait_for_job
+from scanner.cli.progress import interruptible, progress_line, wait_for_job
 from scanner.cli.settings import Store, tolerating, with_settings, without_job_file
 from scanner.cli.summary import print_peaks
 from scanner.errors import InputError
@@ -64,7 +65,8 @@ def _prepare(
 def _create(prepared: "PreparedScan", output: StoreOptions, threads: int | None = None) -> str:
     from scanner.batch.work.new_scan import create_scan
 
-    store = create_scan(prepared, str(output.out), overwrite=output.overwrite, threads=threads)
+    with interruptible(), Interruption() as interruption, interruption.at_once():  # leaves no half-made store
+        store = create_scan(prepared, str(output.out), overwrite=output.overwrite, threads=threads)
     say(f"Store: {store.location}" + (f"\nSeed: {store.seed}" if store.replication.replicates else ""))
     return store.location
 

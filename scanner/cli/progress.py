@@ -1,5 +1,6 @@
 """Showing a job's progress, and waiting for a job of any kind."""
 
+import re
 import shlex
 import shutil
 import signal
@@ -26,6 +27,8 @@ def progress_line(status: JobStatus) -> str:
         words.append(f"{rate_text(status.rate)}/s")
     if status.failures:
         words.append(f"failed chunks: {len(status.failures)}")
+    if status.set_aside:
+        words.append(f"workers set aside: {len(status.set_aside)}")
     line = f"{status.state.capitalize()}: {', '.join(words)}"
     return f"{line}. {status.reason}" if status.active and status.reason else line
 
@@ -35,19 +38,27 @@ class ProgressDisplay:
 
     def __init__(self) -> None:
         self._began = self._due = time.monotonic()
-        self._state, self._drawn = "", False
+        self._state, self._drawn = ("", ""), False
 
     def __call__(self, status: JobStatus) -> None:
         now = time.monotonic()
+        # The reason for a wait is news, but not each new figure in it.
+        state = status.state, re.sub(r"[\d.,]+ (s|min|h|days)\b|\d", "", status.reason)
         if sys.stderr.isatty():
+            if state != self._state and status.active and status.state != "running":
+                self.say(status.reason)  # the bar has no room for it
             filled = int(10 * status.progress)
             line = f"[{'#' * filled}{'-' * (10 - filled)}] {progress_line(status)}"
             print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
             self._drawn = True
-        elif now >= self._due or status.state != self._state:
+        elif now >= self._due or state != self._state:
             say(progress_line(status))
             self._due = now + min(max((now - self._began) / 4, _LOG_SECONDS[0]), _LOG_SECONDS[1])
-        self._state = status.state
+        self._state = state
+
+    def say(self, line: str) -> None:
+        """A line of its own, and not the rest of the bar's."""
+        say(f"\r\x1b[K{line}" if self._drawn else line)
 
     def close(self) -> None:
         if self._drawn:
@@ -75,7 +86,7 @@ def wait_for_job(location: str, cluster: ClusterOptions, client: Any = None) -> 
     display, interrupted = ProgressDisplay(), False
     try:
         with interruptible():
-            if run_job(location, cluster, client=client, progress=display, notify=say).state == "complete":
+            if run_job(location, cluster, client=client, progress=display, notify=display.say).state == "complete":
                 return
     except KeyboardInterrupt:
         interrupted = True

@@ -36,6 +36,7 @@ def _describe(status: JobStatus) -> str:
     }
     lines = [f"{name:<12}{value}" for name, value in rows.items() if value is not None]
     lines += [f"{'Failed':<12}{failure.chunk}: {failure.error}" for failure in status.failures]
+    lines += [f"{'Set aside':<12}{each.worker}: {each.reason}" for each in status.set_aside]
     if not status.active and status.state != "complete":
         lines.append(f"`scanner resume {shlex.quote(status.store)}` does the rest.")
     return "\n".join(lines)
@@ -91,7 +92,7 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Follow the job; exit with 0 only if it completes.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, one line for each look.")] = False,
 ) -> None:
-    """Tell a job's state, progress, rate, time left and failed chunks."""
+    """Tell a job's state, progress, rate, time left, failed chunks and unfit workers."""
     if store is None:
         _all_jobs(connection, watch, as_json)
     else:

@@ -1,4 +1,4 @@
-"""Reaching a scheduler, and checking that its cluster can do a job."""
+"""Reaching a scheduler."""
 
 import ipaddress
 import json
@@ -15,11 +15,8 @@ from distributed import Client, Security
 from distributed.comm import get_address_host, parse_address
 from distributed.versions import VersionMismatchWarning
 
-from scanner import __version__
-from scanner.batch.cluster.tasks import probe
 from scanner.batch.options import ClusterOptions, ConnectionOptions
 from scanner.batch.status import Notify
-from scanner.batch.store.job import JobStore
 from scanner.errors import InputError, ScannerError
 
 LOOPBACK = "127.0.0.1"
@@ -163,27 +160,3 @@ def connect(options: ConnectionOptions, notify: Notify) -> Iterator[Client]:
         notify(warning)
     with quiet_dask(), open_client(address, credentials) as client:
         yield client
-
-
-def check_versions(client: Client) -> None:
-    """Refuse a cluster whose scheduler or workers lack scanner, or run another version of it."""
-
-    def installed() -> str:  # nested, so that it travels by value to where scanner may be absent
-        try:
-            return __import__("scanner").__version__
-        except (ImportError, AttributeError):
-            return "none"
-
-    found = {"The scheduler": client.run_on_scheduler(installed)}
-    found |= {f"Worker {name}": version for name, version in client.run(installed, on_error="ignore").items()}
-    for name, version in found.items():
-        if version != __version__:
-            has = "does not have scanner" if version == "none" else f"runs scanner {version}"
-            raise ScannerError(f"{name} {has}, and this is version {__version__}. Install the same everywhere.")
-
-
-def check_workers(client: Client, store: JobStore) -> None:
-    """Refuse workers that cannot read and write the store. Those that join later check with their first chunk."""
-    for name, fault in client.run(probe, store.location, store.job_id, on_error="ignore").items():
-        if fault:
-            raise ScannerError(f"Worker {name} cannot reach the store. {fault} Then run `scanner resume`.")

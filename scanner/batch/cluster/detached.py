@@ -33,7 +33,7 @@ def _as_client(scheduler: Security) -> Security:
 def _drive(address: str, credentials: Security, survey: Survey, run: Run) -> None:
     try:
         with open_client(address, credentials) as client:
-            status = Driver(client, survey, run, lambda status: None).drive()
+            status = Driver(client, survey, run, lambda status: None, detached=True).drive()
     except Exception as error:  # or the heartbeat would go on saying that all is well
         status = surveyed_status(survey, "failed", reason=str(error))
     if _runs.get(survey.store.job_id) is run:

@@ -1,20 +1,25 @@
-"""The loop that feeds a job's missing chunks to a cluster until none is left.
+"""The loop that feeds a job's missing chunks to a cluster until none is left, and says where the job stands.
 
 It runs in the client for a job that is waited for, and in the scheduler for a detached one. Only a
 window of chunks is on the scheduler at a time, so its memory does not grow with the job and jobs take turns.
 """
 
-import queue
+import itertools
 import re
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future
 
 from scanner.batch.cluster import job_list
+from scanner.batch.cluster.blame import Task
+from scanner.batch.cluster.census import Supply, add_register, take_census
+from scanner.batch.cluster.checks import examine
+from scanner.batch.cluster.dispatch import Dispatch, explain
+from scanner.batch.cluster.health import Worker, Workers
 from scanner.batch.cluster.tasks import run_chunk, run_step
 from scanner.batch.heartbeat import Run, completed_status, surveyed_status
 from scanner.batch.status import Failure, JobStatus, State, duration
@@ -23,84 +28,101 @@ from scanner.batch.store.chunks import declare_block
 from scanner.batch.survey import Survey
 from scanner.errors import ScannerError
 
-Task = Chunk | Step
-
-ATTEMPTS = 3
-MOST_FAILURES = 12  # in a row: beyond it the fault is the job's, not a chunk's
+MOST_GIVEN_UP = 4  # chunks in a row: beyond it the fault is the job's, not a chunk's
 SMALLEST_WINDOW = 64
 REPORT_SECONDS = 1.0
-PATIENCE_SECONDS = 120.0  # with no chunk finished, before a job of short chunks counts as stalled
-
-
-def _explain(error: BaseException | None) -> str:
-    if isinstance(error, KilledWorker):
-        return "Every worker that tried it died, perhaps for lack of memory."
-    return str(error) if isinstance(error, ScannerError) else f"{type(error).__name__}: {error}"
+STARTING_SECONDS = 0.1  # between looks at the workers, while the first are being checked
+PATIENCE_SECONDS = 45.0  # with no chunk finished, before a job of short chunks counts as stalled
+GRACE_SECONDS = 20.0  # with none but faulty workers, before a job fails
 
 
 class Driver:
-    def __init__(self, client: Client, survey: Survey, run: Run, report: Callable[[JobStatus], None]) -> None:
+    """A `detached` job has nobody waiting for it, so it can wait for workers that pass their check."""
+
+    def __init__(
+        self, client: Client, survey: Survey, run: Run, report: Callable[[JobStatus], None], detached: bool = False
+    ) -> None:
         self._client, self._survey, self._store, self._run, self._report = client, survey, survey.store, run, report
         self._address: str = client.scheduler.address
-        self._waiting: deque[Task] = deque()
-        self._sent: dict[Any, tuple[Task, Future]] = {}
-        self._returned: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._detached = detached
+        self._workers = Workers(lambda worker: examine(client, worker, survey.store))
+        self._dispatch = Dispatch(self._workers, self._submit, self._seconds)
+        self._blame, self._supply = self._dispatch.blame, Supply()
         self._declared: set[Block] = set()
-        self._attempts: Counter[Task] = Counter()
-        self._failures: dict[Task, str] = {}
-        self._submitted = self._failures_in_a_row = self._workers = self._threads = 0
+        self._writers: dict[Task, Worker] = {}  # of finished chunks, until they are read back
+        self._placeholders: list[Future] = []
+        self._numbers = itertools.count()
+        self._submitted = self._threads = 0
         self._had_workers = False
         self._finished_work = 0.0
         self._history: deque[tuple[float, float]] = deque(maxlen=500)  # (time, planned seconds finished)
         self._last_sign = time.monotonic()  # of progress, or of having no workers to expect it from
+        self._faulty_since: float | None = None
+        self._last_census = time.monotonic()
 
     def drive(self) -> JobStatus:
         """Work until the job is complete, cancelled or failed, and return that status."""
         try:
             self._client.run_on_scheduler(job_list.add_page)
+            self._client.run_on_scheduler(add_register)
             status = self._loop()
         except KeyboardInterrupt:
             self._withdraw(self._status("cancelled"))
             raise
+        except ConnectionAbortedError:
+            status = self._status("failed", f"The scheduler at {self._address} was lost or restarted.")
         except Exception as error:
-            status = self._status("failed", self._loss() or _explain(error))
+            status = self._status("failed", self._loss() or explain(error))
         self._withdraw(status)
         return status
 
     def _withdraw(self, status: JobStatus) -> None:
-        for _, future in self._sent.values():
-            future.release()
+        self._dispatch.close()
+        self._workers.close()
+        self._show_demand(0)
         self._run.status = status
         if not self._loss():
             with suppress(OSError):
                 job_list.post(self._client, self._store.job_id, self._run.record())
+                take_census(self._client, self._run.name)
 
     def _loss(self) -> str:
         return "" if self._client.status == "running" else f"The scheduler at {self._address} was lost."
 
     def _loop(self) -> JobStatus:
-        next_report = 0.0
+        next_look = next_report = 0.0
         while not self._run.cancelled.is_set():
-            if self._survey.complete or not (self._waiting or self._sent):
-                if self._survey.steps:
-                    self._history.clear()  # the next stage has a pace of its own
-                self._survey.refresh()  # the job may have been extended, or helped by another runner
+            if self._survey.complete or self._dispatch.is_empty:
+                self._refill()
                 if self._survey.complete:
-                    return completed_status(self._survey, scheduler=self._address)
-                sent = {chunk for chunk, _ in self._sent.values()}
-                self._waiting = deque(
-                    chunk for chunk in self._survey.missing() if self._attempts[chunk] < ATTEMPTS and chunk not in sent
+                    return completed_status(self._survey, scheduler=self._address, set_aside=self._workers.set_aside())
+            if self._blame.given_up_in_a_row >= MOST_GIVEN_UP or self._dispatch.is_empty:
+                return self._status(
+                    "failed", next(reversed(self._blame.errors.values()), "Chunks cannot be read back.")
                 )
-            if self._failures_in_a_row >= MOST_FAILURES or not (self._waiting or self._sent):
-                return self._status("failed", next(reversed(self._failures.values()), "Chunks cannot be read back."))
+            if time.monotonic() >= next_look:
+                self._look()
+                starting = not self._threads and any(worker.is_being_checked for worker in self._workers.present)
+                next_look = time.monotonic() + (STARTING_SECONDS if starting else REPORT_SECONDS)
+                if fault := self._dead_end():
+                    return self._status("failed", fault)
+            self._dispatch.hand_out()
             if time.monotonic() >= next_report:
                 self._tell()
                 next_report = time.monotonic() + REPORT_SECONDS
-            while self._waiting and len(self._sent) < max(SMALLEST_WINDOW, 4 * self._threads):
-                self._submit(self._waiting.popleft())
-            with suppress(queue.Empty):
-                self._collect(self._returned.get(timeout=REPORT_SECONDS))
+            for task, worker in self._dispatch.collect(max(next_look - time.monotonic(), 0)):
+                self._finish(task, worker)
         return self._status("cancelled")
+
+    def _refill(self) -> None:
+        if self._survey.steps:
+            self._history.clear()  # the next stage has a pace of its own
+        self._survey.refresh()  # the job may have been extended, or helped by another runner
+        missing, sent = self._survey.missing(), set(self._dispatch.sent)
+        for task in filter(self._writers.__contains__, missing):
+            self._unread(task)
+        self._writers.clear()
+        self._dispatch.replace([task for task in missing if task not in sent and task not in self._blame.given_up])
 
     def _describe(self, chunk: Task) -> str:
         if isinstance(chunk, Step):
@@ -110,87 +132,122 @@ class Driver:
     def _seconds(self, chunk: Task) -> float:
         return chunk.seconds if isinstance(chunk, Step) else chunk.block.size * self._store.seconds[chunk.part]
 
-    def _submit(self, chunk: Task) -> None:
-        store, is_step = self._store, isinstance(chunk, Step)
+    def _key(self, words: str) -> tuple[str, str, int]:
+        name = self._store.location.rsplit("/", 1)[-1].removesuffix(".zarr")
+        # The dashboard groups tasks by the words before the first that has a digit.
+        label = re.sub(r"\W+", "_", f"{'observed' if self._survey.steps else self._store.kind} {name}")
+        return f"{label}-{self._run.name}", words, next(self._numbers)
+
+    def _submit(self, chunk: Task, address: str) -> Future:
+        store = self._store
         if isinstance(chunk, Chunk) and chunk.block not in self._declared:
             store.confirm()
             declare_block(store, chunk.block, self._survey.workload.layout(chunk.block.size))
             self._declared.add(chunk.block)
-        name = store.location.rsplit("/", 1)[-1].removesuffix(".zarr")
-        # The dashboard groups tasks by the words before the first that has a digit.
-        label = re.sub(r"\W+", "_", f"{'observed' if is_step else store.kind} {name}")
-        key = (f"{label}-{self._run.name}", self._describe(chunk), self._attempts[chunk])
         # A job's first chunks go ahead of other jobs' queues, so that a new job starts at once.
-        priority = -min(self._submitted, SMALLEST_WINDOW)
-        function, *arguments = (run_step, *chunk) if isinstance(chunk, Step) else (run_chunk, chunk.part, *chunk.block)
-        future = self._client.submit(function, store.location, store.job_id, *arguments, key=key, priority=priority)
+        order: dict[str, Any] = {"priority": -min(self._submitted, SMALLEST_WINDOW), "fifo_timeout": "0ms"}
         self._submitted += 1
-        self._attempts[chunk] += 1
-        self._sent[key] = chunk, future
-        future.add_done_callback(lambda _: self._returned.put(key))
+        function, *arguments = (run_step, *chunk) if isinstance(chunk, Step) else (run_chunk, chunk.part, *chunk.block)
+        key = self._key(self._describe(chunk))
+        return self._client.submit(
+            function, store.location, store.job_id, *arguments, key=key, workers=[address], **order
+        )
 
-    def _collect(self, key: Any) -> None:
-        chunk, future = self._sent.pop(key)
-        outcome = future.status
-        error = future.exception() if outcome == "error" else None
-        future.release()
-        if outcome == "cancelled":
-            raise ScannerError(f"The scheduler at {self._address} was lost or restarted.")
-        if outcome == "error":
-            self._fail(chunk, _explain(error))
-            return
-        self._failures.pop(chunk, None)
-        self._failures_in_a_row, self._last_sign = 0, time.monotonic()
+    def _show_demand(self, chunks: int) -> None:
+        """Adaptive clusters grow by the tasks that they see waiting, so tasks that no worker can run stand for ours."""
+        while len(self._placeholders) > chunks:
+            self._placeholders.pop().release()
+        while len(self._placeholders) < chunks:
+            key = self._key("waiting for a worker")
+            self._placeholders.append(self._client.submit(int, key=key, resources={"scanner placeholder": 1}))
+
+    def _finish(self, chunk: Task, worker: Worker) -> None:
+        self._writers[chunk], self._last_sign = worker, time.monotonic()
         self._finished_work += self._seconds(chunk)
         self._history.append((self._last_sign, self._finished_work))
         if isinstance(chunk, Step):
             self._survey.finish(chunk)
             return
-        parts = range(len(self._store.parts))
-        self._survey.done[chunk.block].add(chunk.part)
-        if len(self._survey.done[chunk.block]) == len(parts) and self._survey.check(chunk.block) is None:
-            for part in set(parts) - self._survey.done[chunk.block]:
-                self._fail(Chunk(chunk.block, part), "It was written, but is damaged or absent when read back.")
+        block, parts = chunk.block, range(len(self._store.parts))
+        self._survey.done[block].add(chunk.part)
+        if len(self._survey.done[block]) == len(parts):
+            self._survey.check(block)
+            for task in (Chunk(block, part) for part in parts):
+                if task.part not in self._survey.done[block]:
+                    self._unread(task)
+                    self._dispatch.retry(task)
+                self._writers.pop(task, None)
 
-    def _fail(self, chunk: Task, error: str) -> None:
-        self._failures[chunk] = error
-        self._failures_in_a_row += 1
-        if self._attempts[chunk] < ATTEMPTS:
-            self._waiting.appendleft(chunk)
+    def _unread(self, task: Task) -> None:
+        if writer := self._writers.get(task):
+            others = any(worker is not writer and not worker.unread for worker in self._workers.usable())
+            self._blame.unread(task, writer, others)
 
     def _status(self, state: State, reason: str = "", **more: Any) -> JobStatus:
-        failures = tuple(Failure(self._describe(chunk), error) for chunk, error in self._failures.items())
-        return surveyed_status(
-            self._survey, state, reason=reason, scheduler=self._address, failures=failures[:100], **more
-        )
+        failures = tuple(Failure(self._describe(chunk), error) for chunk, error in self._blame.errors.items())
+        known = {"scheduler": self._address, "failures": failures[:100], "set_aside": self._workers.set_aside()}
+        return surveyed_status(self._survey, state, reason=reason, **known, **more)
 
-    def _condition(self) -> tuple[State, str]:
-        if not self._workers:
-            return "stalled" if self._had_workers else "waiting", "It has no workers, and goes on when one joins."
-        longest = max((self._seconds(chunk) for chunk, _ in self._sent.values()), default=0)
-        silence = time.monotonic() - self._last_sign
-        if silence > PATIENCE_SECONDS + 10 * longest:
-            return "stalled", f"No chunk has finished for {duration(silence)}: workers hang, or do other work."
-        return "running", ""
-
-    def _tell(self) -> None:
+    def _look(self) -> None:
         if loss := self._loss():
             raise ScannerError(loss)
         with suppress(OSError):  # a busy scheduler; a lost one cancels the futures
-            self._workers, self._threads = job_list.capacity(self._client)
-        self._had_workers |= self._workers > 0
-        if not self._workers:
+            infos, self._supply = take_census(self._client, self._run.name, self._workers.unfit())
+            self._last_census = time.monotonic()
+            self._workers.review(infos)
+            self._dispatch.review()
+        self._threads = sum(worker.info.threads for worker in self._workers.usable() if not worker.fault)
+        self._had_workers |= self._threads > 0
+        if not self._threads:
             self._last_sign = time.monotonic()
             self._history.clear()
+
+    def _no_fit_worker(self) -> str:
+        first, *others = self._workers.set_aside()
+        more = f" So {'is 1 other' if len(others) == 1 else f'are {len(others)} others'}." if others else ""
+        return f"No worker can do the job. Worker {first.worker} is set aside: {first.reason}{more}"
+
+    def _dead_end(self) -> str:
+        """Why the job cannot go on, or "" while a healthy worker may still be had."""
+        present, now = self._workers.present, time.monotonic()
+        if not all(worker.fault for worker in present):
+            self._faulty_since = None
+            return ""
+        if self._supply.fault:
+            return self._supply.fault
+        if not present or self._supply.coming or (self._detached and not self._blame.errors):
+            return ""
+        self._faulty_since = self._faulty_since or now
+        return self._no_fit_worker() if now - self._faulty_since > GRACE_SECONDS and not self._dispatch.sent else ""
+
+    def _condition(self) -> tuple[State, str]:
+        present, note, now = self._workers.present, self._supply.note, time.monotonic()
+        if now - self._last_census > PATIENCE_SECONDS:
+            return "stalled", f"The scheduler has not answered for {duration(now - self._last_census)}."
+        if not present:
+            reason = f"It has no workers, and goes on when one joins. {note}".strip()
+            return "stalled" if self._had_workers else "waiting", reason
+        if all(worker.why_set_aside() for worker in present):
+            return "stalled", f"{self._no_fit_worker()} {note}".strip()
+        longest = max(map(self._seconds, self._dispatch.sent), default=0)
+        if (silence := now - self._last_sign) > PATIENCE_SECONDS + 10 * longest:
+            return "stalled", f"No chunk has finished for {duration(silence)}: workers compile, hang or do other work."
+        return "running", note
+
+    def _tell(self) -> None:
+        room = max(SMALLEST_WINDOW, 4 * self._threads) - len(self._dispatch.sent)
+        self._show_demand(max(min(self._dispatch.unsent, room), 0))
         state, reason = self._condition()
         rate = seconds_left = None
         # From the first finished chunk on, so that start-up and compilation do not count.
-        if state == "running" and len(self._history) > self._threads and self._history[-1][0] > self._history[0][0]:
-            (began, first), (ended, last) = self._history[0], self._history[-1]
+        history = self._history
+        if state == "running" and len(history) > min(self._threads, 250) and history[-1][0] > history[0][0]:
+            (began, first), (ended, last) = history[0], history[-1]
             pace, (done, whole) = (last - first) / (ended - began), self._survey.seconds()
             rate, seconds_left = None if self._survey.steps else pace / sum(self._store.seconds), (whole - done) / pace
+        workers = sum(not worker.why_set_aside() for worker in self._workers.present)
         self._run.status = self._status(
-            state, reason, active=True, workers=self._workers, rate=rate, seconds_left=seconds_left
+            state, reason, active=True, workers=workers, rate=rate, seconds_left=seconds_left
         )
         with suppress(OSError):
             job_list.post(self._client, self._store.job_id, self._run.record())

@@ -8,23 +8,17 @@ from distributed import Client, Scheduler
 from jinja2 import Environment, PackageLoader
 from tornado.web import RequestHandler
 
+from scanner.batch.cluster.census import TIMEOUT_SECONDS
 from scanner.batch.heartbeat import recorded_status
 from scanner.batch.status import JobStatus, duration, rate_text
 
 _KEY = "scanner-jobs"
-_TIMEOUT_SECONDS = 5
 _TEMPLATES = Environment(loader=PackageLoader("scanner.batch.cluster", "."), autoescape=True)
 _TEMPLATES.globals.update(duration=duration, rate_text=rate_text)
 
 
 def post(client: Client, job_id: str, record: Mapping[str, Any]) -> None:
-    client.sync(client.scheduler.set_metadata, keys=[_KEY, job_id], value=record, callback_timeout=_TIMEOUT_SECONDS)
-
-
-def capacity(client: Client) -> tuple[int, int]:
-    """How many workers there are, and how many threads they have together."""
-    threads = client.sync(client.scheduler.ncores, callback_timeout=_TIMEOUT_SECONDS)
-    return len(threads), sum(threads.values())
+    client.sync(client.scheduler.set_metadata, keys=[_KEY, job_id], value=record, callback_timeout=TIMEOUT_SECONDS)
 
 
 def _statuses(records: Mapping[str, Any]) -> list[JobStatus]:

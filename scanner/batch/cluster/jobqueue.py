@@ -1,21 +1,25 @@
-"""Workers as jobs of SLURM, PBS, SGE or LSF, through dask-jobqueue. Options win over its configuration."""
+"""The script of a batch job for SLURM, PBS, SGE or LSF, through dask-jobqueue. Options win over its configuration."""
 
-import asyncio
+import math
+import re
+import shlex
+import sys
+from pathlib import Path
 from typing import Any
 
 import dask
 import dask_jobqueue
-from distributed import SpecCluster
-from distributed.core import Status
+from dask.utils import parse_bytes
+from dask_jobqueue.lsf import lsf_detect_units, lsf_format_bytes_ceil
+from distributed import Security
 
-from scanner.batch.cluster.connection import LOOPBACK, is_loopback
+from scanner.batch.cluster.connection import LOOPBACK, is_loopback, unless_configured
 from scanner.batch.options import ClusterOptions
-from scanner.batch.status import Notify
 
-LOOK_SECONDS = 3
-REPLACE_LOOKS = 4  # time enough for a nanny to restart its worker
-REFUSED_SECONDS = 60
+# dask would pause a worker near its memory limit until it had spilled results to disk. Chunks leave none to spill.
+NO_PAUSE = {f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")}
 _ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1"
+_SGE_MEMORY = r"\b(\w*mem\w*|mf|virtual_free|vf|[hs]_rss|[hs]_data)=[^,\s]+"
 
 
 def cluster_class(options: ClusterOptions) -> Any:
@@ -30,69 +34,98 @@ def configured_scheduler(options: ClusterOptions) -> dict[str, Any]:
     return {"interface": _configured(options, "interface"), **(_configured(options, "scheduler-options") or {})}
 
 
+def job_size(options: ClusterOptions, worker_memory: int | None) -> tuple[int, int]:
+    """A batch job's cores and bytes. Where --job-cores changes a configured size, each worker keeps its share."""
+    site_cores, site_memory = _configured(options, "cores"), _configured(options, "memory")
+    cores = options.job_cores or site_cores or 1
+    if worker_memory or not site_memory:
+        return cores, cores * (worker_memory or 2 << 30)
+    return cores, parse_bytes(site_memory) * cores // (site_cores or cores)
+
+
+def _tls_arguments(credentials: Security) -> list[str]:
+    """dask-jobqueue would write an absent key as "None", and a path without quotes."""
+    files = credentials.get_tls_config_for_role("worker")
+    given = {kind.replace("_", "-"): files[kind] for kind in ("ca_file", "cert", "key") if files[kind]}
+    return [f"--tls-{kind} {shlex.quote(str(Path(path).absolute()))}" for kind, path in given.items()]
+
+
+def _is_sized(options: ClusterOptions) -> bool:
+    return bool(options.job_cores or options.worker_memory)
+
+
+def _mebibytes(size: float) -> int:
+    return math.ceil(size / 2**20)
+
+
+def _slurm_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
+    request: dict[str, Any] = {"account": options.account, "job_cpu": options.job_cores}
+    if _is_sized(options):
+        request["job_mem"] = f"{memory >> 30}G" if memory % 2**30 == 0 else f"{_mebibytes(memory)}M"
+    if any(re.match(r"--mem(-per-cpu)?\b", line) for line in directives):  # sbatch refuses two ways of asking
+        request["job_directives_skip"] = ["--mem=", *(_configured(options, "job-directives-skip") or [])]
+    return request
+
+
+def _pbs_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
+    """A site's own request, as for Torque, keeps its form and gets our numbers."""
+    if spec := _configured(options, "resource-spec"):
+        spec = re.sub(r"\b(ncpus|ppn)=\d+", rf"\1={cores}", spec)
+        spec = re.sub(r"\b(mem)=\w+", rf"\1={_mebibytes(memory)}mb", spec) if _is_sized(options) else spec
+    return {"account": options.account, "resource_spec": spec}
+
+
+def _sge_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
+    """dask-jobqueue asks SGE for neither cores nor memory. SGE multiplies a request for memory by the slots."""
+    spec, share = _configured(options, "resource-spec") or "", f"{_mebibytes(memory / cores)}M"
+    if options.worker_memory:
+        spec = re.sub(_SGE_MEMORY, rf"\1={share}", spec)
+    if not re.search(_SGE_MEMORY, " ".join([spec, *directives])):
+        spec = f"{spec},mem_free={share}".lstrip(",")  # h_vmem would count address space that is never used
+    directives = [re.sub(r"^(-pe\s+\S+).*", rf"\1 {cores}", line) for line in directives]
+    if cores > 1 and not any(line.startswith("-pe") for line in directives):
+        directives.append(f"-pe smp {cores}")
+    if not any(line.startswith("-S") for line in directives):
+        directives.append("-S /bin/bash")  # or it runs the script in the queue's shell, which may be csh
+    return {"project": options.account, "resource_spec": spec or None, "job_extra_directives": directives}
+
+
+def _lsf_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
+    """dask-jobqueue sets a limit on memory and reserves none, and leaves the log to be sent by mail."""
+    if not any("rusage" in line for line in directives):
+        detected = lsf_detect_units()  # one letter if lsf.conf names a unit; if not, reservations are in MB
+        units = _configured(options, "lsf-units") or (detected if len(detected) == 1 else "mb")
+        directives = [*directives, f'-R "rusage[mem={lsf_format_bytes_ceil(memory, units)}]"']
+    request = {"project": options.account, "ncpus": options.job_cores, "job_extra_directives": directives}
+    if options.walltime and options.walltime.count(":") == 2:
+        hours, minutes, _ = options.walltime.split(":")  # LSF takes no seconds
+        request["walltime"] = f"{hours}:{minutes}" if f"{hours}{minutes}".strip("0") else "00:01"
+    log_directory = _configured(options, "log-directory") or "."
+    return request | {"mem": memory if _is_sized(options) else None, "log_directory": log_directory}
+
+
+_REQUESTS = {"slurm": _slurm_request, "pbs": _pbs_request, "sge": _sge_request, "lsf": _lsf_request}
+
+
 def job_settings(options: ClusterOptions, scheduler: dict[str, Any], worker_memory: int | None) -> dict[str, Any]:
     """The arguments of each batch job, which runs one single-threaded worker on each of its cores."""
-    cores = options.job_cores or _configured(options, "cores") or 1
+    cores, memory = job_size(options, worker_memory)
     extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     if is_loopback(scheduler.get("host") or "") and not _configured(options, "interface"):
         extra += ["--host", LOOPBACK]
-    account = "account" if options.cluster in ("slurm", "pbs") else "project"
-    given = {"queue": options.queue, "walltime": options.walltime, account: options.account}
-    if options.cluster == "lsf" and options.walltime and options.walltime.count(":") == 2:
-        given["walltime"] = options.walltime.rpartition(":")[0]  # LSF takes no seconds
+    if scheduler["protocol"] == "tls":
+        extra += _tls_arguments(scheduler["security"])
+    exports = [f"export DASK_{key.upper().replace('.', '__')}=False" for key in unless_configured(NO_PAUSE)]
+    directives = [line.strip() for line in _configured(options, "job-extra-directives") or []]
+    given = {"queue": options.queue, "walltime": options.walltime}
+    given |= _REQUESTS[options.cluster](options, cores, memory, directives)
     return {
         "cores": cores,
         "processes": cores,
-        "memory": f"{worker_memory * cores}B" if worker_memory else _configured(options, "memory") or f"{2 * cores}GiB",
+        "memory": f"{memory}B",
         "protocol": f"{scheduler['protocol']}://",
-        "security": scheduler["security"] if scheduler["protocol"] == "tls" else None,
+        "python": _configured(options, "python") or shlex.quote(sys.executable),
         "worker_extra_args": [*extra, *(_configured(options, "worker-extra-args") or [])],
-        "job_script_prologue": [_ONE_THREAD, *(_configured(options, "job-script-prologue") or [])],
+        "job_script_prologue": [_ONE_THREAD, *exports, *(_configured(options, "job-script-prologue") or [])],
         **{name: value for name, value in given.items() if value is not None},
     }
-
-
-def start(options: ClusterOptions, scheduler: dict[str, Any], worker_memory: int | None) -> SpecCluster:
-    """A scheduler with no workers yet."""
-    kind = cluster_class(options)
-
-    class Job(kind.job_cls):  # type: ignore[name-defined]
-        refusal = ""
-
-        async def start(self) -> None:
-            try:
-                await super().start()
-            except (OSError, RuntimeError, ValueError) as error:
-                # Raised, it would be lost in a background task and would end adaptive scaling.
-                self.refusal = " ".join(str(error).rpartition("stderr:")[2].split()) or type(error).__name__
-                self.status = Status.running
-
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed  # dask-jobqueue omits this, and a closing cluster asserts it
-
-    return kind(job_cls=Job, scheduler_options=scheduler, **job_settings(options, scheduler, worker_memory))
-
-
-def refusal(cluster: SpecCluster) -> str:
-    """What the batch system said on refusing a job, or ""."""
-    return max((getattr(job, "refusal", "") for job in list(cluster.workers.values())), default="")
-
-
-async def keep_up(cluster: SpecCluster, notify: Notify) -> None:
-    """Submit again each job that was refused, or whose workers have gone, as at its time limit. dask does not."""
-    looks_since_seen: dict[Any, int] = {}
-    while cluster.status == Status.running:
-        await cluster
-        if said := refusal(cluster):
-            notify(f"Warning: the batch system refuses workers, and will be asked again: {said}")
-        await asyncio.sleep(REFUSED_SECONDS if said else LOOK_SECONDS)
-        present = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-        present |= {name.rpartition("-")[0] for name in present}  # a job's several workers are numbered
-        names = {job: name for name, job in cluster.workers.items()}
-        looks_since_seen = {job: looks + 1 for job, looks in looks_since_seen.items() if job in names}
-        looks_since_seen |= {job: 0 for job, name in names.items() if name in present}
-        for job, name in names.items():
-            lost = looks_since_seen.get(job, 0) > REPLACE_LOOKS
-            if (lost or (said and job.refusal)) and cluster.workers.pop(name, None):
-                await job.close()

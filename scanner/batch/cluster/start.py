@@ -16,6 +16,8 @@ from distributed import Nanny, Scheduler, Security, SpecCluster
 from distributed.comm import get_address_host
 
 from scanner.batch.cluster import jobqueue
+from scanner.batch.cluster.batch_jobs import BatchJobs
+from scanner.batch.cluster.census import Supply, register_of
 from scanner.batch.cluster.connection import LOOPBACK, exposure_warning, is_loopback, security, unless_configured
 from scanner.batch.cluster.job_list import add_page
 from scanner.batch.machine import cores
@@ -24,6 +26,7 @@ from scanner.batch.status import Notify
 from scanner.errors import InputError, ScannerError
 
 _SETTINGS = {
+    **jobqueue.NO_PAUSE,
     # dask watches itself many times a second, on the same cores that should be computing.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -51,8 +54,8 @@ def worker_limit(options: ClusterOptions) -> int | None:
     """The bytes that each worker will have, or None for no limit."""
     if (given := worker_memory(options)) or options.cluster == "local":
         return given
-    job = jobqueue.job_settings(options, {"protocol": "tcp"}, None)
-    return parse_bytes(job["memory"]) // job["cores"]
+    job_cores, memory = jobqueue.job_size(options, None)
+    return memory // job_cores
 
 
 def scheduler_options(options: ClusterOptions, credentials: Security) -> dict[str, Any]:
@@ -74,7 +77,8 @@ def scheduler_options(options: ClusterOptions, credentials: Security) -> dict[st
     }
 
 
-def _local(options: ClusterOptions, credentials: Security, log_level: int) -> SpecCluster:
+def _new_cluster(options: ClusterOptions, credentials: Security, log_level: int) -> SpecCluster:
+    """A scheduler with no workers yet, and the recipe for local ones."""
     scheduler = scheduler_options(options, credentials)
     # Not LocalCluster: it cannot keep a worker's HTTP port on loopback without loading a dashboard in it.
     worker = {
@@ -107,11 +111,19 @@ def check_options(options: ClusterOptions) -> None:
             raise InputError(f"--cluster {options.cluster} needs {command}.", mend="Run this where you submit jobs.")
 
 
-async def _settle(cluster: SpecCluster) -> None:
-    """Start the workers, and raise if one cannot be. Awaiting the cluster alone may hide that."""
+async def _start_local(cluster: SpecCluster, options: ClusterOptions, workers: int) -> None:
+    register_of(cluster.scheduler).supply = Supply(memory_limit=worker_memory(options) or 0)
+    cluster.scale(workers)
     await cluster
     for worker in list(cluster.workers.values()):
-        await worker
+        await worker  # awaiting the cluster alone may hide that one could not start
+
+
+def _batch_jobs(cluster: SpecCluster, options: ClusterOptions, notify: Notify) -> BatchJobs:
+    settings = jobqueue.job_settings(options, scheduler_options(options, cluster.security), worker_memory(options))
+    address = cluster.scheduler.contact_address or cluster.scheduler.address
+    script = jobqueue.cluster_class(options).job_cls
+    return BatchJobs(cluster.scheduler, options, lambda name: script(address, name=name, **settings), notify)
 
 
 @contextmanager
@@ -154,28 +166,25 @@ def start_cluster(
         try:
             with warnings.catch_warnings(), _sheltering_children():
                 warnings.filterwarnings("ignore", "Port .* is already in use")  # the dashboard takes another
-                if options.cluster == "local":
-                    cluster = _local(options, credentials, log_level)
-                else:
-                    cluster = jobqueue.start(options, scheduler_options(options, credentials), worker_memory(options))
+                cluster = _new_cluster(options, credentials, log_level)
                 stack.callback(cluster.close)
             cluster.sync(add_page, cluster.scheduler)
             _announce(cluster, options, notify)
-            cluster.scale(workers or 0)
-            cluster.sync(_settle, cluster)
+            if options.cluster == "local":
+                cluster.sync(_start_local, cluster, options, workers or 0)
+            else:
+                jobs = _batch_jobs(cluster, options, notify)
+                stack.callback(cluster.sync, jobs.close)
+                cluster.sync(jobs.start)
         except (OSError, RuntimeError, ValueError) as error:
             while isinstance(error.__cause__, OSError | RuntimeError | ValueError):
                 error = error.__cause__
             taken = getattr(error, "errno", None) == errno.EADDRINUSE
             cause = f"port {options.port} is in use. Choose another --port." if taken else error
             raise ScannerError(f"The cluster did not start: {cause}") from None
-        if refusal := jobqueue.refusal(cluster):
-            raise ScannerError(f"The batch system refused the workers: {refusal}")
-        if options.max_workers is not None:
-            # Workers take long to get, so keep them through short lulls.
+        if options.cluster == "local" and options.max_workers is not None:
+            # Workers take long to start, so keep them through short lulls.
             cluster.adapt(minimum=workers or 0, maximum=options.max_workers, interval="2s", wait_count=5)
-        if options.cluster != "local" and cluster.loop is not None:
-            cluster.loop.add_callback(jobqueue.keep_up, cluster, notify)
         yield cluster
 
 

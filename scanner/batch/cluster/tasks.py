@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -72,8 +73,21 @@ def run_step(location: str, job_id: str, stage: int, name: str, seconds: float) 
         workload.run_step(Step(stage, name, seconds))
 
 
-async def probe(location: str, job_id: str) -> str:
-    """Why this process could not work on the job, or "" if it could."""
+def _pause_fault(worker: Any) -> str:
+    """dask pauses a worker near its memory limit until it has spilled results to disk. Chunks leave none to spill."""
+    memory = worker.memory_manager
+    if worker.status.name != "paused":
+        return ""
+    if not (memory.memory_limit and memory.memory_pause_fraction):
+        return "is paused."
+    if worker.state.nbytes > memory.memory_limit / 100:
+        return "is paused, since the results of other work fill its memory."
+    memory.memory_pause_fraction, worker.status = False, type(worker.status).running
+    return ""
+
+
+async def probe(location: str, job_id: str, dask_worker: Any) -> str:
+    """Why this worker could not do the job, as the rest of a sentence that begins with it, or "" if it could."""
 
     def read_and_write() -> None:
         storage, name = reach(location, job_id).storage, f"runs/.probe-{secrets.token_hex(4)}"
@@ -82,6 +96,6 @@ async def probe(location: str, job_id: str) -> str:
 
     try:
         await asyncio.to_thread(read_and_write)
-    except ScannerError as error:
-        return str(error)
-    return ""
+    except (ScannerError, OSError) as error:
+        return f"cannot reach the store. On {socket.gethostname()}: {error}"
+    return _pause_fault(dask_worker)

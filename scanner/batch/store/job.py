@@ -38,6 +38,7 @@ class JobPlan:
     settings: Mapping[str, Any]  # JSON values, from which the workload is built again
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)  # each input file's SHA-256
     parts_together: int | None = None  # that a reader holds at a time; by default all
+    worker_bytes: int = 0  # the memory that each worker needs, if that is known
 
     def grid(self) -> Grid:
         held = self.parts[: self.parts_together]
@@ -123,6 +124,7 @@ class JobStore:
         self.settings: dict[str, Any] = record["settings"]
         self.inputs: dict[str, str] = record["inputs"]
         self.versions: dict[str, str] = record["versions"]
+        self.worker_bytes: int = record.get("worker_bytes", 0)
         self.grid = Grid(**record["block_size"])
         self.replication = ReplicateOptions.pick(self.settings)
         self.seed: int = self.settings["seed"]
@@ -156,6 +158,7 @@ class JobStore:
             "parts": list(plan.parts),
             "seconds_per_replicate": [max(float(seconds), 1e-9) for seconds in plan.seconds],
             "block_size": dataclasses.asdict(grid),
+            "worker_bytes": int(plan.worker_bytes),
         }
         try:
             for group in _GROUPS:

@@ -68,7 +68,7 @@ def _seconds(walltime: str | None) -> int:
 def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, here: int | None) -> list[Finding]:
     """`limit` is each one's memory, if it has one, and `here` how many share this machine, if they do."""
     if limit is not None and cost.worker_bytes > limit:
-        raise InputError(f"{_needs(cost)}, and would have {size_text(limit)}.", mend="Raise --worker-memory.")
+        raise InputError(f"{_needs(cost)}, and could use {size_text(limit)}.", mend="Raise --worker-memory.")
     if here:
         limit = limit or memory_bytes(all_processes=True) // here
         if cost.scratch_bytes * here > (free := free_disk_bytes(Path(tempfile.gettempdir())) or 0) > 0:

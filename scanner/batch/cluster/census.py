@@ -1,0 +1,90 @@
+"""What a job's runner and its scheduler tell each other every second: which workers there are, and which are unfit."""
+
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from distributed import Client, Scheduler
+
+TIMEOUT_SECONDS = 5
+_NAME = "scanner_census"
+_FRESH_SECONDS = 15
+
+
+class WorkerInfo(NamedTuple):
+    address: str
+    name: str
+    host: str
+    identity: str  # stays the same when a nanny restarts the worker at another address
+    threads: int
+    status: str  # dask's: "running", "paused", "closing" and so on
+    silence: float  # seconds since its last heartbeat
+    memory_limit: int  # bytes, or 0 for none
+
+    @property
+    def label(self) -> str:
+        return self.address if self.name == self.address else f"{self.name} at {self.address}"
+
+
+class Supply(NamedTuple):
+    """What a cluster that scanner started says of its workers. Of any other cluster nothing is known."""
+
+    memory_limit: int = 0  # of each
+    coming: bool = False  # whether a batch system may still provide others
+    note: str = ""  # what the batch jobs without workers are doing
+    fault: str = ""  # why it has given up on getting any
+
+
+class Census(NamedTuple):
+    workers: list[WorkerInfo]
+    supply: Supply
+
+
+class Register:
+    """The scheduler's side."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._unfit: dict[str, tuple[float, Mapping[str, str]]] = {}  # by run: when it said so, and why by address
+        self.supply = Supply()
+        self.runs_begun = 0
+
+    def answer(self, run: str, unfit: Mapping[str, str] | None) -> dict[str, Any]:
+        if unfit is None:
+            self._unfit.pop(run, None)
+        else:
+            if run not in self._unfit:  # a new run gets a new try
+                self.runs_begun += 1
+                self.supply = self.supply._replace(fault="", coming=self.supply.coming or bool(self.supply.fault))
+            self._unfit[run] = time.monotonic(), unfit
+        now = time.time()
+        workers = [
+            (at, str(w.name), w.host, w.nanny or at, w.nthreads, w.status.name, now - w.last_seen, w.memory_limit or 0)
+            for at, w in self._scheduler.workers.items()
+        ]
+        return {"workers": workers, "supply": tuple(self.supply)}
+
+    def unfit(self, address: str) -> str:
+        """Why no job at all can use a worker, or ""."""
+        fresh = time.monotonic() - _FRESH_SECONDS
+        reasons = [unfit.get(address, "") for said, unfit in self._unfit.values() if said > fresh]
+        return reasons[0] if reasons and all(reasons) else ""
+
+
+def register_of(scheduler: Scheduler) -> Register:
+    """Added to the running scheduler, so that one that dask started itself needs no configuration."""
+    if _NAME not in scheduler.extensions:
+        scheduler.extensions[_NAME] = Register(scheduler)
+        scheduler.handlers[_NAME] = scheduler.extensions[_NAME].answer
+    return scheduler.extensions[_NAME]
+
+
+def add_register(dask_scheduler: Scheduler) -> None:
+    register_of(dask_scheduler)
+
+
+def take_census(client: Client, run: str = "", unfit: Mapping[str, str] | None = None) -> Census:
+    """A run at work names the workers that it cannot use. Without `unfit`, it has ended or is only looking."""
+    ask = getattr(client.scheduler, _NAME)
+    answer = client.sync(ask, run=run, unfit=unfit, callback_timeout=TIMEOUT_SECONDS)
+    return Census([WorkerInfo(*worker) for worker in answer["workers"]], Supply(*answer["supply"]))

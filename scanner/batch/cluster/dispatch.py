@@ -1,0 +1,206 @@
+"""Handing a job's chunks to its fit workers, a few to each, and taking them back from those that fail or hang.
+
+dask is told where each chunk runs. Left to itself it would favour a broken worker, which is always idle.
+"""
+
+import heapq
+import itertools
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from distributed import Future, KilledWorker
+
+from scanner.batch.cluster.blame import Blame, Task
+from scanner.batch.cluster.health import Worker, Workers
+from scanner.errors import ScannerError
+
+OVERDUE_SECONDS = 40.0  # beyond what a chunk should take, before another worker gets it too
+_DEPTH = (2, 16)  # chunks in hand for each thread: always, and at most if they are short
+_AHEAD_SECONDS = 1.0  # of short chunks in hand, so that no worker waits for the runner
+
+
+class _Sent(NamedTuple):
+    task: Task
+    address: str
+    future: Future
+    time: float
+    seconds: float  # as planned
+
+
+def explain(error: BaseException | None) -> str:
+    return str(error) if isinstance(error, ScannerError) else f"{type(error).__name__}: {error}"
+
+
+class Dispatch:
+    """`submit` sends a chunk to an address, and `seconds` is its planned cost."""
+
+    def __init__(
+        self, workers: Workers, submit: Callable[[Task, str], Future], seconds: Callable[[Task], float]
+    ) -> None:
+        self._workers, self._submit, self._seconds = workers, submit, seconds
+        self.blame = Blame()
+        self._waiting: deque[Task] = deque()
+        self._again: deque[Task] = deque()  # these go first, each to the worker that suits it best
+        self._hands: dict[Worker, dict[int, _Sent]] = {}  # oldest first, and never empty
+        self._copied: set[int] = set()
+        self._returned: queue.SimpleQueue[tuple[Worker, int]] = queue.SimpleQueue()
+        self._numbers = itertools.count()
+        self._slowest = 0.0  # seconds from sending a chunk to its end
+
+    @property
+    def sent(self) -> list[Task]:
+        return [sent.task for hand in self._hands.values() for sent in hand.values()]
+
+    @property
+    def unsent(self) -> int:
+        return len(self._waiting) + len(self._again)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.unsent or self._hands)
+
+    def replace(self, tasks: list[Task]) -> None:
+        """Make these the chunks that are still to be sent."""
+        self._again = deque(filter(self.blame.has_failed, tasks))
+        self._waiting = deque(itertools.filterfalse(self.blame.has_failed, tasks))
+
+    def retry(self, task: Task) -> None:
+        if task not in self.blame.given_up and task not in self._again and task not in self.sent:
+            self._again.append(task)
+
+    def _load(self, worker: Worker) -> float:
+        return len(self._hands.get(worker, ())) / worker.info.threads
+
+    def _has_room(self, worker: Worker) -> bool:
+        load = self._load(worker)
+        if worker.fault or not load:
+            return not load
+        if load < _DEPTH[0] or not worker.proven or load >= _DEPTH[1]:
+            return load < _DEPTH[0]
+        return sum(sent.seconds for sent in self._hands[worker].values()) < _AHEAD_SECONDS * worker.info.threads
+
+    def _send(self, task: Task, worker: Worker) -> None:
+        number, address = next(self._numbers), worker.info.address
+        future = self._submit(task, address)
+        sent = _Sent(task, address, future, time.monotonic(), self._seconds(task))
+        self._hands.setdefault(worker, {})[number] = sent
+        future.add_done_callback(lambda _: self._returned.put((worker, number)))
+
+    def _take_back(self, worker: Worker, number: int) -> _Sent:
+        """A chunk that has begun still runs to its end, which does no harm."""
+        sent = self._hands[worker].pop(number)
+        if not self._hands[worker]:
+            del self._hands[worker]
+        sent.future.release()
+        return sent
+
+    def hand_out(self) -> None:
+        if not (usable := self._workers.usable()):
+            return
+        for _ in range(len(self._again)):
+            task = self._again.popleft()
+            if task in self.blame.given_up:
+                continue
+            if not self.blame.has_failed(task):
+                self._waiting.appendleft(task)
+                continue
+            best = min(usable, key=lambda worker: (self.blame.doubt(task, worker), self._load(worker)))
+            if best.fault and not self._has_room(best):
+                self._again.append(task)
+            else:
+                self._send(task, best)
+        free = [(self._load(worker), index) for index, worker in enumerate(usable) if self._has_room(worker)]
+        heapq.heapify(free)
+        while free and self._waiting:
+            index = heapq.heappop(free)[1]
+            self._send(self._waiting.popleft(), usable[index])
+            if self._has_room(usable[index]):
+                heapq.heappush(free, (self._load(usable[index]), index))
+        for load, index in free:
+            if load < 1 and not usable[index].strikes and not self._relieve(usable[index]):
+                break
+
+    def _relieve(self, idle: Worker) -> bool:
+        """Near the end, give an idle worker a chunk that waits behind another."""
+        for busiest in heapq.nlargest(1, self._hands, key=self._load):
+            number, sent = next(reversed(self._hands[busiest].items()))
+            if self._load(busiest) > 1 and not self.blame.has_failed(sent.task) and number not in self._copied:
+                self._send(self._take_back(busiest, number).task, idle)
+                return True
+        return False
+
+    def review(self) -> None:
+        """After a census: take chunks back from workers that are gone or set aside, and copy those that are overdue."""
+        now, usable = time.monotonic(), self._workers.usable()
+        for worker, hand in list(self._hands.items()):
+            has_died = not worker.present or next(iter(hand.values())).address != worker.info.address
+            if has_died or not worker.usable:
+                self._empty_hand(worker, has_died)
+                continue
+            patience = OVERDUE_SECONDS + 3 * self._slowest + 10 * sum(sent.seconds for sent in hand.values())
+            for number, sent in list(hand.items()):
+                if number not in self._copied and now - sent.time > patience:
+                    self._copy(worker, number, usable)
+
+    def _copy(self, slow: Worker, number: int, usable: list[Worker]) -> None:
+        task = self._hands[slow][number].task
+
+        def is_moving(worker: Worker) -> bool:
+            hand = self._hands.get(worker, {})
+            return not worker.fault and all(later > number and sent.task != task for later, sent in hand.items())
+
+        if others := list(filter(is_moving, usable)):
+            self._copied.add(number)
+            self._send(task, min(others, key=self._load))
+
+    def _empty_hand(self, worker: Worker, has_died: bool = False) -> None:
+        held = [(sent.future.done(), number) for number, sent in self._hands.get(worker, {}).items()]
+        for place, number in enumerate([number for is_done, number in held if not is_done]):
+            task = self._take_back(worker, number).task
+            if has_died and place < worker.info.threads:
+                self.blame.death(task, worker)
+            self.retry(task)
+
+    def collect(self, seconds: float) -> Iterator[tuple[Task, Worker]]:
+        """The chunks that have finished, and who did each. It waits so long for the first."""
+        for _ in range(self._returned.qsize() or 1):
+            try:
+                worker, number = self._returned.get(timeout=seconds)
+            except queue.Empty:
+                return
+            if number not in self._hands.get(worker, ()):
+                continue
+            future = self._hands[worker][number].future
+            if future.status == "cancelled":
+                raise ConnectionAbortedError
+            error = future.exception() if future.status == "error" else None
+            sent = self._take_back(worker, number)
+            if error is None:
+                self._finish(sent, worker)
+                yield sent.task, worker
+                continue
+            if isinstance(error, KilledWorker):
+                self.blame.death(sent.task, worker)
+            else:
+                self.blame.failure(sent.task, worker, explain(error))
+            self.retry(sent.task)
+            if not worker.usable:
+                self._empty_hand(worker)
+
+    def _finish(self, sent: _Sent, worker: Worker) -> None:
+        self.blame.success(sent.task, worker)
+        # It fades, so that one worker's long pause does not excuse all later ones.
+        self._slowest = max(time.monotonic() - sent.time, 0.99 * self._slowest)
+        if self._copied:
+            for other, hand in list(self._hands.items()):
+                for number in [number for number, twin in hand.items() if twin.task == sent.task]:
+                    self._take_back(other, number)
+            self._copied &= {number for hand in self._hands.values() for number in hand}
+
+    def close(self) -> None:
+        for worker, hand in list(self._hands.items()):
+            for number in list(hand):
+                self._take_back(worker, number)
