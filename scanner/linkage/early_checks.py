@@ -7,21 +7,32 @@ import numpy as np
 from scanner.errors import InputError
 from scanner.formats.maps.chromosome_names import plain_name
 from scanner.formats.markers import Source
+from scanner.formats.named_files import names_ahead
 from scanner.formats.options import InputOptions
 from scanner.linkage.analyses import tests_by_trait
 from scanner.linkage.errors import unknown_name
 from scanner.linkage.naming import choose_chromosomes
 from scanner.linkage.null.covariates import allele_column, covariate_names
+from scanner.linkage.null.formulas import parse_formula
 from scanner.linkage.null.marker_covariates import MarkerCovariates
 from scanner.linkage.options import AnalysisOptions, PositionOptions, TwoPointOptions
 from scanner.linkage.registry import TESTS
 from scanner.study.study import Study
 
 
-def check_tests(options: AnalysisOptions) -> None:
-    """This needs no file."""
+def check_names(options: AnalysisOptions, inputs: InputOptions | None) -> None:
+    """What can be told before any file is read whole. Without `inputs` the study has been read already."""
     if unknown := [name for name in options.test if name not in TESTS]:
         raise unknown_name("test", unknown[0], TESTS)
+    if not (inputs and (options.trait or options.covariate) and (ahead := names_ahead(inputs))):
+        return
+    traits, columns, known = ahead
+    if unknown := [name for name in options.trait if name not in known]:
+        raise unknown_name("trait", unknown[0], traits)
+    for text in (text for text in options.covariate if text not in known):
+        for name in (factor.name for term in parse_formula(text) for factor in term):
+            if name not in known and name.lower() != "sex":
+                raise unknown_name("covariate", name, [*columns, "sex"])
 
 
 def check_analysis(source: Source, options: AnalysisOptions, markers: MarkerCovariates) -> None:

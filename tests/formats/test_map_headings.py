@@ -47,6 +47,7 @@ def test_a_reference_map_with_only_the_sexes(tmp_path, sexes, physical, option):
         ("chr marker position female male\n1 a 1000000 0 0\n1 b 9000000 14 6", {}, (10, 14, 6)),
         ("chr marker position female male\n1 a 0 0 0\n1 b 11 14 6", {}, (11, 14, 6)),
         ("chr marker female male\nX a 0 NA\nX b 14 NA", {}, (14, 14, 14)),
+        ("chr marker cM physical\n1 a 0 1.5\n1 b 9 9.5", {}, (9, 9, 9)),
         ("chr name marker cM\n1 AFM1 a 0\n1 AFM2 b 9", {}, (9, 9, 9)),
         ("chr marker deCODE_cM Rutgers_cM\n1 a 0 0\n1 b 8 9", {"column": "rutgers_cm=cm"}, (9, 9, 9)),
         ("K Sonde Ort\n1 a 0\n1 b 9", {"column": ["K=chromosome", "Sonde=marker", "Ort=cm"]}, (9, 9, 9)),
@@ -70,6 +71,8 @@ def test_two_sexes_without_a_header_are_in_doubt(tmp_path):
         ("chr build37 build38 cM\n1 1000 2000 0\n1 9000000 9100000 9", "build37, build38 could each be the physical"),
         ("chr bp Haldane Kosambi\n1 1000 0 0\n1 9000000 9 8", "Haldane, Kosambi could each be the position in cM"),
         ("chr bp cM\n1 1.5 0\n1 20.25 30", "The column bp is taken for base pairs, but holds fractions"),
+        ("chr marker distance position\n1 v0 0 5\n1 v1 9 14", "distance, position could each be the position in cM"),
+        ("chr marker rate\n1 v0 1\n1 v1 2", "The column rate is a recombination rate"),
         ("chr bp female\n1 1000 0\n1 9000000 9", "only one sex"),
     ],
 )

@@ -7,7 +7,7 @@ from scanner.batch.spec import ScanSpec
 from scanner.batch.work.new_scan import prepare_scan
 from scanner.errors import InputError
 from scanner.quality import prepare
-from tests.formats.samples import arguments, as_bed, as_vcf, sibships, simulate, slip, write
+from tests.formats.samples import arguments, as_bed, as_merlin, as_plink, as_vcf, sibships, simulate, slip, write
 from tests.support import run_scanner
 
 
@@ -35,6 +35,15 @@ def test_no_genotype_is_read(tmp_path, monkeypatch, writer, settings, message):
     files["covar"] = write(tmp_path / "site.csv", ["FID,IID,site", "1,3,north", "1,4,south"])
     monkeypatch.setattr(prepare, "read_genotypes", lambda *arguments: pytest.fail("The genotypes were read."))
     with pytest.raises(InputError, match=message):
+        prepare_scan(ScanSpec.pick(files | settings))
+
+
+@pytest.mark.parametrize("writer", [as_merlin, as_plink])
+@pytest.mark.parametrize("settings", [{"trait": "heigth"}, {"covariate": "sex*heigth"}])
+def test_nor_is_a_ped_file(tmp_path, writer, settings):
+    files = writer(simulate(sibships(2)), tmp_path)
+    write(files["ped"], ["This would be refused"])
+    with pytest.raises(InputError, match="Did you mean 'height'"):
         prepare_scan(ScanSpec.pick(files | settings))
 
 

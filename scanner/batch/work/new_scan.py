@@ -92,7 +92,7 @@ def prepare_scan(
     `preview` gets the study's sizes before its genotypes are read, and may refuse it.
     """
     from scanner.batch.work.planning import plan_scan  # these import numba, which reading a store does without
-    from scanner.linkage.early_checks import check_analysis, check_chromosomes, check_tests
+    from scanner.linkage.early_checks import check_analysis, check_chromosomes, check_names
     from scanner.linkage.null.marker_covariates import MarkerCovariates
     from scanner.quality.prepare import prepare_study
 
@@ -100,7 +100,7 @@ def prepare_scan(
         check_chromosomes(source, spec.inputs, spec.positions)
         check_analysis(source, spec.analysis, markers)
 
-    check_tests(spec.analysis)
+    check_names(spec.analysis, None if study else spec.inputs)
     markers = MarkerCovariates(spec.analysis.covariate)
     if study is None:
         study = prepare_study(spec.inputs, spec.cleaning, spec.analysis.trait, preview=preview, check=check)

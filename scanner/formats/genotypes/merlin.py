@@ -32,7 +32,7 @@ class Column(NamedTuple):
     width: int = 1
 
 
-def _read_dat(path: Path) -> tuple[list[Column], bool]:
+def read_dat(path: Path) -> tuple[list[Column], bool]:
     """The columns after sex, and whether an E leaves any further ones unread."""
     columns: list[Column] = []
     lines: dict[tuple[bool, str], int] = {}
@@ -85,7 +85,7 @@ def read_merlin_people(
     ped: Path, dat: Path, inputs: InputOptions, findings: list[Finding]
 ) -> tuple[Roster, Phenotypes, list[str], PedRows]:
     """The people, their phenotypes, the markers' names and the rows that hold their calls."""
-    columns, open_ended = _read_dat(dat)
+    columns, open_ended = read_dat(dat)
     is_allele = [column.code == "M" for column in columns for _ in range(column.width)]
     people, rows = read_people(ped, is_allele, dat.name, findings, open_ended=open_ended)
     fields = [column for column in columns if column.code != "M" for _ in range(column.width)]

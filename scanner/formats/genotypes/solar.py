@@ -72,7 +72,8 @@ def _split_call(cell: str) -> tuple[str, ...] | None:
     else:
         alleles = [call]
     alleles = ["" if allele.lower() in _NO_ALLELE else allele for allele in alleles]
-    if len(alleles) > 2 or not all(allele.isalnum() for allele in filter(None, alleles)):
+    spelling = r"[A-Za-z0-9]*" if "/" in call else r"[A-Za-z]?[0-9]*"  # "not typed" is no pair of alleles
+    if len(alleles) > 2 or not all(re.fullmatch(spelling, allele) for allele in alleles):
         return None
     return tuple(str(int(allele) or "") if is_whole(allele) else allele for allele in alleles)
 

@@ -5,7 +5,16 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
 from scanner.formats.stated_columns import MAP_KINDS, Statement
-from scanner.formats.text.headings import Columns, Meanings, Role, Vocabulary, assign_roles, mostly, possible_roles
+from scanner.formats.text.headings import (
+    Columns,
+    Meanings,
+    Role,
+    Vocabulary,
+    assign_roles,
+    mostly,
+    possible_roles,
+    question,
+)
 from scanner.formats.text.values import MISSING_WORDS, Place, as_number
 
 GROUPED = re.compile(r"[1-9]\d{0,2}([,.\s'’])\d{3}(\1\d{3})+")  # two marks can only separate thousands
@@ -103,11 +112,18 @@ def map_columns(
     rates = [
         heading for column, heading in enumerate(header) if is_rate(heading) and column not in found.roles.values()
     ]
-    if rates and not found.roles.keys() & {"cm", "female-cm", "male-cm"} and "marker" not in found.roles:
+    if rates and not found.roles.keys() & {"cm", "female-cm", "male-cm"} and not found.roles.keys() >= {"marker", "bp"}:
         cause = f"The column {rates[0]} is a recombination rate, and no other holds the position in cM."
         raise place.error(cause, "Give a map with the cumulative cM, or name their column by --column HEADING=cm.")
+    # Of two headings such as position and distance, only the contents could say which holds cM.
+    doubtful = [c for c, roles in enumerate(possible_roles(header, _BY_HEADING, stated)) if len(roles) > 1 and is_cm(c)]
+    if found.roles.get("cm") in doubtful and len({tuple(cells(column)) for column in doubtful}) > 1:
+        raise question([header[column] for column in doubtful], "cm", roles["cm"], place)
     column = found.roles.get("bp")
     if column is not None and not is_bp(column) and all(as_number(cell) is not None for cell in known(column)):
+        if markers and "cm" in found.roles:  # the markers are found by name, and need none
+            del found.roles["bp"]
+            return found
         cause = f"The column {header[column]} is taken for base pairs, but holds fractions such as {known(column)[-1]}."
         raise place.error(cause, "Put Mb or kb in its heading, or say what it is by --column HEADING=KIND.")
     return found

@@ -81,6 +81,9 @@ def people_columns(
     def is_person(column: int) -> bool:
         if len(headed("person")) == 1:
             return True
+        keys = set(zip(cells(column), *(cells(other) for other in headed("family")), strict=True))
+        if len(keys) <= len(cells(column)) / 2:
+            return False
         if roster is not None:  # alone, or after the family as in FAMILY_PERSON
             endings = (part for cell in cells(column) for part in (cell, *re.split("[-_:.]", cell, maxsplit=1)[1:]))
             return any(loosely(part) in known() for part in endings)
@@ -116,6 +119,11 @@ def people_columns(
         "twin": Role("the set of identical twins"),
     }
     found = assign_roles(header, cells, _BY_HEADING._replace(roles=roles), stated, place)
+    for column in headed("person"):
+        # A column such as "patient" or "sample" that names few kinds of thing is a trait or a covariate.
+        are_few = len(set(cells(column))) <= len(cells(column)) / 2
+        if are_few and not is_person(column):
+            found.unused.pop(column, None)
     is_plink = "iid" in map(_bare, header)
     for column, heading in enumerate(header):
         is_spare = _BOOKKEEPING.fullmatch(_bare(heading)) or (is_plink and _bare(heading) == "sid")

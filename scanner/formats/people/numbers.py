@@ -104,15 +104,18 @@ def without_unit(column: Column, known: list[str]) -> tuple[list[str], str]:
     matches = {cell: _WITH_UNIT.fullmatch(cell) for cell in dict.fromkeys(known) if cell}
     units = {cell: _unit(match[1] + (match[3] or "")) for cell, match in matches.items() if match}
     distinct = [unit for unit in dict.fromkeys(units.values()) if unit]
-    if not distinct or 2 * sum(cell in units for cell in known) <= sum(map(bool, known)):
+    if not distinct or 2 * sum(cell in units for cell in known) <= sum(
+        cell.lower() not in MISSING_WORDS for cell in known
+    ):
         return known, ""
     are_known = all(map(_KNOWN_UNIT.fullmatch, distinct))
     if len(distinct) > 1 and are_known:
         row = next(row for row, cell in enumerate(known) if units.get(cell) == distinct[1])
         mend = f"Others are in {distinct[0]}: give one unit, or --column {column.name}=categorical."
         raise column.refuse(row, mend)
-    # Stages such as 1, 2, 2a and 3 are names.
-    if len(distinct) > 1 or not (are_known or (len(units) == len(matches) and all(units.values()))):
+    # Stages such as 1, 2, 2a and 3 are names, and so are a few plates such as 1A and 2A.
+    is_throughout = len(units) == len(matches) and all(units.values()) and (len(distinct[0]) > 1 or len(units) > 5)
+    if len(distinct) > 1 or not (are_known or is_throughout):
         return known, ""
     return [match[2] if (match := matches.get(cell)) else cell for cell in known], distinct[0]
 

@@ -38,8 +38,11 @@ class PedigreeTable:
         return self.cells(self.columns.roles[role]) if role in self.columns.roles else [""] * len(self.rows)
 
     def has_families(self) -> bool:
-        """PLINK 2 writes 0 for everyone's family where it knows none."""
-        return not self.header or not set(self.of_role("family")) <= {"", "0", "NA", "."}
+        """Where PLINK knows no family, it writes 0 or the person's own ID."""
+        families = self.of_role("family")
+        if self.header and set(families) <= {"", "0", "NA", "."}:
+            return False
+        return families != self.of_role("person") or all(map(is_nobody, self.of_role("mother")))
 
 
 def _is_person(cells: list[str], width: int) -> bool:
@@ -47,21 +50,31 @@ def _is_person(cells: list[str], width: int) -> bool:
     return is_full and not cells[0].startswith("#") and cells[4].lower() in SEXES
 
 
+def _is_header(cells: list[str], roles: set[str | None], is_comment: bool, first_row: list[str]) -> bool:
+    """`first_row` is the next one below that is as wide as most."""
+    if roles >= set(_USUAL_ORDER) or cells[:1] in (["#IID"], ["#FID"]):
+        return True
+    # People may be called dad and mum, but a row of theirs has a 0 or a sex code in it.
+    if len(cells) != len(first_row) or any(cell and cell.lower() in SEXES for cell in cells):
+        return False
+    if is_comment:  # which may speak of families and samples above rows in the usual order
+        return roles >= {"person", "father", "mother"} and ("sex" in roles or not _is_person(first_row, len(cells)))
+    return len(roles) >= 2 or (len(cells) > 2 and not any(cell[-1:].isdigit() for cell in cells))
+
+
 def _find_header(rows: list[Row], table: Table, stated: Mapping[str, Statement]) -> tuple[int, list[str]] | None:
     """Its place among the rows, and its headings. A title or comments may stand above."""
-    start = rows[: 2 * MAX_TITLE_ROWS]
-    widths = [len(cells) for _, cells in start if not cells[0].startswith("#")]
-    width, best, most = max(reversed(widths), key=widths.count, default=0), None, 0
-    for i, (_, cells) in enumerate(start[:MAX_TITLE_ROWS]):
+    start = [cells for _, cells in rows[: 2 * MAX_TITLE_ROWS]]
+    widths = [len(cells) for cells in start if not cells[0].startswith("#")]
+    width, best, most = max(reversed(widths), key=widths.count, default=0), None, -1
+    for i, cells in enumerate(start[:MAX_TITLE_ROWS]):
         # A lone # marks a comment, unless it heads a spreadsheet's column of row numbers.
         header = cells[cells[0] == "#" and (table.separator == " " or len(cells) > width) :]
-        roles, is_plink = named_roles(header, stated), cells[0] in ("#IID", "#FID")
-        # People may be called dad and mum, but a row of theirs has a 0 or a sex code in it.
-        if len(roles) >= 5 or is_plink or not any(cell and cell.lower() in SEXES for cell in header):
-            is_header = len(roles) >= 5 or is_plink or (len(roles) >= 2 and len(header) == width)
-            if is_header and (len(roles) >= 4 or cells[0] != "#") and len(roles) > most:
-                best, most = (i, header), len(roles)
-        if _is_person(cells, width):
+        below = next((row for row in start[i + 1 :] if len(row) == width and not row[0].startswith("#")), [])
+        roles = named_roles(header, stated)
+        if len(roles) > most and header and _is_header(header, roles, cells[0].startswith("#"), below):
+            best, most = (i, header), len(roles)
+        elif _is_person(cells, width):
             break  # the people have begun, and a header further down would lose them
     return best
 

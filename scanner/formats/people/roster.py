@@ -119,7 +119,7 @@ def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding],
     for row in rows:
         members = by_family[row.family]
         if row.name in ("0", "") or not row.family:
-            mend = "Give both a name; 0 means nobody."
+            mend = "Give both a name; 0 means nobody. A pedigree without a column of families needs a header."
             raise Place(file, row.line).error("The row's family or person is unnamed.", mend)
         if row.name in members:
             cause = f"Person {row.name} of family {row.family} is a duplicate of line {members[row.name].line}."

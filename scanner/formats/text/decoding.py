@@ -16,7 +16,11 @@ from scanner.errors import InputError
 MAX_LINE_CHARACTERS = 64_000_000
 XLSX_MAGIC, XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # any zip archive has the first
 _FORMULA_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|VALUE|REF|NUM|NULL|SPILL)!)(\s|$)")
-_NO_WIDTH = re.compile(r"[\xad\u034f\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u206f\ufe00-\ufe0f\ufeff]")
+_NO_WIDTH = re.compile(
+    r"[\xad\u034f\u061c\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u206f\ufeff]"
+    # Joiners do show between the letters of some scripts, and in emoji.
+    r"|(?<![^\0-\u052f])[\u200c\u200d\ufe00-\ufe0f]+|[\u200c\u200d]+(?![^\0-\u052f])"
+)
 _BLANKS = re.compile(r"[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _HYPHENS = re.compile(r"[\u2010\u2011]")
 _WINDOWS = "scanner-windows-1252"

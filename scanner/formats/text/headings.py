@@ -55,7 +55,9 @@ def _likeliest(possible: list[Meanings], vocabulary: Vocabulary) -> dict[int, st
 
     def merit(trial: dict[int, str | None]) -> tuple[int, int, int]:
         roles = [role for role in trial.values() if role]
-        fitting = sum(vocabulary.roles[role].fits(column) for column in doubtful if (role := trial[column]))
+        fitting = sum(
+            1 if vocabulary.roles[role].fits(column) else -1 for column in doubtful if (role := trial[column])
+        )
         return len(set(roles)) - len(roles), fitting, vocabulary.completeness(set(roles))
 
     choices = itertools.product(*(possible[column] for column in doubtful))
@@ -85,13 +87,13 @@ def assign_roles(
             continue
         first, *others = likely or columns
         if any(cells(column) != cells(first) for column in others):
-            raise _question([header[column] for column in (first, *others)], name, role, place)
+            raise question([header[column] for column in (first, *others)], name, role, place)
         found.roles[name] = first
         found.unused.update({c: f"as {shortened(header[first])} is {role.what}" for c in columns if c != first})
     return found
 
 
-def _question(headings: list[str], name: str, role: Role, place: Place) -> Exception:
+def question(headings: list[str], name: str, role: Role, place: Place) -> Exception:
     cause = f"The columns {some(headings)} could each be {role.what}."
     if len(set(map(heading_key, headings))) < len(headings):
         return place.error(cause, "Give each its own heading.")

@@ -91,6 +91,7 @@ def test_frequencies(tmp_path):
         ({"map": None}, "need a map"),
         ({"dat": "id,k1\np,12"}, "line 2: The call of k1 is '12'"),
         ({"dat": "id,k1\np,1/2/3"}, "line 2: The call of k1 is '1/2/3'"),
+        ({"dat": "id,k1\np,no call"}, "line 2: The call of k1 is 'no call'"),
         ({"dat": "id,k1,k1\np,1/2,1/2"}, "Marker k1 also has a column"),
         ({"map": "4\nk1 0\nk2"}, "line 3: The line is 'k2'"),
         ({"map": "4 haldane\nk1 0\n5\nk2 3"}, "both haldane and kosambi"),

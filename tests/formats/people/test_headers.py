@@ -80,6 +80,16 @@ def test_without_families_a_parent_without_a_row_still_joins_sibs(tmp_path):
     assert not phenotypes.affections and not phenotypes.traits and found["columns-ignored"].details == ("hhid",)
 
 
+@pytest.mark.parametrize("comment", ["#Sample list: our family data", "#fam id father mother Geschlecht", "#"])
+def test_a_comment_is_no_header(tmp_path, comment):
+    assert pedigree(tmp_path, [comment, *PEOPLE])[0].families == pedigree(tmp_path, PEOPLE)[0].families
+
+
+def test_plinks_doubled_ids_are_no_families(tmp_path):
+    doubled = pedigree(tmp_path, [(person[1], *person[1:]) for person in PEOPLE])[0]
+    assert relations(doubled.families) == relations(pedigree(tmp_path, PEOPLE)[0].families)
+
+
 def test_people_called_dad_and_mum_are_no_header(tmp_path):
     roster, *_ = pedigree(tmp_path, ["family person dad mum 1", "family dad 0 0 1", "family mum 0 0 2"])
     assert len(roster) == 3
@@ -110,6 +120,8 @@ def test_sex_in_another_code_or_not_at_all(tmp_path):
     ("rows", "message"),
     [
         ("fam id vater mutter sex|1 a 0 0 1", "line 1: No heading names the father or the mother"),
+        ("Familie Nummer Vater Mutter Geschlecht|1 a 0 0 1", "line 1: No heading names the person"),
+        ("a 0 0 1 2|b 0 0 2 1", "without a column of families needs a header"),
         ("who fa mo sex|a 0 0 1", "No heading names the person"),
         ("id fa mo sex|a 0 0 1|a 0 0 2", "line 3: Person a is a duplicate of line 2, and no column names the family"),
         ("id fa mo sex|a1 0 0 1|b 0 0 2|c A1 b 1", "The father A1 has no row"),
@@ -154,6 +166,7 @@ def test_contents_settle_a_heading_and_what_is_left_is_named(with_table, table, 
 
 def test_a_trait_that_is_headed_like_a_parent_is_a_trait(with_table):
     assert with_table("ID,FA\n3,0.41\n4,0.45").traits["FA"][2:].tolist() == [0.41, 0.45]
+    assert with_table("ID,patient\n1,1\n2,1\n3,2\n4,2").affections["patient"].tolist() == [0, 0, 1, 1]
 
 
 def test_stated_kinds_and_codings(with_table):

@@ -91,6 +91,7 @@ def test_units(column, cells, values):
 
 def test_what_only_looks_like_a_unit(column):
     assert column("1a|2b|2a|3c") == ("covariates", ["1a", "2b", "2a", "3c"])
+    assert column("1A|2A|1A|2A")[0] == "covariates"
     assert column("0-10y|10-20y|0-10y|20+")[0] == "covariates"
     assert column("3T|7T|3T|3T", column="v=categorical") == ("covariates", ["3T", "7T", "3T", "3T"])
     for cells, message in (
@@ -117,7 +118,7 @@ def test_invisible_differences_make_no_category(column, twin):
     assert column(f"New York|{twin}|Alba|Alba") == ("covariates", ["New York", "New York", "Alba", "Alba"])
 
 
-@pytest.mark.parametrize("mark", ["\u200b", "\xa0", "\u2060", "\u202c", "\ufeff"])
+@pytest.mark.parametrize("mark", ["\u200b", "\xa0", "\u2060", "\u202c", "\u200d", "\ufeff"])
 def test_invisible_differences_make_no_person(tmp_path, mark):
     settings = as_vcf(simulate(sibships(2)), tmp_path)
     clean = read(settings)
