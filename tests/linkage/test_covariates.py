@@ -34,7 +34,7 @@ def null_model(settings, study=None, **more):
     ("texts", "columns"),
     [
         (["age*sex"], {"age": AGE, "sex=male": MALE, "age:sex=male": AGE * MALE}),
-        (["age", "SEX", "sex * age"], {"age": AGE, "sex=male": MALE, "sex=male:age": AGE * MALE}),
+        (["age", "SEX", "sex * age"], {"age": AGE, "SEX=male": MALE, "SEX=male:age": AGE * MALE}),
         (["age^2"], {"age^2": AGE**2}),
         (["age + age**2", "I(age^2)", "age:age"], {"age": AGE, "age^2": AGE**2}),
         (["age:sex"], {"age:sex=female": AGE * ~MALE, "age:sex=male": AGE * MALE}),

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 
 from scanner.formats.people.roster import Roster, is_nobody
 from scanner.formats.stated_columns import VALUE_KINDS, Statement, heading_key
@@ -19,6 +19,8 @@ _PATTERNS: dict[str, Meanings] = {
     r"sex|gender": ("sex",),
     r"mztwin(id)?": ("twin",),
 }
+_ANY_HEADING = re.compile("|".join(f"(?P<n{i}>{pattern})" for i, pattern in enumerate(_PATTERNS)))
+_LETTER = re.compile("[A-Za-z]")
 _PHENOTYPE = re.compile(r"pheno(type)?1?|(aff|affected|affection|disease)(status)?|status|trait")
 _BOOKKEEPING = re.compile(r"hhid|pedno|probnd|unnamed\d+")  # SOLAR's, and a data frame's row numbers
 _SAMPLE = 2000  # cells by which a column is judged
@@ -28,10 +30,10 @@ def _bare(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.lower())
 
 
-@lru_cache(1024)
 def _meanings(heading: str) -> Meanings:
-    bare = _bare(heading)
-    return next((roles for pattern, roles in _PATTERNS.items() if re.fullmatch(pattern, bare)), ())
+    # The first rows of a wide table are all tried as headers, and most of their cells are numbers.
+    match = _LETTER.search(heading) and _ANY_HEADING.fullmatch(_bare(heading))
+    return list(_PATTERNS.values())[int(str(match.lastgroup)[1:])] if match else ()
 
 
 def _completeness(roles: Collection[str]) -> int:

@@ -50,16 +50,22 @@ def columns_named(study: Study, name: str) -> list[str]:
     if name in study_columns(study):
         return [name]
     if name.lower() == "sex":
-        return ["sex"]
+        return [name]
     return [column for column in study.covariates if column.startswith(f"{name}[") and column.endswith("]")]
 
 
 def model_terms(study: Study, texts: Sequence[str]) -> list[Term]:
     """Each term once, products after what they are made of. A column's name is never taken for a formula."""
     terms: dict[frozenset[Factor], Term] = {}
+    first: dict[str, str] = {}
+
+    def spelling(name: str) -> str:
+        """The pedigree's sex is one covariate in any case."""
+        return first.setdefault("sex", name) if name.lower() == "sex" and name not in study_columns(study) else name
+
     for text in texts:
         for term in [(Factor(text),)] if columns_named(study, text) else parse_formula(text):
-            term = tuple(f._replace(name="sex") if columns_named(study, f.name) == ["sex"] else f for f in term)
+            term = tuple(factor._replace(name=spelling(factor.name)) for factor in term)
             terms.setdefault(frozenset(term), term)
     return sorted(terms.values(), key=len)
 
