@@ -1,7 +1,6 @@
 """Settings of clusters. Nothing here listens or connects."""
 
 import dask
-import dask_jobqueue  # noqa: F401  (loads its defaults before a test overrides them)
 import pytest
 from distributed import Security
 

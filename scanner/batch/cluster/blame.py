@@ -12,7 +12,8 @@ from scanner.batch.store.blocks import Chunk, Step
 Task = Chunk | Step
 
 ATTEMPTS = 3
-MOST_TRIES = 12  # whoever is to blame: a job's last chunk has no other to be compared with
+# A job's last chunk has no other to be compared with. A try by a worker that has finished any counts three times.
+MOST_TRIES = 36
 _DEATH = 0.5  # of a failure, since workers also die of time limits and of other jobs' chunks
 _DIED = "Its process died, perhaps for lack of memory."
 _UNREAD = "It was written, but is damaged or absent when read back."
@@ -26,34 +27,37 @@ class Blame:
         self._failed_on: dict[Task, list[Worker]] = {}
         self._tries: Counter[Task] = Counter()
         self._charges: defaultdict[Task, float] = defaultdict(float)
-        self._suspects: defaultdict[Worker, list[tuple[Task, float]]] = defaultdict(list)
+        self._suspects: defaultdict[Worker, dict[Task, float]] = defaultdict(dict)
 
     def has_failed(self, task: Task) -> bool:
         return task in self._failed_on
 
-    def doubt(self, task: Task, worker: Worker) -> tuple[int, float, bool, bool]:
+    def doubt(self, task: Task, worker: Worker) -> tuple[float, ...]:
         """Lowest for the worker with which a chunk that has failed stands the best chance."""
         failed = self._failed_on.get(task, [])
+        tried = failed.count(worker) + STRIKES * bool(worker.fault)
         same_host = any(other.info.host == worker.info.host for other in failed)
-        return failed.count(worker) + STRIKES * bool(worker.fault), worker.strikes, not worker.proven, same_host
+        return tried, worker.strikes, worker.failed / (worker.finished + 1), not worker.proven, same_host
 
     def success(self, task: Task, worker: Worker) -> None:
         worker.succeed()
         self.errors.pop(task, None)
         self.given_up.discard(task)
-        for suspect, weight in self._suspects.pop(worker, []):
+        for suspect, weight in self._suspects.pop(worker, {}).items():
             if suspect in self.errors:
                 self._charge(suspect, weight)
         self.given_up_in_a_row = 0
 
     def failure(self, task: Task, worker: Worker, error: str, weight: float = 1) -> None:
         self._note(task, worker, error)
-        self._suspects[worker].append((task, weight))
+        self._suspects[worker][task] = weight
         worker.fail(error, weight)
+        if worker.fault:
+            del self._suspects[worker]
 
     def death(self, task: Task, worker: Worker) -> None:
         self.failure(task, worker, _DIED, _DEATH)
-        if self._tries[task] == 1:
+        if len(self._failed_on[task]) == 1:
             del self.errors[task]  # once is no news
 
     def unread(self, task: Task, worker: Worker, has_others: bool) -> None:
@@ -68,7 +72,7 @@ class Blame:
     def _note(self, task: Task, worker: Worker, error: str) -> None:
         self.errors[task] = error
         self._failed_on.setdefault(task, []).append(worker)
-        self._tries[task] += 1
+        self._tries[task] += 0 if worker.fault else 3 if worker.proven else 1
         self._charge(task, 0)
 
     def _charge(self, task: Task, weight: float) -> None:

@@ -7,7 +7,7 @@ import heapq
 import itertools
 import queue
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from distributed import Future, KilledWorker
 
 from scanner.batch.cluster.blame import Blame, Task
 from scanner.batch.cluster.health import Worker, Workers
+from scanner.batch.status import duration
 from scanner.errors import ScannerError
 
 OVERDUE_SECONDS = 40.0  # beyond what a chunk should take, before another worker gets it too
@@ -45,7 +46,8 @@ class Dispatch:
         self._waiting: deque[Task] = deque()
         self._again: deque[Task] = deque()  # these go first, each to the worker that suits it best
         self._hands: dict[Worker, dict[int, _Sent]] = {}  # oldest first, and never empty
-        self._copied: set[int] = set()
+        self._copies: Counter[Task] = Counter()  # in all hands
+        self._overdue: set[int] = set()
         self._returned: queue.SimpleQueue[tuple[Worker, int]] = queue.SimpleQueue()
         self._numbers = itertools.count()
         self._slowest = 0.0  # seconds from sending a chunk to its end
@@ -68,7 +70,7 @@ class Dispatch:
         self._waiting = deque(itertools.filterfalse(self.blame.has_failed, tasks))
 
     def retry(self, task: Task) -> None:
-        if task not in self.blame.given_up and task not in self._again and task not in self.sent:
+        if task not in self.blame.given_up and task not in self._again and not self._copies[task]:
             self._again.append(task)
 
     def _load(self, worker: Worker) -> float:
@@ -87,6 +89,7 @@ class Dispatch:
         future = self._submit(task, address)
         sent = _Sent(task, address, future, time.monotonic(), self._seconds(task))
         self._hands.setdefault(worker, {})[number] = sent
+        self._copies[task] += 1
         future.add_done_callback(lambda _: self._returned.put((worker, number)))
 
     def _take_back(self, worker: Worker, number: int) -> _Sent:
@@ -94,6 +97,10 @@ class Dispatch:
         sent = self._hands[worker].pop(number)
         if not self._hands[worker]:
             del self._hands[worker]
+        self._copies[sent.task] -= 1
+        if not self._copies[sent.task]:
+            del self._copies[sent.task]
+        self._overdue.discard(number)
         sent.future.release()
         return sent
 
@@ -127,34 +134,29 @@ class Dispatch:
         """Near the end, give an idle worker a chunk that waits behind another."""
         for busiest in heapq.nlargest(1, self._hands, key=self._load):
             number, sent = next(reversed(self._hands[busiest].items()))
-            if self._load(busiest) > 1 and not self.blame.has_failed(sent.task) and number not in self._copied:
+            if self._load(busiest) > 1 and not self.blame.has_failed(sent.task) and self._copies[sent.task] == 1:
                 self._send(self._take_back(busiest, number).task, idle)
                 return True
         return False
 
     def review(self) -> None:
         """After a census: take chunks back from workers that are gone or set aside, and copy those that are overdue."""
-        now, usable = time.monotonic(), self._workers.usable()
         for worker, hand in list(self._hands.items()):
             has_died = not worker.present or next(iter(hand.values())).address != worker.info.address
             if has_died or not worker.usable:
                 self._empty_hand(worker, has_died)
-                continue
+        now, late, slow = time.monotonic(), Counter[Task](), set()
+        for worker, hand in self._hands.items():
             patience = OVERDUE_SECONDS + 3 * self._slowest + 10 * sum(sent.seconds for sent in hand.values())
-            for number, sent in list(hand.items()):
-                if number not in self._copied and now - sent.time > patience:
-                    self._copy(worker, number, usable)
-
-    def _copy(self, slow: Worker, number: int, usable: list[Worker]) -> None:
-        task = self._hands[slow][number].task
-
-        def is_moving(worker: Worker) -> bool:
-            hand = self._hands.get(worker, {})
-            return not worker.fault and all(later > number and sent.task != task for later, sent in hand.items())
-
-        if others := list(filter(is_moving, usable)):
-            self._copied.add(number)
-            self._send(task, min(others, key=self._load))
+            for number, sent in hand.items():
+                if now - sent.time > patience:
+                    self._overdue.add(number)
+                    late[sent.task] += 1
+                    slow.add(worker)
+        others = [worker for worker in self._workers.usable() if not (worker.fault or worker in slow)]
+        for task, copies in late.items():
+            if others and copies == self._copies[task]:
+                self._send(task, min(others, key=lambda worker: (not worker.proven, self._load(worker))))
 
     def _empty_hand(self, worker: Worker, has_died: bool = False) -> None:
         held = [(sent.future.done(), number) for number, sent in self._hands.get(worker, {}).items()]
@@ -194,11 +196,12 @@ class Dispatch:
         self.blame.success(sent.task, worker)
         # It fades, so that one worker's long pause does not excuse all later ones.
         self._slowest = max(time.monotonic() - sent.time, 0.99 * self._slowest)
-        if self._copied:
-            for other, hand in list(self._hands.items()):
-                for number in [number for number, twin in hand.items() if twin.task == sent.task]:
+        for other, hand in list(self._hands.items()) if self._copies[sent.task] else ():
+            for number, twin in list(hand.items()):
+                if twin.task == sent.task:
+                    if number in self._overdue and twin.time < sent.time:
+                        other.set_aside(f"had not finished a chunk after {duration(time.monotonic() - twin.time)}.")
                     self._take_back(other, number)
-            self._copied &= {number for hand in self._hands.values() for number in hand}
 
     def close(self) -> None:
         for worker, hand in list(self._hands.items()):

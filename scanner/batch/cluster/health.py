@@ -20,13 +20,17 @@ class Worker:
     def __init__(self, info: WorkerInfo) -> None:
         self.info = info
         self.present = True
-        self.proven = False  # whether it has finished a chunk
-        self.strikes = 0.0  # since it last did
+        self.finished = self.failed = 0  # chunks
+        self.strikes = 0.0  # since it last finished one
         self.unread = 0  # chunks that it wrote and that could not be read back
         self._checked = False
         self._check: Future[str] | None = None
         self._check_due, self._check_began, self._retry_seconds = 0.0, 0.0, RETRY_SECONDS[0]
         self._check_fault = self._chunk_fault = ""
+
+    @property
+    def proven(self) -> bool:
+        return self.finished > 0
 
     @property
     def fault(self) -> str:
@@ -65,28 +69,38 @@ class Worker:
             self._check, self._check_began = examine(info), time.monotonic()
 
     def leave(self) -> None:
+        self._uncheck()
+        self.present = False
+
+    def _uncheck(self) -> None:
         if self._check:
             self._check.cancel()
-        self.present, self._checked, self._check = False, False, None
+        self._checked, self._check = False, None
 
     def _rest(self) -> None:
-        self._checked, self._check_due = False, time.monotonic() + self._retry_seconds
+        self._uncheck()
+        self._check_due = time.monotonic() + self._retry_seconds
         self._retry_seconds = min(2 * self._retry_seconds, RETRY_SECONDS[1])
 
     def succeed(self) -> None:
-        self.proven, self.strikes = True, 0
+        self.finished, self.strikes = self.finished + 1, 0
         if self._check_due < math.inf:
             self._chunk_fault, self._retry_seconds = "", RETRY_SECONDS[0]
 
     def fail(self, error: str, strikes: float) -> None:
-        self.strikes += strikes
-        if self.strikes >= STRIKES and self._check_due < math.inf:
-            self._chunk_fault = f"keeps failing. {error}"
-            if self._checked:
+        self.failed, self.strikes = self.failed + 1, self.strikes + strikes
+        if self.strikes >= STRIKES:
+            self.set_aside(f"keeps failing. {error}")
+
+    def set_aside(self, fault: str) -> None:
+        if self._check_due < math.inf:
+            self._chunk_fault = fault
+            if time.monotonic() >= self._check_due:
                 self._rest()
 
     def ban(self, fault: str) -> None:
-        self._chunk_fault, self._checked, self._check_due = fault, False, math.inf
+        self._uncheck()
+        self._chunk_fault, self._check_due = fault, math.inf
 
 
 class Workers:

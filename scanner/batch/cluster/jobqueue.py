@@ -6,15 +6,19 @@ import shlex
 import sys
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import dask
-import dask_jobqueue
 from dask.utils import parse_bytes
-from dask_jobqueue.lsf import lsf_detect_units, lsf_format_bytes_ceil
 from distributed import Security
 
 from scanner.batch.cluster.connection import LOOPBACK, is_loopback, unless_configured
 from scanner.batch.options import ClusterOptions
+
+# On import it would make Ctrl-C a quiet exit for the whole program, and fail outside the main thread.
+with mock.patch("signal.signal"):
+    import dask_jobqueue
+    from dask_jobqueue.lsf import lsf_detect_units, lsf_format_bytes_ceil
 
 # dask would pause a worker near its memory limit until it had spilled results to disk. Chunks leave none to spill.
 NO_PAUSE = {f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")}
