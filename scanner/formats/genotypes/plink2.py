@@ -143,7 +143,7 @@ def read_plink2(inputs: InputOptions, findings: list[Finding]) -> Source:
     named = read_map_file(inputs.map, (), inputs) if inputs.map else None
     placer = Placer(inputs, pvar_path, plink=True, named=named)
     if pvar.sites and "CM" not in pvar.columns and not placer.has_map:
-        raise Place(pvar_path).error("The variants have base pairs but no cM.", f"{ASK_FOR_MAP}.")
+        raise Place(pvar_path).error("This PLINK 2 file has base pairs but no cM.", f"{ASK_FOR_MAP}.")
     placer.contig_lengths = contig_lengths(pvar.header)
     placer.settle(pvar.sites)
     placed = iter(placer.place([site for site, fault in zip(pvar.sites, pvar.faults, strict=True) if not fault]))
