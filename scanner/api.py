@@ -97,13 +97,15 @@ class Study:
 
     @property
     def markers(self) -> pd.DataFrame:
-        """The markers that are analysed, with their chromosomes and Haldane cM."""
+        """The markers that are analysed, with their chromosomes, Haldane cM and base pairs, which may be NaN."""
         rows = [
-            (chromosome.name, cm, marker)
-            for chromosome in self._study.chromosomes
-            for cm, marker in zip(chromosome.position_cm, chromosome.markers, strict=True)
+            (each.name, *row)
+            for each in self._study.chromosomes
+            for row in zip(
+                each.position_cm, each.markers, each.base_pairs_at(each.position_cm, each.markers), strict=True
+            )
         ]
-        return pd.DataFrame(rows, columns=["chromosome", "position_cm", "marker"])
+        return pd.DataFrame(rows, columns=["chromosome", "position_cm", "marker", "position_bp"])
 
     @property
     def findings(self) -> pd.DataFrame:

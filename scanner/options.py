@@ -33,13 +33,15 @@ def option(
     high: float | None = None,
     not_a_file: str = "",
     word: str | None = None,
+    or_text: bool = False,
 ) -> Any:
     """Declare a setting. `low` and `high` are inclusive.
 
     `not_a_file` is a pattern of Path values that name no local file. `word` may be given in place of a number.
+    With `or_text` any text may, and the group makes sense of it.
     """
     metadata = {"help": help, "short": short, "metavar": metavar, "low": low, "high": high, "not_a_file": not_a_file}
-    return dataclasses.field(default=default, metadata=metadata | {"word": word})
+    return dataclasses.field(default=default, metadata=metadata | {"word": word, "or_text": or_text})
 
 
 def flag(name: str) -> str:
@@ -79,6 +81,8 @@ def _checked(field: dataclasses.Field[Any], kind: Any, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, str | os.PathLike | numbers.Integral):
             raise refuse("text")
         return kind(os.fsdecode(value) if isinstance(value, os.PathLike) else str(value))
+    if field.metadata["or_text"] and isinstance(value, str):
+        return value
     if (word := field.metadata["word"]) and isinstance(value, str):
         if value == word:
             return word

@@ -66,6 +66,7 @@ class ScanResults:
 
     chromosome: NDArray[Any]  # [position], text
     position_cm: Floats
+    position_bp: Floats  # whole, or NaN
     marker: NDArray[Any]  # "" between markers
     information: Floats
 
@@ -211,6 +212,8 @@ def read_results(location: Location, estimator: Estimator | None = None) -> Scan
                 f"There are no results yet: the observed scan has done {status.observed_fraction}. {advice}"
             )
         places = {name: store.storage.read(name) for name in ("chromosome", "position_cm", "marker", "information")}
+        unknown = np.full(len(places["position_cm"]), np.nan)  # as in format 1
+        places["position_bp"] = store.storage.read("position_bp") if "position_bp" in summary["arrays"] else unknown
         families = tuple(store.storage.read("family").tolist())
         names = [name for name, _ in summary["regions"]]
         sharing = check_sharing(names, store.storage.read(SHARING)) if SHARING in summary["arrays"] else None

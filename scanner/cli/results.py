@@ -1,5 +1,6 @@
 """Commands that read a finished or running job."""
 
+import math
 import sys
 import warnings
 from contextlib import nullcontext
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_TABLES = ("tsv", "csv", "json", "parquet")
+_TABLES = ("tsv", "csv", "json", "parquet", "bed")
 
 Estimator = Annotated[
     str | None, typer.Option(metavar="plus-one|ratio", help="P as (r+1)/(n+1), or as r/n. Default: the job's.")
@@ -37,6 +38,11 @@ def _read(store: str, estimator: Any = None) -> "ScanResults":
     return read_results(store, estimator)
 
 
+def _say_doubt(selection: SelectionOptions) -> None:
+    if doubt := selection.doubt():
+        say(f"Warning: {doubt}")
+
+
 @app.command()
 @without_job_file
 @with_settings
@@ -47,6 +53,9 @@ def results(
     separate: Annotated[
         bool, typer.Option("--separate", help="As --peaks, but every separate peak, each with its own interval.")
     ] = False,
+    min_lod: Annotated[
+        float | None, typer.Option(metavar="LOD", help="As --peaks, but only those that reach this LOD.")
+    ] = None,
     per_family: Annotated[bool, typer.Option("--per-family", help="Each family's share of the observed scan.")] = False,
     form: Annotated[
         str | None, typer.Option("--format", metavar="|".join(_TABLES), help="Default: as --out ends, or tsv.")
@@ -56,10 +65,11 @@ def results(
 ) -> None:
     """Print a job's results as a table, from the replicates that are complete."""
     from scanner.batch.store.job import JobStore
+    from scanner.report.tables.bed import bed_text
     from scanner.report.tables.columns import names_are_ascii, result_columns
     from scanner.report.tables.export import write_table
 
-    peaks = peaks or separate
+    peaks = peaks or separate or min_lod is not None
     if JobStore(store).kind == "power":
         if selection != SelectionOptions() or peaks or per_family or form or out or estimator:
             raise InputError("This store holds a power job, which has one plain table.", mend="Give no options.")
@@ -70,13 +80,19 @@ def results(
         raise InputError(f"--format is {form!r}.", mend=f"Give one of {', '.join(_TABLES)}.")
     if form == "parquet" and out is None and sys.stdout.isatty():
         raise InputError("Parquet is not text.", mend="Give --out FILE.parquet.")
-    found = _read(store, estimator)
-    pieces = result_columns(found, selection, peaks=peaks, per_family=per_family, separate=separate)
+    if form == "bed" and per_family:
+        raise InputError("BED holds peaks, not families.", mend="Leave out --per-family.")
+    found, peaks, least = _read(store, estimator), peaks or form == "bed", -math.inf if min_lod is None else min_lod
+    pieces = result_columns(found, selection, peaks=peaks, per_family=per_family, separate=separate, least_lod=least)
+    _say_doubt(selection)
     if not per_family:
         say_findings(found.caveats)
     is_ascii = form != "csv" or names_are_ascii(found, peaks=peaks, per_family=per_family)
     with replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
-        write_table(pieces, file, form, is_ascii=is_ascii)
+        if form == "bed":
+            file.write(bed_text(pieces, {c.name: c.contig or c.name for c in found.study.chromosomes}).encode())
+        else:
+            write_table(pieces, file, form, is_ascii=is_ascii)
 
 
 @app.command()
@@ -113,6 +129,7 @@ def plot(
         with replacing(out) as file:
             drawn.savefig(file, format=form)
     say_findings(found.caveats)
+    _say_doubt(selection)
     complaints = " ".join(str(warning.message) for warning in caught)
     if "missing from" in complaints and form != "svg":
         say("Warning: the font lacks some letters of the names. An SVG keeps them as text.")

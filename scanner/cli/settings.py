@@ -22,7 +22,7 @@ def _parameter(group: type[Options], field: dataclasses.Field[Any]) -> inspect.P
     name, metavar = flag(field.name), field.metadata["metavar"]
     if typing.get_origin(kind) is Literal:
         kind, metavar = str, metavar or "|".join(typing.get_args(kind))
-    if field.metadata["word"]:
+    if field.metadata["word"] or field.metadata["or_text"]:
         kind = str
     if kind is bool and field.default is not False:
         name = f"{name}/--no-{name[2:]}"

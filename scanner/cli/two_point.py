@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import sys
 from typing import Annotated
 
@@ -57,18 +58,19 @@ def two_point(
         sys.stdout.buffer.write(text.getvalue().encode())  # UTF-8 in any locale
 
     lods = [f"lod_{theta:g}" for theta in THETAS]
-    write(["chromosome", "position_cm", "marker", "trait", "model", "family", *lods, "theta", "lod"])
+    write(["chromosome", "position_cm", "marker", "trait", "model", "family", *lods, "theta", "lod", "position_bp"])
     names = ["NA", *(family.name for family in study.families if per_family)]
     progress, findings = Progress("Peeling", len(models) * sum(len(markers) for _, markers in regions)), []
     for model in models:
         for chromosome, markers in regions:
             scan = TwoPointScan(study, chromosome, model)
+            base_pairs = chromosome.base_pairs_at(chromosome.position_cm, chromosome.markers)
             for marker, table, theta, at_theta in scan(markers):
                 place = [chromosome.name, chromosome.position_cm[marker], chromosome.markers[marker]]
                 rows = zip(names, table.tolist(), at_theta.tolist(), strict=False)
-                write(
-                    *([*place, model.trait, model.label, name, *own, round(theta, 5), lod] for name, own, lod in rows)
-                )
+                place += [model.trait, model.label]
+                bp = "NA" if math.isnan(base_pairs[marker]) else int(base_pairs[marker])
+                write(*([*place, name, *own, round(theta, 5), lod, bp] for name, own, lod in rows))
                 progress.advance()
             findings += scan.findings
     say_findings(list(dict.fromkeys(findings)))

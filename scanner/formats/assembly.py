@@ -110,6 +110,13 @@ def _uniquely_named(marker: Marker, uses: dict[str, int], renamed: list[str]) ->
     return marker._replace(name=name)
 
 
+def base_pairs(markers: Sequence[Marker]) -> NDArray[np.float64] | None:
+    """[marker], NaN where unknown; or None if all are."""
+    bp = np.round([marker.locus.bp for marker in markers]).astype(float)
+    known = (bp > 0) & (bp < 2**53)
+    return np.where(known, bp, np.nan) if known.any() else None
+
+
 def haldane_positions(markers: Sequence[Marker], kosambi: bool) -> NDArray[np.float64]:
     """[average | female | male, marker]. Kosambi distances are converted between neighbours."""
     positions = np.array([marker.locus[1:4] for marker in markers], float).T.copy()

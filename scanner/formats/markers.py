@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +68,7 @@ class Source:
     whereabouts: Callable[[], Iterable[Whereabouts]]  # of the same markers, even if the files must be skimmed for it
     kosambi: bool = False
     disease_models: tuple[DiseaseModel, ...] = ()
+    contigs: Mapping[str, str] = field(default_factory=dict)  # each chromosome's name as written, once it is read
     unnamed_x: Callable[[], list[str]] = list  # once `blocks` is consumed: "autosomes" on which males are haploid
 
     def positions(self) -> dict[str, NDArray[np.float64]]:

@@ -3,12 +3,13 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
-from scanner.formats.assembly import KOSAMBI_NOTE, assemble, haldane_positions, in_map_order
+from scanner.formats.assembly import KOSAMBI_NOTE, assemble, base_pairs, haldane_positions, in_map_order
 from scanner.formats.chosen_families import with_chosen_families
 from scanner.formats.foreign import naming_foreign_files
 from scanner.formats.frequencies.rule import FrequencyRule
@@ -88,9 +89,8 @@ def read_genotypes(
         locus, names = block.markers[0].locus, tuple(marker.name for marker in block.markers)
         average, female, male = haldane_positions(block.markers, source.kosambi)
         calls = block.calls[:] if is_small else block.calls
-        chromosomes.append(
-            Chromosome(locus.chromosome, names, average, female, male, *rule.apply(block), calls, locus.x_linked)
-        )
+        own = Chromosome(locus.chromosome, names, average, female, male, *rule.apply(block), calls, locus.x_linked)
+        chromosomes.append(replace(own, position_bp=base_pairs(block.markers), contig=source.contigs.get(own.name, "")))
         progress.advance()
     if source.kosambi:
         findings.append(KOSAMBI_NOTE)

@@ -5,35 +5,34 @@ from typing import Literal
 
 from scanner.errors import InputError
 from scanner.options import Options, option
+from scanner.ranges import RangeOptions, range_end
 
 
 @dataclass(frozen=True, kw_only=True)
-class PositionOptions(Options):
+class PositionOptions(RangeOptions):
     title = "Positions"
 
     grid: float | None = option(None, "Analyse the multiples of this many cM.", metavar="CM", low=0.001)
     steps: int = option(0, "Add this many even points between neighbouring markers.", metavar="N", low=0, high=1000)
     single_point: bool = option(False, "Analyse each marker on its own.")
     chromosome: tuple[str, ...] = option((), "Analyse only this chromosome; may repeat.", metavar="NAME")
-    start: float | None = option(None, "First cM to analyse, with one --chromosome.", metavar="CM")
-    stop: float | None = option(None, "Last cM to analyse, with one --chromosome.", metavar="CM")
+    start: float | str | None = range_end("Analyse from here, with one --chromosome.")
+    stop: float | str | None = range_end("Analyse up to here.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.grid is not None) + (self.steps > 0) + self.single_point > 1:
             raise InputError("--grid, --steps and --single-point exclude each other.", mend="Give one of them.")
-        if self.start is not None and self.stop is not None and self.start > self.stop:
-            raise InputError(f"--start {self.start:g} lies beyond --stop {self.stop:g}.", mend="Swap them.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TwoPointOptions(Options):
+class TwoPointOptions(RangeOptions):
     title = "Markers and traits"
 
     trait: tuple[str, ...] = option((), "Only the models of this trait; may repeat.", metavar="NAME")
     chromosome: tuple[str, ...] = option((), "Only the markers of this chromosome; may repeat.", metavar="NAME")
-    start: float | None = option(None, "From this cM, with one --chromosome.", metavar="CM")
-    stop: float | None = option(None, "Up to this cM, with one --chromosome.", metavar="CM")
+    start: float | str | None = range_end("From here, with one --chromosome.")
+    stop: float | str | None = range_end("Up to here.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,9 @@
 """Which chromosomes and positions a scan covers."""
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.inheritance.loci import Loci, grid_ends, plan_loci
@@ -17,10 +20,30 @@ def _chosen(study: Study, options: PositionOptions | TwoPointOptions) -> list[Ch
     return [named[name] for name in choose_chromosomes(named, options.chromosome, has_range, "chromosome")]
 
 
+def _planned(chromosome: Chromosome, options: PositionOptions) -> Loci:
+    ends, plan = options.range(), partial(plan_loci, chromosome, options.grid, options.steps, options.single_point)
+
+    def inside(loci: Loci) -> NDArray[np.int64]:
+        bp = chromosome.base_pairs_at(loci.position_cm, loci.marker_names)
+        return np.flatnonzero(ends.within_bp(bp, chromosome.name))
+
+    loci = plan(ends.start_cm, ends.stop_cm)
+    if not (ends.has_bp and len(loci.position_cm)):
+        return loci
+    # Planned again, so that the passes skip the grid outside; markers at an end's cM may still be outside in bp.
+    loci = plan(*loci.position_cm[inside(loci)[[0, -1]]])
+    return loci.at(inside(loci))
+
+
 def select_markers(study: Study, options: TwoPointOptions) -> list[tuple[Chromosome, list[int]]]:
     """The chromosomes that are asked for, each with the numbers of its markers in the range."""
-    start, stop = -np.inf if options.start is None else options.start, np.inf if options.stop is None else options.stop
-    found = [(c, np.flatnonzero((c.position_cm >= start) & (c.position_cm <= stop))) for c in _chosen(study, options)]
+    found, ends = [], options.range()
+    start, stop = -np.inf if ends.start_cm is None else ends.start_cm, np.inf if ends.stop_cm is None else ends.stop_cm
+    for c in _chosen(study, options):
+        inside = (c.position_cm >= start) & (c.position_cm <= stop)
+        if ends.has_bp:
+            inside &= ends.within_bp(c.base_pairs_at(c.position_cm, c.markers), c.name)
+        found.append((c, np.flatnonzero(inside)))
     if not any(len(markers) for _, markers in found):
         raise InputError("No marker lies in that range.", mend="Change --start or --stop.")
     return [(chromosome, markers.tolist()) for chromosome, markers in found]
@@ -30,7 +53,7 @@ def select_loci(study: Study, options: PositionOptions) -> tuple[list[Loci], lis
     """The loci of each chromosome that has a position to analyse."""
     chosen = _chosen(study, options)
     spans = [
-        np.diff(grid_ends(c, options.start, options.stop))[0] / options.grid
+        np.diff(grid_ends(c, *options.range()[:2]))[0] / options.grid
         if options.grid
         else len(c.markers) * (options.steps + 1)
         for c in chosen
@@ -38,15 +61,14 @@ def select_loci(study: Study, options: PositionOptions) -> tuple[list[Loci], lis
     if sum(spans) > _MOST_POSITIONS:
         cause = f"That makes {sum(spans):,.0f} positions, and the limit is {_MOST_POSITIONS:,}."
         raise InputError(cause, mend="Widen --grid or lower --steps, and check that the map is in cM.")
-    planned = [
-        plan_loci(c, options.grid, options.steps, options.single_point, options.start, options.stop) for c in chosen
-    ]
+    planned = [_planned(c, options) for c in chosen]
     empty = [loci.chromosome for loci in planned if not len(loci.position_cm)]
     ranges = ", ".join(f"{c.name} (markers from {c.position_cm[0]:g} to {c.position_cm[-1]:g} cM)" for c in empty)
     cause = f"No position to analyse lies on chromosome {ranges}."
     if len(empty) == len(planned):
         raise InputError(cause, mend="Change --grid, --start or --stop.")
     findings = [Finding("empty-chromosomes", cause, "warning", len(empty))] if empty else []
+    findings += [Finding("stop-in-cm", doubt, "warning")] if (doubt := options.doubt()) else []
     for loci in planned:
         (first, last), cm = loci.chromosome.position_cm[[0, -1]], loci.position_cm
         if beyond := int(((cm < first - 1e-6) | (cm > last + 1e-6)).sum()):

@@ -2,24 +2,19 @@
 
 from dataclasses import dataclass
 
-from scanner.errors import InputError
 from scanner.options import Options, option
+from scanner.ranges import RangeOptions, range_end
 
 
 @dataclass(frozen=True, kw_only=True)
-class SelectionOptions(Options):
+class SelectionOptions(RangeOptions):
     title = "Selection"
 
     trait: tuple[str, ...] = option((), "Only this trait; may repeat.", metavar="NAME")
     test: tuple[str, ...] = option((), "Only this test; may repeat.", metavar="NAME")
     chromosome: tuple[str, ...] = option((), "Only this chromosome; may repeat.", metavar="NAME")
-    start: float | None = option(None, "From this cM, on one chromosome.", metavar="CM")
-    stop: float | None = option(None, "Up to this cM, on one chromosome.", metavar="CM")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.start is not None and self.stop is not None and self.start > self.stop:
-            raise InputError(f"--start {self.start:g} lies beyond --stop {self.stop:g}.", mend="Swap them.")
+    start: float | str | None = range_end("From here, on one chromosome.")
+    stop: float | str | None = range_end("Up to here.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,6 +28,7 @@ _MM_PER_INCH = 25.4
 _LETTER_MM = 1.4  # the width of a digit or an average letter at 7 points
 _MARGIN_MM = 16  # beside the axes
 _LEGEND_MM = 5  # a line of it
+_SCALE_MM = 10  # an axis with its numbers and title
 _MOST_PANELS = 10
 _INK = "0.25"
 _SHAPES = "os^Dx+p"
@@ -155,6 +156,25 @@ def _mark_markers(axes: Axes, cm: Floats, marker: NDArray[Any], width: float) ->
     return True
 
 
+def _add_megabases(axes: Axes, cm: Floats, bp: Floats, width: float) -> bool:
+    """A second scale below that of cM, with round Mb where they fall. Says whether there is one."""
+    cm, mb = cm[~np.isnan(bp)], bp[~np.isnan(bp)] / 1e6
+    rising = mb >= np.maximum.accumulate(mb)  # the two maps may disagree on the order of a few markers
+    if rising.sum() < max(2, 0.8 * len(mb)) or not np.ptp(mb[rising]):
+        return False
+    cm, mb, ticks = cm[rising], mb[rising], dict[float, str]()
+    room = np.ptp(axes.get_xlim()) * _LETTER_MM / (width - _MARGIN_MM)  # of a digit, in cM
+    for value in MaxNLocator(int(width / 18), steps=[1, 2, 5, 10]).tick_values(mb[0], mb[-1]):
+        at, label = float(np.interp(value, mb, cm)), f"{round(value, 6):.10g}"
+        if mb[0] <= value <= mb[-1] and at - max(ticks, default=-math.inf) > room * (len(label) + 1):
+            ticks[at] = label
+    scale = axes.secondary_xaxis("bottom")
+    scale.spines["bottom"].set_position(("outward", 72 * _SCALE_MM / _MM_PER_INCH))
+    scale.set_xticks(list(ticks), list(ticks.values()))
+    scale.set_xlabel("Mb")
+    return True
+
+
 def _lift_legend(axes: Axes) -> None:
     """Above the markers' names."""
     figure = axes.figure
@@ -165,7 +185,7 @@ def _lift_legend(axes: Axes) -> None:
 
 def plot_scan(dataset: xr.Dataset, selection: SelectionOptions, options: FigureOptions) -> StyledFigure:
     reader = DatasetReader(dataset)
-    rows = select_positions(reader.place["chromosome"], reader.place["position_cm"], selection)
+    rows = select_positions(reader.place["chromosome"], reader.place["position_cm"], reader.position_bp, selection)
     analyses = select_analyses(reader.analyses, selection)
     layout = _panels([reader.analyses[index][0] for index in analyses])  # refuses too many before any is read
     chosen = [reader.curve(index, rows) for index in analyses]
@@ -196,6 +216,8 @@ def plot_scan(dataset: xr.Dataset, selection: SelectionOptions, options: FigureO
             _name_chromosomes(stack[-1], bands, options.width)
         else:
             stack[-1].set_xlabel(f"Position on chromosome {shortened(bands[0].name, 30)} (Haldane cM)")
+            if _add_megabases(stack[-1], cm, reader.position_bp[rows], options.width) and options.height is None:
+                size = size[0], size[1] + _SCALE_MM / _MM_PER_INCH
             if _mark_markers(stack[0], place["nearest_marker_cm"], place["nearest_marker"], options.width):
                 _lift_legend(stack[0])
         if options.height is None:

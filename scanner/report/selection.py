@@ -48,15 +48,20 @@ def chromosome_spans(chromosome: NDArray[Any]) -> dict[str, slice]:
 
 
 def select_positions(
-    chromosome: NDArray[Any], position_cm: NDArray[np.float64], options: SelectionOptions
+    chromosome: NDArray[Any],
+    position_cm: NDArray[np.float64],
+    position_bp: NDArray[np.float64],
+    options: SelectionOptions,
 ) -> NDArray[np.int64]:
     spans, has_range = chromosome_spans(chromosome), (options.start, options.stop) != (None, None)
     names = choose_chromosomes(spans, options.chromosome, has_range, "result for chromosome")
     chosen = [np.arange(spans[name].start, spans[name].stop) for name in names]
     if not has_range:
         return np.concatenate(chosen)
-    cm = position_cm[chosen[0]]
-    start, stop = -np.inf if options.start is None else options.start, np.inf if options.stop is None else options.stop
+    cm, bp, ends = position_cm[chosen[0]], position_bp[chosen[0]], options.range()
+    if ends.has_bp:
+        return chosen[0][ends.within_bp(bp, names[0])]
+    start, stop = -np.inf if ends.start_cm is None else ends.start_cm, np.inf if ends.stop_cm is None else ends.stop_cm
     inside = (cm >= start - 1e-9) & (cm <= stop + 1e-9)  # a grid of 0.1 puts a position at 0.30000000000000004
     if not inside.any():
         cause = f"No position lies in that range. They run from {cm[0]:g} to {cm[-1]:g} cM."

@@ -1,6 +1,9 @@
 """The peaks and thresholds of the analyses shown, as tables of text rounded for reading."""
 
+import numpy as np
+
 from scanner.batch.results import ScanResults
+from scanner.report.places import flat_top, in_mb, place_text, top_of
 from scanner.report.strongest import highest_peaks, is_abridged, notable_peaks, q_title, strongest_first
 from scanner.report.tables.columns import p_kinds
 from scanner.report.wording import number, p_asymptotic, p_empirical, threshold_text
@@ -16,6 +19,8 @@ def peak_table(shown: ScanResults) -> list[list[str]]:
     kinds, peaks = p_kinds(shown) if shown.replicates else (), notable_peaks(shown)
     rows = [["trait", "test", "chr", "cM", "marker", "LOD", "1-LOD interval", "P asymptotic"]]
     rows[0] += [*(titles[kind] for kind in kinds), *filter(None, [q_title(shown)])]
+    has_bp = not np.isnan(shown.position_bp).all()
+    rows[0] += ["Mb", "1-LOD interval in Mb"] * has_bp
     for peak in strongest_first(shown, peaks) if is_abridged(shown) else peaks:
         at, cm = (peak.analysis, peak.position), shown.position_cm
         rows.append(
@@ -29,9 +34,19 @@ def peak_table(shown: ScanResults) -> list[list[str]]:
                 p_asymptotic(shown.p_asymptotic[at]),
                 *(p_empirical(getattr(shown, kind), at, shown.replicates) for kind in kinds),
                 *([p_asymptotic(shown.q[at])] if q_title(shown) else []),
+                *(in_mb(shown, *ends) or "-" for ends in (top_of(shown, peak), (peak.first, peak.last)) if has_bp),
             ]
         )
     return rows
+
+
+def plateau_notes(shown: ScanResults) -> list[str]:
+    """A sentence for each notable peak that the table's single position would misrepresent."""
+    return [
+        "The peak of {} ({}) is flat on {}.".format(*shown.analyses[peak.analysis][:2], place_text(shown, peak))
+        for peak in notable_peaks(shown)
+        if flat_top(shown, peak)
+    ]
 
 
 def analysis_order(shown: ScanResults) -> list[int]:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from scanner.batch.results import ScanResults
 from scanner.report.descriptions import HERITABILITY, describe
+from scanner.report.places import place_text
 from scanner.report.strongest import ALPHA
 from scanner.report.wording import p_asymptotic, p_empirical, scope
 from scanner.significance.empirical import reaching_level
@@ -63,7 +64,7 @@ def finding(results: ScanResults, peak: Peak) -> list[str]:
     """The finding for the trait and test whose highest peak this is, and then whatever qualifies it."""
     at, (trait, test, _) = (peak.analysis, peak.position), results.analyses[peak.analysis]
     wide, said = scope(results.region_wide, len(results.chromosomes)), verdict(results, peak)
-    place = f"chromosome {results.chromosome[peak.position]} at {results.position_cm[peak.position]:.1f} cM"
+    place = place_text(results, peak)
     lod = f"{results.lod[at]:.2f} ({test})"
     doubts = []
     if describe(test).effect == HERITABILITY and results.effect[at] > 1 and results.lod[at] >= 1:

@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 
 SUPPORT = 1.0  # an interval holds the positions within this LOD of its peak
 SEPARATION = 1.0  # the least LOD by which a separate peak rises above its valley, and above 0
+LEVEL = 0.05  # a plateau ends at the furthest positions within this LOD of its peak
+DIP = 0.5  # and spans dips of less than this, so a lower peak has none
 
 
 class Peak(NamedTuple):
@@ -19,6 +21,14 @@ class Peak(NamedTuple):
     position: int
     first: int  # the ends of the 1-LOD support interval
     last: int
+
+
+class Plateau(NamedTuple):
+    """The top of a peak, on which the data cannot tell the positions apart."""
+
+    first: int
+    last: int
+    is_flat: bool  # whether it is too wide to be the tip of a smooth peak, or two tips
 
 
 def _highest(z: Floats, lod: Floats) -> NDArray[np.int64]:
@@ -91,3 +101,17 @@ def find_peaks(z: Floats, lod: Floats, chromosomes: Sequence[slice], *, separate
             found = _separate(lod[peak.analysis, known], int(np.searchsorted(known, peak.position)))
             peaks += [Peak(peak.analysis, *known[list(places)].tolist()) for places in found]
     return tuple(sorted(peaks, key=lambda peak: (peak.analysis, -z[peak.analysis, peak.position], peak.position)))
+
+
+def find_plateau(lod: Floats, cm: Floats, peak: Peak) -> Plateau | None:
+    """From one analysis's lod[position]. It lies within the support interval, and may be the peak's position alone."""
+    if not (height := lod[peak.position]) > DIP:
+        return None
+    own, top = lod[peak.first : peak.last + 1], peak.position - peak.first
+    gaps = np.flatnonzero(own < height - DIP)
+    start, end = gaps[gaps < top].max(initial=-1) + 1, gaps[gaps > top].min(initial=len(own))
+    level = peak.first + start + np.flatnonzero(own[start:end] >= height - LEVEL)
+    first, last = int(level[0]), int(level[-1])
+    # A parabola is level over a third of the width at which it has dipped.
+    is_wide = cm[last] - cm[first] > (cm[peak.first + end - 1] - cm[peak.first + start]) / 2
+    return Plateau(first, last, bool(is_wide and len(level) >= max(3, (last - first + 1) / 2)))

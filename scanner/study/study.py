@@ -1,6 +1,6 @@
 """A study: families, their genotypes along a map, and their traits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -35,6 +35,25 @@ class Chromosome:
     x_linked: bool = False
     error_rate: float = 0.0  # the chance that a call is wrong, in the likelihood and in replicates
     ancestry_frequencies: NDArray[np.float64] | None = None  # [marker, ancestry, allele], above 0 as `frequencies` are
+    position_bp: NDArray[np.float64] | None = None  # [marker], NaN where unknown; None if none is known
+    contig: str = ""  # its name in the VCF or pvar that it came from, such as chr1
+
+    def base_pairs_at(self, cm: NDArray[np.float64], markers: Sequence[str]) -> NDArray[np.float64]:
+        """Of positions in map order, each with the name of its marker or "". They are whole, or NaN.
+
+        A marker has its own. Between markers they are interpolated by cM, and beyond the last they are unknown.
+        """
+        if self.position_bp is None:
+            return np.full(len(cm), np.nan)
+        known = ~np.isnan(self.position_bp)
+        bp = np.interp(cm, self.position_cm[known], self.position_bp[known], left=np.nan, right=np.nan)
+        by_name = dict(zip(self.markers, self.position_bp.tolist(), strict=True))
+        own = np.array([by_name.get(name, np.nan) for name in markers], float)
+        if len(on_markers := np.flatnonzero(~np.isnan(own))):
+            # Where the map is flat, many positions have one cM, and only their order tells them apart.
+            tied = np.flatnonzero(np.isin(cm, cm[on_markers]))
+            bp[tied] = np.interp(tied, on_markers, own[on_markers])
+        return np.round(bp)
 
     def for_ancestries(self, ancestries: tuple[int, ...]) -> "Chromosome":
         """The chromosome as a family has it whose founders are of these ancestries: `frequencies` are their mean."""

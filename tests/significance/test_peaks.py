@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import signal
 
-from scanner.significance.peaks import Peak, find_peaks
+from scanner.significance.peaks import Peak, find_peaks, find_plateau
 
 
 def peaks_of(lod, *chromosomes):
@@ -60,3 +60,22 @@ def test_separate_peaks_are_those_of_enough_prominence():
         assert {top for top, _, _ in found} == {*prominent, lod.argmax()}
         spans = sorted((first, top, last) for top, first, last in found)
         assert (np.diff(np.ravel(spans)) >= 0).all()  # each holds its peak, and none overlaps
+
+
+def plateau(lod):
+    return find_plateau(np.array(lod, float), np.arange(len(lod), dtype=float), peaks_of(lod)[0])
+
+
+def test_a_plateau_spans_ripples_and_shallow_dips():
+    assert plateau([0, 2.7, 3.0, 3.01, np.nan, 2.7, 2.99, 3.0, 2.8, -np.inf]) == (2, 7, True)
+    assert plateau([3, 3, 3.01, 1, 3, 3]) == (0, 2, True)
+    assert plateau([0, np.inf, np.inf, np.inf, 0]) == (1, 3, True)
+
+
+def test_what_is_no_plateau():
+    assert plateau([0, 1, 3, 1, 0]) == (2, 2, False)
+    assert plateau([0.3] * 5) is None
+    assert not plateau([0, 3, 3, *[2.6] * 9, 3, 0]).is_flat
+    for width in (20, 50, 300):
+        first, last, is_flat = plateau(3 - (np.arange(-400, 401) / width) ** 2)
+        assert (400 - first, last - 400, is_flat) == (int(width * 0.05**0.5), int(width * 0.05**0.5), False)

@@ -27,8 +27,8 @@ def stored_spec(store: JobStore, study: Study) -> ScanSpec:
         return spec
     maps = {each.name: each.position_cm for each in study.chromosomes}
     cm = maps[choose_chromosomes(maps, positions.chromosome, True, "chromosome")[0]]
-    start = cm[0] if positions.start is None else max(positions.start, cm[0])
-    stop = cm[-1] if positions.stop is None else min(positions.stop, cm[-1])
+    start, stop, *_ = positions.range()
+    start, stop = cm[0] if start is None else max(start, cm[0]), cm[-1] if stop is None else min(stop, cm[-1])
     return replace(spec, positions=replace(positions, start=start, stop=stop))
 
 

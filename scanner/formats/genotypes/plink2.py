@@ -46,6 +46,7 @@ _WRITE_AGAIN = "Use the pgen, pvar and psam that plink2 --make-pgen wrote togeth
 class _Pvar:
     header: list[str] = field(default_factory=list)  # its ## lines
     columns: list[str] = field(default_factory=list)
+    contigs: dict[str, None] = field(default_factory=dict)  # as written
     # The rest are by variant.
     sites: list[Site] = field(default_factory=list)
     alleles: list[tuple[str, ...]] = field(default_factory=list)  # REF first
@@ -104,6 +105,7 @@ def _read_pvar(path: Path, inputs: InputOptions) -> _Pvar:
         if wanted:
             info = dict(word.partition("=")[::2] for word in cells.get("INFO", "").split(";"))
             given, fields = info_frequencies(info.get(wanted), alleles, wanted, site.name), fields | info
+        pvar.contigs[cells["CHROM"]] = None
         pvar.sites.append(site)
         pvar.alleles.append(shared.setdefault(alleles, alleles))
         pvar.frequencies.append(given)
@@ -145,6 +147,7 @@ def read_plink2(inputs: InputOptions, findings: list[Finding]) -> Source:
     if pvar.sites and "CM" not in pvar.columns and not placer.has_map:
         raise Place(pvar_path).error("This PLINK 2 file has base pairs but no cM.", f"{ASK_FOR_MAP}.")
     placer.contig_lengths = contig_lengths(pvar.header)
+    placer.note_contigs(pvar.contigs)
     placer.settle(pvar.sites)
     placed = iter(placer.place([site for site, fault in zip(pvar.sites, pvar.faults, strict=True) if not fault]))
     loci = [None if fault else next(placed) for fault in pvar.faults]
@@ -162,7 +165,8 @@ def read_plink2(inputs: InputOptions, findings: list[Finding]) -> Source:
             yield packed_block(markers, np.maximum(calls + 1, inputs.absent_calls == "reference"), sampled)
         findings.extend(census.absent_findings(inputs, pgen))
 
-    return Source(roster, phenotypes, blocks(), sampled, loci, whereabouts_of(names, loci), placer.kosambi)
+    whereabouts = whereabouts_of(names, loci)
+    return Source(roster, phenotypes, blocks(), sampled, loci, whereabouts, placer.kosambi, contigs=placer.contigs)
 
 
 def _pgen_calls(

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -37,6 +38,7 @@ class Placer:
         self._examples: dict[str, list[str]] = defaultdict(list)
         self._placed = self._beyond = 0
         self.contig_lengths: Ends = {}  # where the genotypes' file states them
+        self.contigs: dict[str, str] = {}
         self._last_bp: dict[str, float] = {}  # of each chromosome that is met, or 0
         self._own_x = plain_name(inputs.x_chromosome) if inputs.x_chromosome else None
         self._scale = 1.0
@@ -90,6 +92,12 @@ class Placer:
         if not self.plink or chromosome == self._own_x == plain_name(self.inputs.x_chromosome or ""):
             return chromosome
         return plink_name(chromosome, self.inputs.autosomes, Place(self.path))
+
+    def note_contigs(self, written: Iterable[str]) -> None:
+        """Remember how the genotypes' file spells each chromosome, for output that must match that file."""
+        for contig in written:
+            with suppress(InputError):  # a number beyond the species', on which nothing was placed
+                self.contigs.setdefault(self._name(plain_name(contig)), contig)
 
     def leave_out(self, name: str, why: str) -> None:
         if why not in self.left_out and why.startswith(FAILED_FILTER) and len(self.left_out) >= _MOST_REASONS:

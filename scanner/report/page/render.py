@@ -78,6 +78,7 @@ def _plot_data(results: ScanResults, ranked: list[int]) -> dict[str, Any]:
             for name, span, left, right, shift in bands
         ],
         "cm": _packed(results.position_cm, "<f8"),
+        "mb": "" if np.isnan(results.position_bp).all() else _packed(results.position_bp / 1e6),
         "markers": results.marker.tolist(),
         "information": _packed(results.information),
         "joined": not results.spec.positions.single_point,

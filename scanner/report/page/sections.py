@@ -11,6 +11,7 @@ from scanner.linkage.null.phenotypes import prepare_phenotypes
 from scanner.report.descriptions import describe
 from scanner.report.methods import disease_model_text, trait_of
 from scanner.report.page.diagnostics import trait_chart
+from scanner.report.places import in_cm, in_mb, top_of
 from scanner.report.tables.columns import nearest_markers, p_kinds
 from scanner.report.verdict import verdict
 from scanner.report.wording import MODEL_TESTS, number, p_asymptotic, p_empirical
@@ -74,7 +75,7 @@ def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
     sections, cm, markers = [], results.position_cm, nearest_markers(results)["nearest_marker"]
     for peak in peaks:
         at, analysis = (peak.analysis, peak.position), results.analyses[peak.analysis]
-        effect = describe(analysis.test).effect
+        effect, top = describe(analysis.test).effect, top_of(results, peak)
         # Below a LOD of 1, no linkage at all is within 1 of the peak; and single markers' LODs make no curve.
         has_support = results.lod[at] >= 1 and not results.spec.positions.single_point
         sections.append(
@@ -83,7 +84,10 @@ def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
                 "trait": analysis.trait,
                 "test": analysis.test,
                 "chromosome": str(results.chromosome[peak.position]),
-                "cm": f"{cm[peak.position]:.1f}",
+                "cm": in_cm(results, *top),
+                "mb": in_mb(results, *top),
+                "is_flat": top[0] != top[1],
+                "support_mb": in_mb(results, peak.first, peak.last) if has_support else "",
                 "marker": str(markers[peak.position]),
                 "lod": number(results.lod[at], ".2f"),
                 "support": f"{cm[peak.first]:.1f} to {cm[peak.last]:.1f}" if has_support else "–",

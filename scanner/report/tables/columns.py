@@ -1,6 +1,7 @@
 """A scan's results as tables: one row a result, at full precision, in pieces of bounded size."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from scanner.batch.results import ScanResults
 from scanner.batch.scan_reader import runs
 from scanner.report.options import SelectionOptions
 from scanner.report.selection import select_analyses, select_positions
+from scanner.report.tables.intervals import interval_columns
 from scanner.significance.peaks import Peak, find_peaks
 
 Indices = NDArray[np.int64]
@@ -72,7 +74,7 @@ class _Rows:
     """Makes the columns of chosen rows. Analyses are counted within the piece that is given with them."""
 
     def __init__(self, results: ScanResults, peaks: bool) -> None:
-        arrays = {name: getattr(results, name) for name in (*PLACE, "information")}
+        arrays = {name: getattr(results, name) for name in (*PLACE, "information", "position_bp")}
         arrays |= nearest_markers(results) if peaks else {}
         self._places = {name: own if own.dtype.kind == "f" else own.tolist() for name, own in arrays.items()}
 
@@ -80,8 +82,8 @@ class _Rows:
         places = ((name, self._places[name]) for name in names)
         return {name: Labels(own, position) if isinstance(own, list) else own[position] for name, own in places}
 
-    def results(self, piece: ScanResults, analysis: Indices, position: Indices, *support: Indices) -> Columns:
-        """A row for each pair of `analysis` and `position`. Peaks come with their first and last positions."""
+    def results(self, piece: ScanResults, analysis: Indices, position: Indices, peaks: list[Peak] | None) -> Columns:
+        """A row for each pair of `analysis` and `position`, which may be those of `peaks`."""
         columns = self._at(PLACE, position)
         columns["trait"] = Labels([each.trait for each in piece.analyses], analysis)
         columns["test"] = Labels([each.test for each in piece.analyses], analysis)
@@ -94,11 +96,13 @@ class _Rows:
                 columns["replicates"] = np.full(len(cells), piece.replicates)
         if piece.region_wide and piece.replicates:
             columns["scope"] = _same("region-wide", len(cells))
-        if support:
-            columns |= self._at(["nearest_marker", "nearest_marker_cm"], position)
-            columns["support_start_cm"], columns["support_stop_cm"] = (piece.position_cm[end] for end in support)
-            columns |= {name: values[name](piece).take(cells) for name in Q_NAMES if name in values}
-        return columns
+        if peaks is None:
+            return columns | self._at(["position_bp"], position)
+        columns |= self._at(["nearest_marker", "nearest_marker_cm"], position)
+        columns["support_start_cm"], columns["support_stop_cm"] = piece.position_cm[peak_indices(peaks)[2:]]
+        columns |= {name: values[name](piece).take(cells) for name in Q_NAMES if name in values}
+        joined = not piece.spec.positions.single_point
+        return columns | interval_columns(peaks, piece.lod, piece.position_cm, piece.position_bp, joined=joined)
 
     def families(self, one: ScanResults, positions: Indices) -> Iterator[Columns]:
         """Of one analysis, a row for each position and family. Their contributions sum to the `scale` named."""
@@ -116,28 +120,37 @@ class _Rows:
                     "family": Labels(one.families, np.tile(np.arange(families), len(own))),
                     "scale": _same(scale, own.size),
                     "contribution": own.flatten(),
+                    **self._at(["position_bp"], np.repeat(some[start : start + step], families)),
                 }
             del shares, own  # before the next are computed
 
 
 def result_columns(
-    results: ScanResults, selection: SelectionOptions, *, peaks: bool, per_family: bool, separate: bool = False
+    results: ScanResults,
+    selection: SelectionOptions,
+    *,
+    peaks: bool,
+    per_family: bool,
+    separate: bool = False,
+    least_lod: float = -np.inf,
 ) -> Iterator[Columns]:
     """The chosen rows, in one piece or more. A bad selection is refused before the first piece is asked for."""
     chosen = results.only(select_analyses([analysis[:2] for analysis in results.analyses], selection))
-    region = select_positions(results.chromosome, results.position_cm, selection)
+    region = select_positions(results.chromosome, results.position_cm, results.position_bp, selection)
     rows, spans = _Rows(results, peaks), list(results.chromosomes.values())
 
     def pieces() -> Iterator[Columns]:
         for piece in chosen.pieces():
             if peaks:
-                found = peak_indices(piece.peaks if separate else find_peaks(piece.z, piece.lod, spans))
-                analysis, position, *support = found[:, np.isin(found[1], region)]
+                tops = piece.peaks if separate else find_peaks(piece.z, piece.lod, spans)
+                analysis, position, *_ = peak_indices(tops)
+                kept = np.isin(position, region) & ~(piece.lod[analysis, position] < least_lod)
+                analysis, position, found = analysis[kept], position[kept], list(compress(tops, kept))
             else:
-                every, support = np.arange(len(piece.analyses)), []
+                every, found = np.arange(len(piece.analyses)), None
                 analysis, position = np.repeat(every, len(region)), np.tile(region, len(every))
             if not per_family:
-                yield rows.results(piece, analysis, position, *support)
+                yield rows.results(piece, analysis, position, found)
                 continue
             for index in range(len(piece.analyses)):
                 yield from rows.families(piece.only([index]), position[analysis == index])

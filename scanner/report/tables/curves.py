@@ -13,6 +13,7 @@ from scanner.errors import InputError
 from scanner.report.selection import chromosome_spans
 from scanner.report.tables.columns import PLACE, Q_NAMES, peak_indices
 from scanner.report.tables.dataset import DIMENSIONS, THRESHOLDS, VALUES_AT_ONCE
+from scanner.report.tables.intervals import interval_columns
 from scanner.significance.peaks import find_peaks
 
 _PLACE = (*PLACE, "nearest_marker", "nearest_marker_cm")
@@ -52,6 +53,9 @@ class DatasetReader:
         place = {name: self._cube(name, range(1))[0, 0] for name in _PLACE}
         self._order = _map_order(place["chromosome"], place["position_cm"])
         self.place = {name: values[self._order] for name, values in place.items()}
+        # A Dataset that version 0.1.0 saved has none.
+        bp = self._cube("position_bp", range(1))[0, 0] if "position_bp" in dataset.variables else np.nan
+        self.position_bp = np.full(len(self._order), bp, float)[self._order]
 
     def _cube(self, name: str, traits: range) -> NDArray[Any]:
         """[trait, test, position], whichever of these the variable has or a selection has dropped."""
@@ -74,7 +78,9 @@ class DatasetReader:
         cells, cm = np.nonzero(self._scanned[traits.start : traits.stop]), self.place["position_cm"]
         z, lod = (self._cube(name, traits)[cells][:, self._order] for name in ("z", "lod"))
         spans = list(chromosome_spans(self.place["chromosome"]).values())
-        analysis, position, first, last = peak_indices(find_peaks(z, lod, spans, separate=separate))
+        joined = self._dataset.attrs.get("method") != "single-point"  # single markers make no curve
+        peaks = find_peaks(z, lod, spans, separate=separate and joined)
+        analysis, position, first, last = peak_indices(peaks)
         trait, test = (each[analysis] for each in cells)
         names = [name for name in map(str, self._dataset.data_vars) if not name.startswith(("threshold_", "scanned"))]
         values = {name: self._cube(name, traits)[trait, test, self._order[position]] for name in names}
@@ -87,10 +93,10 @@ class DatasetReader:
             "support_start_cm": cm[first],
             "support_stop_cm": cm[last],
             **{name: own for name, own in values.items() if name in Q_NAMES},
+            **interval_columns(peaks, lod, cm, self.position_bp, joined=joined),
         }
 
     def peaks(self, separate: bool) -> Iterator[dict[str, NDArray[Any]]]:
-        """The columns of the table of peaks, in pieces. Single markers make no curve to separate peaks on."""
-        separate = separate and self._dataset.attrs.get("method") != "single-point"
+        """The columns of the table of peaks, in pieces."""
         at_once = VALUES_AT_ONCE // (len(self._tests) * len(self._order))
         return (self._peaks(traits, separate) for traits in runs(len(self._traits), at_once))

@@ -120,6 +120,7 @@ def to_dataset(results: ScanResults, *, lazy: bool) -> xr.Dataset:
                 arrays[name][*cells[piece.rows].T] = values(piece)
     variables = {name: xr.Variable(DIMENSIONS[: values.ndim], values) for name, values in arrays.items()}
     place = {name: getattr(results, name) for name in PLACE} | nearest_markers(results)
+    place["position_bp"] = results.position_bp
     return xr.Dataset(
         variables | {"information": ("position", results.information), "scanned": (DIMENSIONS[:2], analysis >= 0)},
         # Through lists, because files that xarray writes do not take numpy's variable-length strings.

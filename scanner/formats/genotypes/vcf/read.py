@@ -39,7 +39,7 @@ def read_vcf(ped: Path, inputs: InputOptions, findings: list[Finding]) -> Source
     placer.contig_lengths = agreed_lengths({file.path: file.lengths for file in files})
     reader = _Reader(files, inputs, roster, placer, findings)
     source = Source(roster, phenotypes, reader.blocks(), reader.sampled, (), partial(skim, files), placer.kosambi)
-    source.unnamed_x = reader.census.unnamed_x
+    source.contigs, source.unnamed_x = placer.contigs, reader.census.unnamed_x
     return source
 
 
@@ -107,5 +107,6 @@ class _Reader:
             calls = np.maximum(calls + 1, 0)  # alleles from 1
             half_missing.update(settle_half_calls(calls, [(m.name, m.locus) for m in markers], self._sex))
             yield packed_block(markers, calls, self.sampled)
+        self._placer.note_contigs(self._reader.contigs)
         self._findings += self._placer.findings() + half_missing_finding(half_missing) + self._reader.findings()
         self._findings += self.census.sex_findings() + self.census.absent_findings(self._inputs, self._inputs.vcf[0])

@@ -42,6 +42,7 @@ class VariantReader:
     def __init__(self, inputs: InputOptions) -> None:
         self._inputs, self._least = inputs, {"GQ": inputs.min_gq, "DP": inputs.min_depth}
         self._field = None if inputs.freq else inputs.freq_info  # with --freq, it is a field of that file
+        self.contigs: dict[str, None] = {}  # as written, in the order met
         self._calls = 0
         self._poor: Counter[str] = Counter()  # by field
         self._failed: Counter[str] = Counter()  # by value of FT
@@ -64,7 +65,7 @@ class VariantReader:
             except Exception:  # cyvcf2 raises nothing narrower
                 mend = "Check its position, and that its calls fit its FORMAT and its alleles."
                 raise place.error(f"The record after {shortened(last)} cannot be read.", mend) from None
-            last = f"{contig}:{variant.bp}"
+            last, self.contigs[contig] = f"{contig}:{variant.bp}", None
             yield variant
 
     def _variant(self, file: VcfFile, contig: str, record: Any, samples: NDArray[np.intp]) -> Variant:

@@ -8,6 +8,7 @@
   const cm = unpack(data.cm, Float64Array);
   const information = unpack(data.information, Float32Array);
   const lodsOf = (curve) => (curve.values ??= unpack(curve.lod, Float32Array));
+  const mb = unpack(data.mb, Float32Array); // empty without base pairs
   const x = new Float64Array(cm.length); // on the common axis
   for (const band of bands) for (let i = band.first; i < band.end; i++) x[i] = cm[i] + band.shift;
 
@@ -217,7 +218,7 @@
     cursor.setAttribute("x", toPixel(x[i]) - 0.5);
     cursor.setAttribute("width", x[i] >= view[0] && x[i] <= view[1] ? 1 : 0);
     byId("readout").textContent = [
-      `Chromosome ${band.name}, ${cm[i].toFixed(2)} cM${markers[i] ? `, ${markers[i]}` : ""}`,
+      `Chromosome ${band.name}, ${cm[i].toFixed(2)} cM${mb[i] > 0 ? `, ${mb[i].toFixed(2)} Mb` : ""}${markers[i] ? `, ${markers[i]}` : ""}`,
       ...curves.filter((curve) => curve.shown).map((curve) => `${curve.name}: LOD ${show(lodsOf(curve)[i])}`),
       `information ${show(information[i])}`,
     ].join(" · ");
