@@ -101,9 +101,7 @@ class Study:
         rows = [
             (each.name, *row)
             for each in self._study.chromosomes
-            for row in zip(
-                each.position_cm, each.markers, each.base_pairs_at(each.position_cm, each.markers), strict=True
-            )
+            for row in zip(each.position_cm, each.markers, each.marker_bp, strict=True)
         ]
         return pd.DataFrame(rows, columns=["chromosome", "position_cm", "marker", "position_bp"])
 

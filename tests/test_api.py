@@ -108,7 +108,7 @@ def test_a_study_shows_its_data_and_warns(caplog):
         (family, person): float(value) for family, person, *_, value in (line[:6] for line in lines) if value != "x"
     }
     assert study.phenotypes.trait.dropna().to_dict() == written
-    assert study.markers.iloc[0].tolist() == ["1", 1.26, "m1_1"]
+    assert study.markers.iloc[0].dropna().tolist() == ["1", 1.26, "m1_1"]
     assert "54 families, 306 people and 14 markers" in repr(study)
     warnings = study.findings.query("level == 'warning'").message.tolist()
     assert warnings == [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING] != []

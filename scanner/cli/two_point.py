@@ -64,7 +64,7 @@ def two_point(
     for model in models:
         for chromosome, markers in regions:
             scan = TwoPointScan(study, chromosome, model)
-            base_pairs = chromosome.base_pairs_at(chromosome.position_cm, chromosome.markers)
+            base_pairs = chromosome.marker_bp
             for marker, table, theta, at_theta in scan(markers):
                 place = [chromosome.name, chromosome.position_cm[marker], chromosome.markers[marker]]
                 rows = zip(names, table.tolist(), at_theta.tolist(), strict=False)

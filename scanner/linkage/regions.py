@@ -20,12 +20,23 @@ def _chosen(study: Study, options: PositionOptions | TwoPointOptions) -> list[Ch
     return [named[name] for name in choose_chromosomes(named, options.chromosome, has_range, "chromosome")]
 
 
+def position_bp(loci: Loci) -> NDArray[np.float64]:
+    """[position]: a marker's own base pair, or else one that is interpolated; NaN if it is unknown."""
+    chromosome, analysed = loci.chromosome, np.flatnonzero(loci.position >= 0)
+    bp, known = chromosome.base_pairs_at(loci.position_cm), ~np.isnan(chromosome.marker_bp)
+    if known.any():
+        # Where the map is flat, many loci have one cM, and only their order tells them apart.
+        markers = np.flatnonzero(loci.marker >= 0)[known]
+        tied = np.isin(analysed, markers) | np.isin(loci.position_cm, chromosome.position_cm[known])
+        bp[tied] = np.round(np.interp(analysed[tied], markers, chromosome.marker_bp[known]))
+    return bp
+
+
 def _planned(chromosome: Chromosome, options: PositionOptions) -> Loci:
     ends, plan = options.range(), partial(plan_loci, chromosome, options.grid, options.steps, options.single_point)
 
     def inside(loci: Loci) -> NDArray[np.int64]:
-        bp = chromosome.base_pairs_at(loci.position_cm, loci.marker_names)
-        return np.flatnonzero(ends.within_bp(bp, chromosome.name))
+        return np.flatnonzero(ends.within_bp(position_bp(loci), chromosome.name))
 
     loci = plan(ends.start_cm, ends.stop_cm)
     if not (ends.has_bp and len(loci.position_cm)):
@@ -42,7 +53,7 @@ def select_markers(study: Study, options: TwoPointOptions) -> list[tuple[Chromos
     for c in _chosen(study, options):
         inside = (c.position_cm >= start) & (c.position_cm <= stop)
         if ends.has_bp:
-            inside &= ends.within_bp(c.base_pairs_at(c.position_cm, c.markers), c.name)
+            inside &= ends.within_bp(c.marker_bp, c.name)
         found.append((c, np.flatnonzero(inside)))
     if not any(len(markers) for _, markers in found):
         raise InputError("No marker lies in that range.", mend="Change --start or --stop.")

@@ -19,7 +19,7 @@ from scanner.linkage.analyses import Analyses, tests_by_trait, whole_families
 from scanner.linkage.errors import nothing_to_scan
 from scanner.linkage.options import AnalysisOptions, PositionOptions
 from scanner.linkage.protocol import LinkageTest
-from scanner.linkage.regions import select_loci
+from scanner.linkage.regions import position_bp, select_loci
 from scanner.study.study import Study
 
 _MOST_TOTALS = 64 << 20  # numbers, for one batch of replicates
@@ -32,6 +32,7 @@ class Region:
     name: str
     position_cm: NDArray[np.float64]
     marker: tuple[str, ...]  # "" between markers
+    position_bp: NDArray[np.float64]  # NaN where unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,9 @@ class Scan:
         modes = sorted({loci.chromosome.x_linked for loci in self._loci})
         self.groups = {x_linked: group_families(study, x_linked) for x_linked in modes}
         self._whole = whole_families(study)
-        self.regions = tuple(Region(loci.chromosome.name, loci.position_cm, loci.marker_names) for loci in self._loci)
+        self.regions = tuple(
+            Region(loci.chromosome.name, loci.position_cm, loci.marker_names, position_bp(loci)) for loci in self._loci
+        )
         self.region_wide = bool(positions.chromosome) or positions.start is not None or positions.stop is not None
         self._build(study, traits)
 

@@ -1,6 +1,6 @@
 """A study: families, their genotypes along a map, and their traits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -38,22 +38,16 @@ class Chromosome:
     position_bp: NDArray[np.float64] | None = None  # [marker], NaN where unknown; None if none is known
     contig: str = ""  # its name in the VCF or pvar that it came from, such as chr1
 
-    def base_pairs_at(self, cm: NDArray[np.float64], markers: Sequence[str]) -> NDArray[np.float64]:
-        """Of positions in map order, each with the name of its marker or "". They are whole, or NaN.
+    @property
+    def marker_bp(self) -> NDArray[np.float64]:
+        """[marker]: `position_bp`, or NaN throughout."""
+        return np.full(len(self.markers), np.nan) if self.position_bp is None else self.position_bp
 
-        A marker has its own. Between markers they are interpolated by cM, and beyond the last they are unknown.
-        """
-        if self.position_bp is None:
+    def base_pairs_at(self, cm: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Whole base pairs, interpolated by cM between the markers that have them, and NaN beyond those."""
+        if not (known := ~np.isnan(self.marker_bp)).any():
             return np.full(len(cm), np.nan)
-        known = ~np.isnan(self.position_bp)
-        bp = np.interp(cm, self.position_cm[known], self.position_bp[known], left=np.nan, right=np.nan)
-        by_name = dict(zip(self.markers, self.position_bp.tolist(), strict=True))
-        own = np.array([by_name.get(name, np.nan) for name in markers], float)
-        if len(on_markers := np.flatnonzero(~np.isnan(own))):
-            # Where the map is flat, many positions have one cM, and only their order tells them apart.
-            tied = np.flatnonzero(np.isin(cm, cm[on_markers]))
-            bp[tied] = np.interp(tied, on_markers, own[on_markers])
-        return np.round(bp)
+        return np.round(np.interp(cm, self.position_cm[known], self.marker_bp[known], left=np.nan, right=np.nan))
 
     def for_ancestries(self, ancestries: tuple[int, ...]) -> "Chromosome":
         """The chromosome as a family has it whose founders are of these ancestries: `frequencies` are their mean."""

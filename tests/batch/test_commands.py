@@ -25,7 +25,7 @@ def test_run_on_an_embedded_cluster(store):
     assert all(words in done.stdout for words in ("1-LOD interval", "P genome-wide", "suggestive", "101 replicates"))
     assert_exact(store, 101)
     rows, (observed, null) = tsv_rows(run_scanner("results", store).stdout), truth(101)
-    assert list(rows[0]) == CONTRACT
+    assert list(rows[0]) == [*CONTRACT, "position_bp"]
     assert [float(row["z"]) for row in rows] == observed[0].tolist()
     assert [float(row["p_genomewide"]) for row in rows] == ((counts(observed, null)[1][0] + 1) / 102).tolist()
     assert status(store).items() >= {"state": "complete", "replicates": 101, "chunks": 14, "progress": 1}.items()

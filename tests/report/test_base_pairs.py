@@ -13,7 +13,7 @@ from scanner.cli.main import app
 from scanner.cli.summary import print_peaks
 from scanner.errors import InputError
 from scanner.linkage.options import PositionOptions
-from scanner.linkage.regions import select_loci
+from scanner.linkage.regions import position_bp, select_loci
 from scanner.report.tables.intervals import bp_between
 from tests.formats.samples import (
     arguments,
@@ -135,8 +135,8 @@ def test_markers_at_one_cm_keep_their_own_base_pairs(family, tmp_path):
     flat = write(tmp_path / "map", ["chr bp cM", "7 1000000 0", "7 5000000 4", "7 9000000 4", "7 30000000 25"])
     study = read(family, genetic_map=flat)
     [loci], _ = select_loci(study, PositionOptions(steps=1, start="6Mb", stop="7.5Mb"))
-    assert study.chromosomes[0].base_pairs_at(loci.position_cm, loci.marker_names).tolist() == [6e6, 6.5e6, 7e6, 7.5e6]
-    assert np.isnan(study.chromosomes[0].base_pairs_at(np.array([-1.0, 26]), ["", ""])).all()
+    assert position_bp(loci).tolist() == [6e6, 6.5e6, 7e6, 7.5e6]
+    assert np.isnan(study.chromosomes[0].base_pairs_at(np.array([-1.0, 26]))).all()
 
 
 def test_an_interval_holds_every_base_pair_within():

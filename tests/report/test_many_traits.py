@@ -108,7 +108,8 @@ def test_lazy_results_never_come_from_another_job(store, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "column"), [("many", "q_genomewide"), ("many-observed", "q_genomewide_asymptotic")])
 def test_q_is_of_each_traits_genome_wide_p_within_its_test(store, command, name, column):
     peaks, positions = table(command, store(name), "--peaks"), scanner.open_results(store(name)).sizes["position"]
-    assert peaks.columns[-1] == column == scanner.peaks(store(name)).columns[-1]
+    for columns in (list(peaks), list(scanner.peaks(store(name)))):
+        assert columns[columns.index("support_stop_cm") + 1] == column
     np.testing.assert_array_equal(scanner.peaks(store(name))[column], peaks[column])
     for _, own in peaks.groupby("test"):
         top = own.drop_duplicates("trait")
@@ -139,7 +140,7 @@ def test_an_impossible_effect_gets_no_asymptotic_q_and_helps_no_other_trait(stor
 
 
 def test_no_q_without_several_traits_or_without_any_p(store, command, tmp_path):
-    assert table(command, store("peak"), "--peaks").columns[-1] == "support_stop_cm"
+    assert not any(name.startswith("q_") for name in table(command, store("peak"), "--peaks"))
     models = {"model": tmp_path / "m"}
     models["model"].write_text("disease 0.01 0.05,0.8,0.8 a\ndisease 0.1 0.05,0.05,0.8 b\n")
     results = scanner.scan(**files("mixed") | models, trait="disease", test="parametric", out=tmp_path / "s")

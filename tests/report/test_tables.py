@@ -30,7 +30,7 @@ p_genomewide_high"""
 
 def test_columns_are_the_contracts(store, command):
     rows = tsv_rows(command("results", store("peak"))[0])
-    assert list(rows[0]) == CONTRACT.split()
+    assert list(rows[0]) == [*CONTRACT.split(), "position_bp"]
     assert len(rows) == 2 * 44
     assert all(float(row["p_genomewide"]) == (int(row["genomewide_count"]) + 1) / 201 for row in rows)
     assert {row["p_pointwise"] for row in tsv_rows(command("results", store("bare"))[0])} == {"NA"}

@@ -37,8 +37,6 @@ def compute_piece(scan: "Scan", division: Division, piece: Piece, stored: Callab
 
 def write_summary(storage: Storage, scan: "Scan", summary: Mapping[str, Any]) -> None:
     """All that is known before the observed scan: what each analysis, family and position is, and the null models."""
-    maps = {chromosome.name: chromosome for chromosome in scan.study.chromosomes}
-    bp = [maps[region.name].base_pairs_at(region.position_cm, region.marker) for region in scan.regions]
     labels = {
         "trait": ("analysis", [trait for trait, _, _ in summary["analyses"]]),
         "test": ("analysis", [test for _, test, _ in summary["analyses"]]),
@@ -46,7 +44,7 @@ def write_summary(storage: Storage, scan: "Scan", summary: Mapping[str, Any]) ->
         "chromosome": ("position", [region.name for region in scan.regions for _ in region.marker]),
         "position_cm": ("position", np.concatenate([region.position_cm for region in scan.regions])),
         "marker": ("position", [marker for region in scan.regions for marker in region.marker]),
-        "position_bp": ("position", np.concatenate(bp)),
+        "position_bp": ("position", np.concatenate([region.position_bp for region in scan.regions])),
     }
     for name, (dimension, values) in labels.items():
         storage.write(name, [dimension], np.asarray(values))
