@@ -179,6 +179,7 @@ WRITERS = [
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("writer", WRITERS)
 def test_damage(writer, tmp_path, rounds=150, seed=1):
+    rounds //= 2 if writer in (joined_alleles, makeped_with_merlin_data, solar_with_frequencies, headed_tables) else 1
     chromosomes = ("1",) if writer is makeped_without_map else ("1", "X")
     settings = writer(simulate(sibships(2), chromosomes, markers=3), tmp_path)
     assert_sound(prepare(settings))

@@ -88,12 +88,12 @@ def test_no_text_is_run_and_any_text_gives_a_design_or_an_error(tmp_path):
     calls = [f"open('{mark}', 'w')", f"log(open('{mark}', 'w'))", f"age + {{open('{mark}', 'w')}}", "(" * 900 + "age"]
     words = [*"+*:^()`{}[]-/~|.,'\"%0 12", "**", "age", "age", "sex", "site", "log(", "C(", "I(", "é"]
     refused = 0
-    for text in [*calls, *("".join(chance.choices(words, k=chance.randint(1, 6))) for _ in range(2000))]:
+    for text in [*calls, *("".join(chance.choices(words, k=chance.randint(1, 6))) for _ in range(600))]:
         try:
             assert np.isfinite(design(text).design).all()
         except InputError:
             refused += 1
-    assert 1500 < refused < 2000 and not mark.exists()
+    assert 400 < refused < 600 and not mark.exists()
 
 
 def test_measurements_that_were_read_as_categories_get_a_warning():

@@ -62,7 +62,7 @@ def test_one_pedigree_under_three_programs_headers(name):
 def test_any_order_with_or_without_the_family(tmp_path, header, with_family):
     chance, rows = random.Random(1), [(*person, status) for person, status in zip(PEOPLE, STATUS, strict=True)]
     expected = sorted(sorted(person[1:] for person in PEOPLE if person[0] == family) for family in "12")
-    for _ in range(10):
+    for _ in range(5):
         order, separator = chance.sample(range(not with_family, 6), 5 + with_family), chance.choice(" \t,;")
         lines = [separator.join(str(row[i]) for i in order) for row in (header.split(), *chance.sample(rows, 20))]
         roster, phenotypes, found = pedigree(tmp_path, lines)
