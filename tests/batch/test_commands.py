@@ -39,7 +39,7 @@ def test_no_replicates_need_no_dask_and_a_job_file_names_its_store(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment())
     assert not {"distributed", "dask"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     row = tsv_rows(run_scanner("results", tmp_path / "a.zarr").stdout)[0]
-    assert list(row) == CONTRACT
+    assert list(row) == [*CONTRACT, "position_bp"]
     assert [row[name] for name in CONTRACT[11:]] == ["0"] + ["NA"] * 8
 
 

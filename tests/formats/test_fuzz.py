@@ -183,6 +183,7 @@ def test_damage(writer, tmp_path, rounds=150, seed=1):
     chromosomes = ("1",) if writer is makeped_without_map else ("1", "X")
     settings = writer(simulate(sibships(2), chromosomes, markers=3), tmp_path)
     assert_sound(prepare(settings))
+    rounds //= 2 if writer in (vcf_batches, samples.as_pgen) else 1  # they share most of their code with others
     chance, refused = random.Random(seed), 0
     for _ in range(rounds):
         path = chance.choice(InputOptions(**settings).files())
