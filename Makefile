@@ -1,9 +1,9 @@
 # Needs only Python 3.11+ and make. Everything is installed into .venv, at the versions of constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
+PYTEST := $(BIN)/python -m pytest -q --dist loadfile
 
-.PHONY: install demo test test-system lint bench
+.PHONY: install demo test test-system test-lowest test-newest lint bench
 
 install: .venv/installed
 
@@ -11,11 +11,21 @@ demo: .venv/installed
 	$(BIN)/scanner run jobs/demo.toml --out demo.zarr --overwrite
 
 test: .venv/installed-test
-	$(PYTEST) -m "not system"
+	$(PYTEST) --numprocesses 2 -m "not system"
 
 # Kills, SLURM, TLS, S3, browsers, installing and the manual's examples. What lacks its service is skipped.
+# These tests often wait, so three processes share two cores.
 test-system: .venv/installed-ci
-	$(PYTEST) -m system
+	$(PYTEST) --numprocesses 3 -m system
+
+# The main job with every dependency at the lowest version that pyproject.toml allows, and at the newest.
+test-lowest: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-lowest test-newest: test-%: .venv/installed-ci
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-$*
+	$(BIN)/uv pip install --quiet --python .venv-$* --resolution $(RESOLUTION) --requirement pyproject.toml --extra s3
+	$(BIN)/uv pip install --quiet --python .venv-$* --constraint constraints.txt pytest pytest-timeout
+	DEPENDENCIES=$* .venv-$*/bin/python -m pytest -q -p no:cacheprovider tests/test_dependencies.py
 
 lint: .venv/installed-ci
 	$(BIN)/ruff check .

@@ -1,9 +1,9 @@
 # From the top of the checkout: docker build -f deploy/Dockerfile -t linkage-scanner:0.2.0 .
 FROM python:3.12-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY scanner scanner
-RUN python -m venv /opt/scanner && /opt/scanner/bin/pip install --no-cache-dir ".[s3]"
+RUN python -m venv /opt/scanner && /opt/scanner/bin/pip install --no-cache-dir --constraint constraints.txt ".[s3]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/scanner /opt/scanner

@@ -36,11 +36,12 @@ services:
 
   worker:
     <<: *scanner
-    command: [dask, worker, --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    # A job's estimate is compared with --memory-limit. The rest of mem_limit is for the worker's nanny.
+    command: [dask, worker, --nthreads, "1", --memory-limit, 2GiB, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
     depends_on: [scheduler]
     restart: unless-stopped
     cpus: 1
-    mem_limit: 2g
+    mem_limit: 2304m
 
   client:
     <<: *scanner

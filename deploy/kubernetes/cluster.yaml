@@ -9,9 +9,12 @@ spec:
       automountServiceAccountToken: false
       securityContext: &pod-security
         runAsNonRoot: true
+        # Most shared volumes ignore fsGroup. Unless this user may write to yours, give its owner's numbers instead,
+        # here and in submit-job.yaml.
         runAsUser: 10001
         runAsGroup: 10001
         fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: scheduler
@@ -34,6 +37,20 @@ spec:
           volumeMounts: &mounts
             - {name: data, mountPath: /data}
             - {name: scratch, mountPath: /tmp}
+      initContainers:
+        - name: check-volume
+          image: *image
+          command:
+            - sh
+            - -c
+            - >-
+              probe=`mktemp -p /data` && rm "$probe" ||
+              { echo "User `id -u` cannot write to /data. Set runAsUser and runAsGroup to its owner:"; ls -dn /data; exit 1; }
+          terminationMessagePolicy: FallbackToLogsOnError
+          resources:
+            limits: {cpu: 100m, memory: 64Mi}
+          securityContext: *container-security
+          volumeMounts: *mounts
       volumes: &volumes
         - name: data
           persistentVolumeClaim: {claimName: scanner-data}
@@ -56,11 +73,13 @@ spec:
         - name: worker
           image: *image
           # The operator sets DASK_WORKER_NAME and DASK_SCHEDULER_ADDRESS.
+          # A job's estimate is compared with --memory-limit. The rest of the pod's memory is for the worker's nanny.
           args:
-            [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+            [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GiB, --no-dashboard,
+             --dashboard-address, "127.0.0.1:0"]
           resources:
-            requests: {cpu: "1", memory: 2Gi}
-            limits: {cpu: "1", memory: 2Gi}
+            requests: {cpu: "1", memory: 2304Mi}
+            limits: {cpu: "1", memory: 2304Mi}
           securityContext: *container-security
           volumeMounts: *mounts
       volumes: *volumes

@@ -1,4 +1,4 @@
-# Checks /data/job.toml, scans the observed data, hands the replicates to the scheduler and ends.
+# Reads and checks /data/job.toml, creates the store, hands the job to the scheduler and ends.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -15,9 +15,12 @@ spec:
       automountServiceAccountToken: false
       securityContext:
         runAsNonRoot: true
+        # Most shared volumes ignore fsGroup. Unless this user may write to yours, give its owner's numbers instead,
+        # here and in cluster.yaml.
         runAsUser: 10001
         runAsGroup: 10001
         fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: submit

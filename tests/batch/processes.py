@@ -84,8 +84,8 @@ class Started:
         with suppress(ProcessLookupError):
             os.killpg(self.pid, number)
 
-    def ends_with(self, status):
-        assert self.process.wait(120) == status, self.output
+    def ends_with(self, status, seconds=120):
+        assert self.process.wait(seconds) == status, self.output
         assert "Traceback" not in self.output, self.output
 
     def kill_all(self):

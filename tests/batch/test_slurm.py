@@ -9,12 +9,14 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
+from scanner.batch.cluster.batch_jobs import IDLE_SECONDS
 from scanner.batch.control import job_status
-from tests.batch.jobs import SETTINGS, arguments, assert_exact
+from tests.batch.jobs import SETTINGS, arguments, assert_exact, new_store
 from tests.batch.processes import ANY_DASHBOARD, Processes, environment, free_port, tls_options, until
 from tests.support import ROOT, run_scanner
 
@@ -72,6 +74,7 @@ class Slurm:
 
     def cancel_all(self):
         self("scancel", "--partition=main")
+        self("scontrol", "update", "PartitionName=main", "State=UP")
         until(lambda: not self.jobs())
 
 
@@ -114,14 +117,34 @@ def job_file(tmp_path):
     return tmp_path / "job.toml"
 
 
-def test_run_starts_batch_workers_and_gives_them_back(slurm, store, tmp_path):
+def prologue(slurm, line):
+    return slurm.env | {"DASK_JOBQUEUE__SLURM__JOB_SCRIPT_PROLOGUE": json.dumps([line])}
+
+
+def test_run_replaces_a_job_that_dies_early_and_gives_its_workers_back(slurm, store, tmp_path):
+    pytest.importorskip("cryptography")
+    authority, certificate, _ = tls_options(keys := tmp_path / "my keys")
+    (keys / "cert.pem").write_text((keys / "cert.pem").read_text() + (keys / "key.pem").read_text())
     options = [*arguments(out=store, replicates=N, chunk_size=16, cluster="slurm", workers=1), ANY_DASHBOARD]
     done = run_scanner("run", *options, "--queue=absent", status=1, env=slurm.env, cwd=tmp_path)
     assert "nvalid partition" in done.stderr
-    run_scanner("run", *options, "--overwrite", env=slurm.env, cwd=tmp_path)
+    once = prologue(slurm, "if mkdir once; then echo The first is unlucky; exit 1; fi")
+    done = run_scanner("run", *options, "--overwrite", authority, certificate, env=once, cwd=tmp_path)
+    assert "ends: The first is unlucky" in done.stderr
     assert_exact(store, N)
-    assert "Registered to" in next(tmp_path.glob("slurm-*.out")).read_text()
+    assert sorted("Registered to" in log.read_text() for log in tmp_path.glob("slurm-*.out")) == [False, True]
     until(lambda: not slurm.jobs(), 30)
+
+
+def test_run_gives_up_with_the_cause_if_every_job_dies(slurm, store, tmp_path):
+    new_store(store, replicates=N)
+    broken = prologue(slurm, "no-such-module load python || exit") | {"DASK_JOBQUEUE__SLURM__LOG_DIRECTORY": "logs"}
+    options = ["--cluster=slurm", "--max-workers=2", ANY_DASHBOARD]
+    run_scanner("resume", store, *options, status=1, env=broken, cwd=tmp_path)
+    status = job_status(store)
+    assert status.state == "failed"
+    assert all(words in status.reason for words in ("FAILED", "logs/dask-worker-", "no-such-module: command not found"))
+    assert not slurm.jobs()
 
 
 def test_a_batch_job_that_ends_is_replaced(slurm, processes, store, job_file):
@@ -142,14 +165,21 @@ def test_the_one_node_example(slurm, store, job_file, tmp_path):
     assert_exact(store, N)
 
 
-def test_the_adaptive_service_example(slurm, store, job_file, tmp_path):
+def test_the_adaptive_service_example_keeps_its_place_in_a_slow_queue(slurm, store, job_file, tmp_path):
     pytest.importorskip("cryptography")
     tls = tls_options(tmp_path / "tls")
-    smaller = ["--host=127.0.0.1", "--max-workers=1", "--job-cores=1", ANY_DASHBOARD]
+    smaller = ["--host=127.0.0.1", "--max-workers=3", "--job-cores=2", ANY_DASHBOARD]
     slurm("sbatch", EXAMPLES / "service.sbatch", tmp_path / "tls", *smaller, cwd=tmp_path, check=True)
     until((tmp_path / "scheduler.json").exists)
     assert not slurm.jobs("--name=dask-worker")
+    slurm("scontrol", "update", "PartitionName=main", "State=DOWN")  # it takes jobs, and starts none
     run_scanner("submit", job_file, "--out", store, "--scheduler-file", tmp_path / "scheduler.json", *tls)
+    queued, began = until(lambda: slurm.jobs("--name=dask-worker")), time.monotonic()
+    until(lambda: "In the queue: 1 batch job (PENDING, PartitionDown)" in job_status(store).reason)
+    time.sleep(max(began + IDLE_SECONDS[0] + 3 - time.monotonic(), 0))  # for as long as a spare job is kept
+    assert slurm.jobs("--name=dask-worker") == queued
+    assert slurm("squeue", "--noheader", "--name=dask-worker", "--format=%c %m") == ["2", "4G"]
+    slurm("scontrol", "update", "PartitionName=main", "State=UP")
     until(lambda: not job_status(store).active)
     assert_exact(store, N)
     until(lambda: not slurm.jobs("--name=dask-worker"))

@@ -1,4 +1,6 @@
-"""The files of deploy/, checked strictly and offline. tests/batch/test_slurm.py runs the SLURM scripts."""
+"""The files of deploy/, checked strictly and offline. tests/batch/test_slurm.py runs the SLURM scripts,
+and test_containers.py the commands of the rest.
+"""
 
 import copy
 import json
@@ -107,6 +109,15 @@ def test_a_container_gives_only_options_that_exist(words):
     program = dask_worker.main if words[:2] == ["dask", "worker"] else typer.main.get_command(app).commands[words[1]]
     known = {name for parameter in program.params for name in (*parameter.opts, *parameter.secondary_opts)}
     assert {word for word in words if word.startswith("-")} <= known
+
+
+def test_a_worker_knows_its_memory_limit_and_its_container_has_room_beyond_it():
+    from dask.utils import parse_bytes
+
+    pod, service = PODS["worker"]["containers"][0], COMPOSE["services"]["worker"]
+    rooms = {pod["resources"]["limits"]["memory"] + "B": pod["args"], service["mem_limit"] + "iB": service["command"]}
+    for room, words in rooms.items():
+        assert parse_bytes(room) - parse_bytes(words[words.index("--memory-limit") + 1]) >= 200 << 20
 
 
 def test_the_site_configuration_has_only_keys_that_dask_jobqueue_knows():

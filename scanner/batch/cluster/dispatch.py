@@ -6,6 +6,7 @@ dask is told where each chunk runs. Left to itself it would favour a broken work
 import heapq
 import itertools
 import queue
+import statistics
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -50,7 +51,7 @@ class Dispatch:
         self._overdue: set[int] = set()
         self._returned: queue.SimpleQueue[tuple[Worker, int]] = queue.SimpleQueue()
         self._numbers = itertools.count()
-        self._slowest = 0.0  # seconds from sending a chunk to its end
+        self._turns: deque[float] = deque(maxlen=50)  # seconds from sending a chunk to its end
 
     @property
     def sent(self) -> list[Task]:
@@ -80,7 +81,7 @@ class Dispatch:
         load = self._load(worker)
         if worker.fault or not load:
             return not load
-        if load < _DEPTH[0] or not worker.proven or load >= _DEPTH[1]:
+        if load < _DEPTH[0] or load >= _DEPTH[1] or not worker.proven or self._turns[-1] > 2 * _AHEAD_SECONDS:
             return load < _DEPTH[0]
         return sum(sent.seconds for sent in self._hands[worker].values()) < _AHEAD_SECONDS * worker.info.threads
 
@@ -145,9 +146,10 @@ class Dispatch:
             has_died = not worker.present or next(iter(hand.values())).address != worker.info.address
             if has_died or not worker.usable:
                 self._empty_hand(worker, has_died)
+        usual = statistics.median(self._turns or [0])
         now, late, slow = time.monotonic(), Counter[Task](), set()
         for worker, hand in self._hands.items():
-            patience = OVERDUE_SECONDS + 3 * self._slowest + 10 * sum(sent.seconds for sent in hand.values())
+            patience = OVERDUE_SECONDS + 3 * usual + 10 * sum(sent.seconds for sent in hand.values())
             for number, sent in hand.items():
                 if now - sent.time > patience:
                     self._overdue.add(number)
@@ -194,8 +196,7 @@ class Dispatch:
 
     def _finish(self, sent: _Sent, worker: Worker) -> None:
         self.blame.success(sent.task, worker)
-        # It fades, so that one worker's long pause does not excuse all later ones.
-        self._slowest = max(time.monotonic() - sent.time, 0.99 * self._slowest)
+        self._turns.append(time.monotonic() - sent.time)
         for other, hand in list(self._hands.items()) if self._copies[sent.task] else ():
             for number, twin in list(hand.items()):
                 if twin.task == sent.task:

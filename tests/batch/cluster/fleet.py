@@ -9,8 +9,10 @@ from contextlib import contextmanager
 
 from scanner.batch.cluster.connection import open_client, quiet_dask
 from scanner.batch.cluster.start import start_cluster
-from scanner.batch.control import cancel_job, run_job, submit_job
+from scanner.batch.control import cancel_job, job_status, run_job, submit_job
+from scanner.batch.heartbeat import run_statuses
 from scanner.batch.options import ClusterOptions
+from scanner.batch.store.job import JobStore
 
 _WORKER = "tests.batch.cluster.forked"
 
@@ -67,11 +69,17 @@ class Fleet:
         return self._threads.submit(run_job, store, client=self.client, notify=self.notices.append)
 
     def close(self):
-        for store in self.stores:
-            cancel_job(store)
-        self._threads.shutdown()
         for member in self.members:
             member.kill()
+        for store in self.stores:
+            if told(store).active:
+                cancel_job(store)
+        self._threads.shutdown()
+
+
+def told(store):
+    """What the latest run says of itself, which is quicker to read than the chunks are."""
+    return next(reversed(run_statuses(JobStore(store))), None) or job_status(store)
 
 
 @contextmanager

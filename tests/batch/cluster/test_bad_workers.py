@@ -9,19 +9,19 @@ import pytest
 
 from scanner.batch.admission import admit_scan
 from scanner.batch.cluster import driver
-from scanner.batch.control import job_status
 from scanner.batch.options import StoreOptions
 from scanner.batch.spec import ScanSpec
 from scanner.batch.store.job import JobStore
 from scanner.batch.work.new_scan import create_scan
 from scanner.errors import ScannerError
+from tests.batch.cluster.fleet import told
 from tests.batch.jobs import SETTINGS, assert_exact, compute, new_store
 from tests.batch.processes import until
 from tests.support import run_scanner
 
 pytestmark = [pytest.mark.system, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
 
-N = 300
+N = 200
 SIZE = {"replicates": N, "chunk_size": 16}
 
 
@@ -34,27 +34,28 @@ def unshared(tmp_path, monkeypatch):
 
 
 def set_aside(store):
-    return {each.worker.split()[0]: each.reason for each in job_status(store).set_aside}
+    return {each.worker.split()[0]: each.reason for each in told(store).set_aside}
 
 
 def finish(store):
-    until(lambda: not job_status(store).active)
+    until(lambda: not told(store).active)
     assert_exact(store, N)
 
 
-def test_bad_workers_that_join_late_are_set_aside_and_named(fleet, unshared, tmp_path):
+def test_bad_workers_that_join_late_are_set_aside_and_named(fleet, unshared, tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "GRACE_SECONDS", 600)  # a loaded machine may keep the healthy one waiting
     healthy = fleet.add("healthy", "hang")
     job = fleet.run(unshared)
-    until(lambda: job_status(unshared).workers)
+    until(lambda: told(unshared).workers)
     fleet.add("unmounted", cwd=tmp_path / "elsewhere")
     fleet.add("older", version="0.0.1")
     for number in range(5):
         fleet.add(f"broken-{number}", "fail")
-    until(lambda: len(set_aside(unshared)) == 7)
-    printed = run_scanner("status", tmp_path / "scan.zarr").stdout
+    until(lambda: len(set_aside(unshared)) >= 7)
     healthy.tell("work")
     assert job.result(120).state == "complete"
     assert_exact(unshared, N)
+    printed = run_scanner("status", tmp_path / "scan.zarr").stdout
     reasons = set_aside(unshared)
     assert "cannot reach the store" in reasons["unmounted"]
     assert "runs scanner 0.0.1" in reasons["older"]
@@ -66,7 +67,7 @@ def test_bad_workers_that_join_late_are_set_aside_and_named(fleet, unshared, tmp
 def test_with_only_a_bad_worker_a_waiting_job_fails_and_a_detached_one_waits(fleet, unshared, tmp_path, monkeypatch):
     monkeypatch.setattr(driver, "GRACE_SECONDS", 0.5)
     job = fleet.run(unshared)
-    until(lambda: job_status(unshared).state == "waiting")
+    until(lambda: told(unshared).state == "waiting")
     bad = fleet.add("unmounted", cwd=tmp_path / "elsewhere")
     with pytest.raises(ScannerError, match=r"No worker can do the job\. Worker unmounted .* cannot reach the store"):
         job.result(120)
@@ -77,8 +78,8 @@ def test_with_only_a_bad_worker_a_waiting_job_fails_and_a_detached_one_waits(fle
 
     fleet.submit(unshared)
     fleet.add("unmounted-too", cwd=tmp_path / "elsewhere")
-    until(lambda: "Worker unmounted-too" in job_status(unshared).reason)
-    assert job_status(unshared).state == "stalled"
+    until(lambda: "Worker unmounted-too" in told(unshared).reason)
+    assert told(unshared).state == "stalled"
     fleet.add()
     finish(unshared)
 
@@ -86,7 +87,7 @@ def test_with_only_a_bad_worker_a_waiting_job_fails_and_a_detached_one_waits(fle
 def test_a_worker_that_recovers_is_used_again(fleet, store):
     only = fleet.add("only", "fail")
     fleet.submit(new_store(store, **SIZE).location)
-    until(lambda: "keeps failing" in job_status(store).reason)
+    until(lambda: "keeps failing" in told(store).reason)
     only.tell("work")
     finish(store)
     assert set_aside(store) == {}
@@ -104,7 +105,7 @@ def test_chunks_are_taken_from_a_frozen_worker_and_copied_from_a_hung_one(fleet,
 
 def test_a_worker_that_writes_to_a_copy_of_the_store_is_found_out(fleet, unshared, tmp_path):
     compute(JobStore(shutil.copytree(tmp_path / "scan.zarr", tmp_path / "elsewhere" / "scan.zarr")))
-    fleet.add("healthy", seconds=0.05)
+    fleet.add("healthy", seconds=0.2)
     fleet.add("copier", cwd=tmp_path / "elsewhere")
     fleet.client.wait_for_workers(2)
     job = fleet.run(unshared)

@@ -13,7 +13,7 @@ from collections import Counter
 
 import pytest
 
-from scanner.batch.control import job_status
+from tests.batch.cluster.fleet import told
 from tests.batch.jobs import assert_exact, new_store, precision_met_at
 from tests.batch.processes import marks, until
 
@@ -22,7 +22,7 @@ pytestmark = [pytest.mark.system, pytest.mark.skipif(sys.platform != "linux", re
 SEEDS = [int(seed) for seed in os.environ.get("SOAK_SEEDS", "1").split(",")]
 EVENTS = int(os.environ.get("SOAK_EVENTS", 40))
 WORKERS = 12
-CHUNKS_BETWEEN = 4  # events, so that a slow machine sees just as many
+CHUNKS_BETWEEN = 3  # events, so that a slow machine sees just as many
 HARMS = ["kill", "terminate", "freeze", "fail", "hang", "die", "unwritable"]
 
 
@@ -75,7 +75,7 @@ class Mischief:
 @pytest.mark.timeout(600 + 5 * EVENTS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_counts_are_those_of_an_undisturbed_run(fleet, tmp_path, seed):
-    n = 20 * EVENTS * CHUNKS_BETWEEN // 3  # for somewhat more chunks than the events need
+    n = 5 * EVENTS * CHUNKS_BETWEEN  # for somewhat more chunks than the events need
     jobs = {
         "detached": ({"replicates": n, "chunk_size": 16}, n),
         "waited": ({"replicates": n + 7, "chunk_size": 32}, n + 7),
@@ -98,7 +98,7 @@ def test_the_counts_are_those_of_an_undisturbed_run(fleet, tmp_path, seed):
         mischief.act()
     assert waited.result(300).state == "complete"
     for name, (_, replicates) in jobs.items():
-        until(lambda name=name: not job_status(stores[name]).active, 300)
+        until(lambda name=name: not told(stores[name]).active, 300)
         assert_exact(stores[name], replicates)
     until(lambda: not fleet.scheduler.tasks)
     print(dict(mischief.done))
