@@ -25,7 +25,7 @@ test-lowest test-newest: test-%: .venv/installed-ci
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-$*
 	$(BIN)/uv pip install --quiet --python .venv-$* --resolution $(RESOLUTION) --requirement pyproject.toml --extra s3
 	$(BIN)/uv pip install --quiet --python .venv-$* --constraint constraints.txt pytest pytest-timeout
-	DEPENDENCIES=$* .venv-$*/bin/python -m pytest -q -p no:cacheprovider tests/test_dependencies.py
+	DEPENDENCIES=$* PYTHONDONTWRITEBYTECODE= .venv-$*/bin/python -m pytest -q -p no:cacheprovider tests/test_dependencies.py
 
 lint: .venv/installed-ci
 	$(BIN)/ruff check .

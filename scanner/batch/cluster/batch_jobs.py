@@ -101,6 +101,7 @@ class BatchJobs:
         await self._bury()
         if self._register.runs_begun > self._runs_begun:
             self._runs_begun, self._failed_rounds, self._submit_due = self._register.runs_begun, 0, 0
+            self._bad_nodes.clear()
         wanted = min(max(math.ceil(self._scheduler.adaptive_target() / self._cores), self._fewest), self._most)
         await self._shrink(wanted)
         if time.monotonic() >= self._submit_due and not self._has_given_up():
@@ -171,7 +172,7 @@ class BatchJobs:
             self._warn(f"Batch job {last.number} {over[last]} {log}".strip())
         await self._drop(list(over))
         fit = [job.lasted("fit", job.workers and not self._unfit(job)) for job in self._jobs]
-        if fit and fit[-1] > SETTLED_SECONDS:
+        if (fit and fit[-1] > SETTLED_SECONDS) or (over and not failed):
             self._failed_rounds, self._last_failure = 0, ""
 
     async def _drop(self, jobs: list[_Job]) -> None:

@@ -25,28 +25,32 @@ Phase = Literal["queued", "running", "ended"]  # a held or suspended job counts 
 class Listed(NamedTuple):
     phase: Phase
     words: str  # the batch system's own, such as "PENDING, Priority"
-    node: str = ""  # where only SLURM says so
+    node: str = ""  # known only of SLURM
+
+
+def _phase(state: str, ended: str, running: str) -> Phase:
+    return "ended" if state in ended.split() else "running" if state in running.split() else "queued"
 
 
 def _slurm_row(line: str) -> Listed:
     _, state, node, reason = [*map(str.strip, line.split("|", 3)), "", "", ""][:4]
-    phase: Phase = "ended" if state in _SLURM_ENDED.split() else "running" if state == "RUNNING" else "queued"
+    phase = _phase(state, _SLURM_ENDED, running="RUNNING COMPLETING")
     return Listed(phase, state if reason in ("", "None") else f"{state}, {reason}", node)
 
 
 def _pbs_row(line: str) -> Listed:
     state = line.split()[-2]
-    return Listed("ended" if state in ("C", "F") else "running" if state == "R" else "queued", f"state {state}")
+    return Listed(_phase(state, "C F", running="R E"), f"state {state}")
 
 
 def _sge_row(line: str) -> Listed:
     state = line.split()[4]  # a job in error stays listed until it is deleted
-    return Listed("ended" if "E" in state else "running" if state in ("r", "Rr") else "queued", f"state {state}")
+    return Listed("ended" if "E" in state else _phase(state, "z", running="r Rr t dr"), f"state {state}")
 
 
 def _lsf_row(line: str) -> Listed:
     state = line.split()[2]
-    return Listed("ended" if state in ("DONE", "EXIT", "ZOMBI") else "running" if state == "RUN" else "queued", state)
+    return Listed(_phase(state, "DONE EXIT ZOMBI", running="RUN UNKWN"), state)
 
 
 _LISTINGS = {

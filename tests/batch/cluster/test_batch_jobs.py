@@ -160,6 +160,17 @@ def test_a_batch_system_that_is_down_for_a_while_is_waited_for(monkeypatch):
     assert list(site.listed) == ["2"]
 
 
+def test_early_deaths_long_ago_do_not_count_when_good_jobs_reach_their_time_limit(monkeypatch):
+    site = Site(monkeypatch, workers=16)
+    site.wait(1)
+    site.start("1")
+    site.wait(20, lambda: site.listed.update({number: Listed("ended", "FAILED") for number in list(site.listed)[1:]}))
+    site.workers = {}
+    site.listed["1"] = Listed("ended", "TIMEOUT")
+    assert not site.wait(90).fault
+    assert len(site.listed) == 2
+
+
 def test_a_refusal_from_the_first_is_given_up_on(monkeypatch):
     site = Site(monkeypatch, max_workers=8)
     site.target, site.refusal = 1, "Invalid partition"

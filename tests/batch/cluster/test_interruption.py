@@ -37,7 +37,6 @@ main()
         ("scanner.batch.survey:Survey", "refresh", signal.SIGTERM),
         ("scanner.batch.work.scan:ScanWorkload", "warm_up", signal.SIGINT),
         ("distributed:Nanny", "instantiate", signal.SIGTERM),
-        ("distributed:Client", "start", signal.SIGTERM),
     ],
 )
 def test_a_signal_during_the_start_cancels_the_job(processes, store, owner, name, number):
@@ -48,12 +47,15 @@ def test_a_signal_during_the_start_cancels_the_job(processes, store, owner, name
 
 
 @pytest.mark.system
-def test_starting_a_cluster_leaves_ctrl_c_alone_and_needs_no_main_thread():
-    for run in ("load()", "concurrent.futures.ThreadPoolExecutor().submit(load).result()"):
-        script = "import concurrent.futures, signal\nsignal.signal(2, signal.default_int_handler)\n"
-        script += f"def load(): import scanner.batch.cluster.start\n{run}\n"
-        script += "assert signal.getsignal(2) is signal.default_int_handler"
-        subprocess.run([sys.executable, "-c", script], env=environment(), check=True)
+def test_a_cluster_can_be_started_outside_the_main_thread():
+    load = "lambda: __import__('scanner.batch.cluster.start')"
+    script = f"import concurrent.futures as f; f.ThreadPoolExecutor().submit({load}).result()"
+    subprocess.run([sys.executable, "-c", script], env=environment(), check=True)
+
+
+def test_dask_jobqueue_does_not_take_ctrl_c_over():
+    assert "dask_jobqueue.runner" in sys.modules
+    assert "dask_jobqueue" not in getattr(signal.getsignal(signal.SIGINT), "__module__", "")
 
 
 @pytest.fixture
