@@ -19,12 +19,10 @@ test-system: .venv/installed-ci
 	$(PYTEST) --numprocesses 3 -m system
 
 # The main job with every dependency at the lowest version that pyproject.toml allows, and at the newest.
-test-lowest: RESOLUTION := lowest-direct
-test-newest: RESOLUTION := highest
 test-lowest test-newest: test-%: .venv/installed-ci
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-$*
-	$(BIN)/uv pip install --quiet --python .venv-$* --resolution $(RESOLUTION) --requirement pyproject.toml --extra s3
-	$(BIN)/uv pip install --quiet --python .venv-$* --constraint constraints.txt pytest pytest-timeout
+	$(BIN)/python -m tests.requirements $* > .venv-$*/requirements.txt
+	$(BIN)/uv pip install --quiet --python .venv-$* --requirement .venv-$*/requirements.txt pytest pytest-timeout
 	DEPENDENCIES=$* PYTHONDONTWRITEBYTECODE= .venv-$*/bin/python -m pytest -q -p no:cacheprovider tests/test_dependencies.py
 
 lint: .venv/installed-ci

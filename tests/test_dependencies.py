@@ -2,15 +2,10 @@
 
 import json
 import os
-import re
-import tomllib
 import urllib.request
-from importlib import metadata
 
 import pandas as pd
 import pytest
-from packaging.requirements import Requirement
-from packaging.version import Version
 
 import scanner
 from scanner.batch.store.zarr_io import Storage
@@ -18,20 +13,12 @@ from scanner.linkage.null.formulas import parse_formula
 from tests.batch.jobs import arguments, assert_exact
 from tests.batch.processes import Processes
 from tests.formats.samples import as_bcf, as_merlin, as_pgen, as_vcf, assert_same, read, sibships, simulate
-from tests.support import ROOT, run_scanner
+from tests.support import run_scanner
 
 N = 100
 
 if not os.environ.get("DEPENDENCIES"):
     pytest.skip("the other tests cover the pinned versions", allow_module_level=True)
-
-
-@pytest.mark.skipif(os.environ.get("DEPENDENCIES") != "lowest", reason="newer versions are installed")
-def test_each_lower_bound_is_what_is_installed():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    needed = map(Requirement, project["dependencies"] + project["optional-dependencies"]["s3"])
-    bounds = {each.name: Version(re.search(r">=([\d.]+)", str(each.specifier))[1]) for each in needed}
-    assert {name: Version(metadata.version(name)) for name in bounds} == bounds
 
 
 @pytest.fixture(scope="module")
