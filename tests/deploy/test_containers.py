@@ -12,9 +12,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.batch.jobs import SETTINGS, arguments, assert_exact
+from scanner.batch.results import read_results
+from tests.batch.jobs import SETTINGS, arguments, counts, truth
 from tests.batch.processes import Processes, free_port, listens, until
 from tests.deploy.test_deploy import COMPOSE, DEPLOY, PODS
 from tests.support import ROOT, run_scanner
@@ -35,11 +37,20 @@ def find_python(version):
     return None
 
 
+def assert_counts(store, replicates):
+    """Another Python may round the last digit of z otherwise."""
+    results, (observed, null) = read_results(store), truth(replicates)
+    assert (results.status.state, results.replicates) == ("complete", replicates)
+    np.testing.assert_allclose(results.z, observed, atol=1e-12)
+    np.testing.assert_array_equal([results.pointwise.count, results.genomewide.count], counts(observed, null))
+
+
 class Image:
     def __init__(self, root):
         self.root, self.ports = root, {}
         self.python = find_python(re.match(r"python:([\d.]+)", STEPS[0][1])[1]) or sys.executable
         self.env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "DASK"))}
+        self.env["NUMBA_OPT"] = "0"  # compiling is most of these tests' time
         for folder in ("source", "data", "tmp"):
             (root / folder).mkdir()
         for step, words in STEPS[: [step for step, _ in STEPS].index("FROM", 1)]:
@@ -114,7 +125,7 @@ def test_the_commands_of_kubernetes_in_the_manuals_order(image, processes):
     image.start(processes, commands["submit"]).ends_with(0, seconds=400)
     watch = re.search(r"^kubectl exec \S+ -- (.*)", MANUAL, re.MULTILINE)[1]
     image.start(processes, watch.split()).ends_with(0, seconds=400)
-    assert_exact(image.root / "data" / "scan.zarr", N)
+    assert_counts(image.root / "data" / "scan.zarr", N)
 
 
 @pytest.fixture
@@ -141,5 +152,5 @@ def test_the_commands_of_compose_and_a_client_on_another_python(image, composed,
     listing = composed("client", [*COMPOSE["services"]["client"]["command"], "--watch"])
     listing.ends_with(0, seconds=400)
     assert "waited.zarr" in listing.output
-    assert_exact(image.root / "data" / "scan.zarr", N)
-    assert_exact(tmp_path / "waited.zarr", 2 * N)
+    assert_counts(image.root / "data" / "scan.zarr", N)
+    assert_counts(tmp_path / "waited.zarr", 2 * N)
