@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.batch.scan_reader import ScanReader, runs
-from scanner.batch.work.observed import STATISTICS
+from scanner.batch.work.observed import OF_CHAINS, STATISTICS
 from scanner.linkage.naming import Analysis
-from scanner.linkage.review import review_observed, review_replicates, trusted_p
+from scanner.linkage.review import review_chains, review_observed, review_replicates, trusted_p
 from scanner.progress import Progress
 from scanner.significance.empirical import count_reaching
 from scanner.significance.false_discovery import RATE, FalseDiscovery, bonferroni_p
@@ -53,6 +53,10 @@ def take_overview(reader: ScanReader, analyses: Sequence[Analysis], replicates: 
         arrays = dict(zip(names, reader.rows(names, np.array(rows)), strict=True))
         pairs = [analysis[:2] for analysis in analyses[own]]
         findings += review_observed(pairs, arrays["lod"], arrays["effect"])
+        compared = arrays["z"]
+        if reader.sampled_analyses:
+            error, agree, compared = reader.rows(OF_CHAINS, np.array(rows))
+            findings += review_chains(pairs, arrays["lod"], error, agree, reader.places)
         top[own] = np.fmax.reduce(arrays["z"], axis=1)
         progress.advance(len(rows))
         if not replicates:
@@ -61,10 +65,11 @@ def take_overview(reader: ScanReader, analyses: Sequence[Analysis], replicates: 
             p[own] = np.where(np.isnan(arrays["p_asymptotic"]).all(axis=1), np.nan, bound)
             continue
         findings += review_replicates(pairs, arrays["z"], arrays["missing"], replicates)
-        for row, maxima in zip(rows, np.fmax.reduce(arrays["maxima"], axis=2), strict=True):
-            if not np.isnan(top[row]):
-                p[row] = (count_reaching(maxima, top[row]) + 1) / (replicates + 1)
-            smallest_p[analyses[row].test].add(maxima, top[row])
+        levels = np.fmax.reduce(compared, axis=1)
+        for row, level, maxima in zip(rows, levels, np.fmax.reduce(arrays["maxima"], axis=2), strict=True):
+            if not np.isnan(level):
+                p[row] = (count_reaching(maxima, level) + 1) / (replicates + 1)
+            smallest_p[analyses[row].test].add(maxima, level)
     false_discovery = {test: FalseDiscovery(p[tests == test]) for test in smallest_p}
     findings += _too_few_replicates(false_discovery, replicates)
     return Overview(top, p, smallest_p, false_discovery, len(smallest_p) < len(analyses), tuple(findings))

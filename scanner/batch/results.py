@@ -23,12 +23,12 @@ from scanner.batch.work.observed import SHARING
 from scanner.batch.work.scan import ScanWorkload
 from scanner.errors import InputError, ScannerError
 from scanner.linkage.naming import Analysis
-from scanner.linkage.review import trusted_p
+from scanner.linkage.review import CHEAPER_NULL, trusted_p
 from scanner.linkage.sharing_shift import SharingCheck, check_sharing, shift_findings
 from scanner.significance.empirical import EmpiricalP, Estimator, count_reaching, empirical_p
 from scanner.significance.false_discovery import bonferroni_p
 from scanner.significance.peaks import Peak, find_peaks
-from scanner.significance.thresholds import Threshold, thresholds
+from scanner.significance.thresholds import Threshold, thresholds, withheld
 from scanner.study.findings import Finding
 from scanner.study.study import Study
 from scanner.wording import gathered
@@ -79,6 +79,20 @@ class ScanResults:
     effect = _observed("effect")
     p_asymptotic = _observed("p_asymptotic")
 
+    @cached_property
+    def is_sampled(self) -> list[bool]:
+        """[analysis]: whether it rests on chains through the inheritance of large families."""
+        return [row in self.reader.sampled_analyses for row in self.rows.tolist()]
+
+    # Only a scan with such analyses has these two. The others in it have an error of 0, and agree.
+    lod_error = _observed("lod_error")
+    chains_agree = _observed("chains_agree")
+
+    @cached_property
+    def z_compared(self) -> Floats:
+        """What a replicate must reach: z, but that in a sampled analysis it is of single draws, as a replicate's is."""
+        return self.reader.rows((self.reader.compared,), self.rows)[0] if any(self.is_sampled) else self.z
+
     def only(self, analyses: Sequence[int]) -> Self:
         """The results of these analyses, which must be in rising order."""
         chosen = tuple(self.analyses[index] for index in analyses)
@@ -121,7 +135,7 @@ class ScanResults:
     @cached_property
     def genomewide(self) -> EmpiricalP:
         overall = np.fmax.reduce(self.maxima, axis=1).T
-        return self._p_values(list(map(count_reaching, overall, self.z)), self.estimator)
+        return self._p_values(list(map(count_reaching, overall, self.z_compared)), self.estimator)
 
     @cached_property
     def studywide(self) -> EmpiricalP | None:
@@ -132,7 +146,9 @@ class ScanResults:
         for test, own in self._by_test().items():
             genomewide = EmpiricalP(*(values[own] for values in self.genomewide.arrays()))
             smallest = self.overview.smallest_p[test]
-            found = smallest.p_values(self.z[own], genomewide, self.estimator, sequential=self.store.sequential)
+            found = smallest.p_values(
+                self.z_compared[own], genomewide, self.estimator, sequential=self.store.sequential
+            )
             arrays[:, own] = found.arrays()
         return EmpiricalP(*arrays)
 
@@ -151,7 +167,8 @@ class ScanResults:
     @cached_property
     def thresholds(self) -> tuple[tuple[Threshold, ...], ...]:
         """For each analysis: 5%, 1% and, with several chromosomes, suggestive. Empty without replicates."""
-        return tuple(thresholds(self.maxima[:, :, analysis]) for analysis in range(len(self.analyses)))
+        found = (thresholds(self.maxima[:, :, analysis]) for analysis in range(len(self.analyses)))
+        return tuple(withheld(own) if sampled else own for own, sampled in zip(found, self.is_sampled, strict=True))
 
     @cached_property
     def peaks(self) -> tuple[Peak, ...]:
@@ -191,6 +208,8 @@ class ScanResults:
         if self.replicates and self.region_wide:
             message = "Only a region was scanned: P values named genome-wide are region-wide, and so are thresholds."
             found.append(Finding("region-wide", message))
+        if self.replicates and self.reader.sampled_analyses:
+            found.append(CHEAPER_NULL)
         found += shift_findings(self.sharing, self.spec.inputs)
         return (*found, *gathered(self.overview.findings))
 

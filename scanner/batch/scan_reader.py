@@ -39,6 +39,7 @@ class ScanReader:
 
     def __init__(self, survey: Survey, workload: ScanWorkload) -> None:
         self._survey, self._workload, self._lock = survey, workload, threading.Lock()
+        self.sampled_analyses, self.compared = frozenset(workload.division.sampled_analyses), workload.compared
         most = _MOST_MAXIMA // max(survey.replicates * len(workload.spans), 1)
         self._replicated_blocks = _divided(workload.analysis_blocks, most)
         # The observed arrays cost no more to read in small blocks, while counts are stored by whole ones.
@@ -49,6 +50,11 @@ class ScanReader:
     def study(self) -> Study:
         with advising_resume():
             return read_study(self._workload.store.storage)
+
+    @cached_property
+    def places(self) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """Each position's chromosome and cM."""
+        return self._workload.store.storage.read("chromosome"), self._workload.store.storage.read("position_cm")
 
     def _read(self, name: str, block: range) -> dict[str, NDArray[Any]]:
         store = self._workload.store

@@ -28,7 +28,8 @@ def _cells(*values: object) -> str:
 @tolerating(*JOB_GROUPS)
 def ibd(inputs: InputOptions, cleaning: CleaningOptions, positions: PositionOptions) -> None:
     """Print, as TSV, the probabilities that each pair of relatives shares 0, 1 or 2 genes."""
-    from scanner.inheritance.ibd import pairwise_ibd
+    from scanner.inheritance.groups import group_families
+    from scanner.inheritance.ibd import ibd_findings, pairwise_ibd
     from scanner.linkage.early_checks import check_chromosomes
     from scanner.linkage.regions import select_loci
     from scanner.quality.prepare import prepare_study
@@ -38,13 +39,14 @@ def ibd(inputs: InputOptions, cleaning: CleaningOptions, positions: PositionOpti
     )
     say_findings(study.findings)
     regions, findings = select_loci(study, positions)
-    say_findings(findings)
+    groups = {x_linked: group_families(study, x_linked) for x_linked in {loci.chromosome.x_linked for loci in regions}}
+    say_findings([*findings, *(each for own in groups.values() for each in ibd_findings(study, own))])
     write = sys.stdout.buffer.write  # UTF-8 in any locale
     write(b"family\tid1\tid2\tchromosome\tposition_cm\tmarker\tp0\tp1\tp2\n")
     for loci in regions:
         places = zip(loci.position_cm.tolist(), loci.marker_names, strict=True)
         labels = [_cells(loci.chromosome.name, cm, marker or "NA") for cm, marker in places]
-        for number, pairs, probabilities in pairwise_ibd(study, loci):
+        for number, pairs, probabilities in pairwise_ibd(study, loci, groups[loci.chromosome.x_linked]):
             family = study.families[number]
             names = [_cells(family.name, family.people[i], family.people[j]) for i, j in pairs]
             for label, rows in zip(labels, probabilities, strict=True):

@@ -56,7 +56,8 @@ def _print_families(study: "Study", everything: bool) -> None:
         print(f"    {name:<{width}}  {people:>6}  {typed_people:>5}  {analysed:>8}  {own_bits}")
     if len(rows) <= len(order):
         print(f"    ... --all shows {len(order) - len(rows) + 1:,} more")
-    print(f"The largest has {max(sizes)} bits and needs {memory_in_words(max(sizes))}.")
+    needs = "is analysed whole" if study.families[order[0]].large else f"needs {memory_in_words(max(sizes))}"
+    print(f"The largest has {max(sizes)} bits and {needs}.")
 
 
 def _print_check(study: "Study", seconds: float | None, everything: bool) -> None:

@@ -12,6 +12,8 @@ from scanner.inheritance.lanes.lane_pass import ROW_BYTES, lay_out, message_rows
 from scanner.inheritance.lanes.observed import message_bytes
 from scanner.inheritance.loci import Loci, plan_loci
 from scanner.inheritance.mistyping.model import MOST_EXACT_BITS, MOST_EXACT_CALLS, is_exact, snps
+from scanner.inheritance.pairwise.cover import cover_of
+from scanner.inheritance.pairwise.pair_sharing import seconds_in_lanes
 from scanner.inheritance.sparse.mendel import possible_states
 from scanner.inheritance.summing.tables import GroupTables
 from scanner.study.study import Study
@@ -110,11 +112,16 @@ def summing_seconds(tables: GroupTables, positions: int) -> float:
     return 2e-11 * positions * (weights + max(tables.slots.shape[1] - 2, 0) * min(tables.group.plan.states, 1 << 12))
 
 
+def _seconds_by_pairs(study: Study, group: Group, loci: Loci) -> float:
+    cover = cover_of(study, group, study.typed(group.plan.x_linked))
+    return seconds_in_lanes(sum(len(members) * plan.states for plan, members, _ in cover.shapes), loci)
+
+
 def seconds_per_replicate(study: Study) -> float:
     """For the whole genome at the markers, on one core."""
     groups = {x_linked: group_families(study, x_linked) for x_linked in {c.x_linked for c in study.chromosomes}}
     return sum(
-        len(group) * strategy(group, loci).seconds
+        _seconds_by_pairs(study, group, loci) if group.is_large else len(group) * strategy(group, loci).seconds
         for loci in map(plan_loci, study.chromosomes)
         for group in groups[loci.chromosome.x_linked]
         if group.plan.bits

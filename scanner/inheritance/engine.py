@@ -16,13 +16,17 @@ from scanner.inheritance.lanes.observed import observe_in_lanes
 from scanner.inheritance.lanes.programs import ProgramLibrary
 from scanner.inheritance.lanes.replicates import Lanes
 from scanner.inheritance.loci import Loci
+from scanner.inheritance.pairwise.cover import cover_of
+from scanner.inheritance.pairwise.pair_sharing import PairSharing
+from scanner.inheritance.sampling.sampled import Sampled
 from scanner.inheritance.simd.vector import LANES, aligned
 from scanner.inheritance.sparse.chain import new_chain
 from scanner.inheritance.sparse.matches import excess_matches, null_sharing
 from scanner.inheritance.summing.posterior import Posterior
 from scanner.inheritance.summing.slot_sums import SlotSums
+from scanner.inheritance.summing.slots import ONLY, GroupSlots
 from scanner.inheritance.summing.tables import GroupTables, ImpossibleCallsError, in_runs
-from scanner.inheritance.terms import Tally, Totals
+from scanner.inheritance.terms import SampledTerms, Tally, Totals
 from scanner.study.study import Study
 
 _TABLE_BYTES = 192 << 20  # of tables kept over all groups
@@ -33,7 +37,10 @@ _MOST_BATCHES = 64
 class Engine:
     """Averages the terms of all tests over inheritance, on the autosomes or on X, and sums them over families."""
 
-    def __init__(self, study: Study, groups: Sequence[Group], tallies: Sequence[Tally]) -> None:
+    def __init__(
+        self, study: Study, groups: Sequence[Group], tallies: Sequence[Tally], counted: NDArray[np.bool_] | None = None
+    ) -> None:
+        """In large families, only the pairs of `counted`[person] are analysed; by default, all."""
         self._study, self._first, self.slots = study, {}, 0
         terms = defaultdict(list)
         for tally in dict.fromkeys(tallies):
@@ -43,14 +50,23 @@ class Engine:
             self.slots += tally.slots
         self._tables, self._programs, room = [], ProgramLibrary(), _TABLE_BYTES
         self._markers = sum(len(chromosome.markers) for chromosome in study.chromosomes)
+        self._large: list[PairSharing] = []
+        self.sampled: list[Sampled] = []
         for group in sorted(groups, key=lambda group: group.plan.bits):
-            if group.plan.bits or terms[group]:
+            if group.is_large:
+                drawn = [pair for pair in terms[group] if isinstance(pair[0], SampledTerms)]
+                summed = [pair for pair in terms[group] if pair not in drawn]
+                self._large.append(PairSharing(group, cover_of(study, group, counted), summed, self._programs))
+                self.sampled += [Sampled(group, drawn)] if drawn else []
+            elif group.plan.bits or terms[group]:
                 tables = GroupTables(group, terms[group])
                 pays = cost.tables_pay(group.plan.bits, tables.slots.shape[1], self._markers)
                 room -= tables.bytes_to_keep * pays
                 if pays and room > 0:
                     tables.tabulate()
                 self._tables.append(tables)
+        self._inexact: list[PairSharing | Sampled] = [*self._large, *self.sampled]
+        self._all: list[GroupSlots] = [*self._tables, *self._inexact]
         self._strategies: dict[str, dict[GroupTables, cost.Strategy]] = {}
 
     def totals(self, values: NDArray[Any]) -> dict[Tally, Totals]:
@@ -61,7 +77,7 @@ class Engine:
         """The slots that some consecutive families fill, in order."""
         if len(families) == len(self._study.families):
             return np.arange(self.slots)
-        return np.unique(np.concatenate([np.empty(0, int), *(tables.slots_of(families) for tables in self._tables)]))
+        return np.unique(np.concatenate([np.empty(0, int), *(tables.slots_of(families) for tables in self._all)]))
 
     def _rows_of(self, families: range) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Those slots, and each slot's place among them. A last entry keeps -1, for no slot, as it is."""
@@ -78,17 +94,17 @@ class Engine:
 
     def new_posterior(self, loci: Loci) -> Posterior:
         """That of no families, to which others' can be added."""
-        return Posterior(self._tables, self.slots, len(loci.position_cm), len(self._study.families))
+        return Posterior(self._all, self.slots, len(loci.position_cm), len(self._study.families))
 
     @property
     def terms(self) -> int:
         """Over all families."""
-        return sum(tables.slots[:, :, 0].size for tables in self._tables)
+        return sum(tables.slots[:, :, 0].size for tables in self._all)
 
     def observe(self, loci: Loci, families: range | None = None, by_family: bool = True) -> Posterior:
         """The totals of the observed calls in some consecutive families, by default all.
 
-        With `by_family` the result also keeps what each of them put in.
+        With `by_family` the result also keeps what each of them put in. The `sampled` terms are left out.
         """
         positions = len(loci.position_cm)
         posterior = self.new_posterior(loci)
@@ -101,6 +117,12 @@ class Engine:
                     excess[tables.group.families[run] - some.start] += matches / (2 * positions)
                     if by_family:
                         posterior.keep(tables, run, means)
+            for large in (each for each in self._large if len(each.group.within(some))):
+                means, entropy = large.observe(loci, block)
+                posterior.entropy += entropy
+                large.add(totals, row_of, ONLY, means)
+                if by_family:
+                    posterior.keep(large, ONLY, means)
             posterior.add(slots, totals)
             posterior.excess_sharing += excess.sum(), excess @ excess
         return posterior
@@ -133,13 +155,13 @@ class Engine:
 
     def information(self, entropy: NDArray[np.float64], counted: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Information content from all families' entropy, relative to the meioses that lead to `counted`[person]."""
-        groups = [tables.group for tables in self._tables]
+        groups = [tables.group for tables in (*self._tables, *self._large)]
         learnt = sum(len(group) * group.plan.bits for group in groups) - entropy / np.log(2)
         return (learnt / max(sum(group.bits_leading_to(counted) for group in groups), 1)).clip(0, 1)
 
     @cached_property
     def null_sharing(self) -> NDArray[np.float64]:
-        """The numbers of families and of pairs whose sharing can vary, and the pairs' summed mean π without linkage."""
+        """Of the exact families: their number, the pairs whose sharing can vary, and their summed null mean π."""
         return sum((len(each.group) * null_sharing(each.group.plan) for each in self._tables), np.zeros(3))
 
     def _chosen(self, loci: Loci) -> dict[GroupTables, cost.Strategy]:
@@ -150,7 +172,7 @@ class Engine:
 
     def seconds_per_replicate(self, loci: Loci) -> float:
         positions = len(loci.position_cm)
-        return sum(
+        return sum(each.seconds_per_replicate(loci) for each in self._inexact) + sum(
             len(tables.asked) * (strategy.seconds + cost.summing_seconds(tables, positions))
             for tables, strategy in self._chosen(loci).items()
         )
@@ -161,6 +183,8 @@ class Engine:
         for tables in self._tables:
             summing = 4 * cost.summing_seconds(tables, len(loci.position_cm))
             seconds[tables.group.families] += cost.seconds_to_observe(tables.group, loci, self._markers) + summing
+        for large in self._large:
+            seconds[large.group.families] += large.seconds_to_observe(loci)
         return seconds
 
     def replicate(self, loci: Loci, seed: int, start: int, stop: int, fixed_founders: bool) -> Iterator[SlotSums]:
@@ -215,6 +239,9 @@ class Engine:
                 _add_sparse(tables, loci, block, drop, replicates[number : number + 1], row_of, own)
         for tables in (tables for tables, strategy in strategies.items() if not strategy.in_lanes):
             _add_sparse(tables, loci, block, drop, replicates, row_of, totals)
+        for large in (each for each in self._inexact if len(each.slots_of(block.families))):
+            for batch, means in enumerate(large.replicate(loci, block, drop, replicates)):
+                large.add(totals[batch].reshape(totals.shape[1], -1), row_of, ONLY, means)
         totals[-1, :, :, len(replicates) - (len(totals) - 1) * LANES :] = totals[-1, :, :, :1]
 
 

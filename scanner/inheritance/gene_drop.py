@@ -130,7 +130,7 @@ class GeneDrop:
     """One chromosome's replicates under one seed. With `fixed_founders`, founders keep the calls that they have."""
 
     def __init__(self, chromosome: Chromosome, seed: int, fixed_founders: bool) -> None:
-        self._key, self._fixed_founders = stream_key(f"{seed} {chromosome.name}"), fixed_founders
+        self.key, self._fixed_founders = stream_key(f"{seed} {chromosome.name}"), fixed_founders
         self._chances = cache(lambda ancestries: chances(chromosome.for_ancestries(ancestries)))
         self._errors = cache(lambda ancestries: error_chances(chromosome.for_ancestries(ancestries)))
 
@@ -144,4 +144,4 @@ class GeneDrop:
         is_plain = bool(((origin < 0).all(axis=1) | (meiosis != NO_MEIOSIS).all(axis=1)).all())
         is_plain, first_row = is_plain and len(group.ancestries) < 2, group.frequency_table * len(alleles)
         errors = self._errors(group.ancestries), haploid(group.whole, group.plan.x_linked)
-        return Drop(group.descent, is_plain, own, self._key, keys, kept, rows, scratch, alleles, *errors, first_row)
+        return Drop(group.descent, is_plain, own, self.key, keys, kept, rows, scratch, alleles, *errors, first_row)

@@ -31,6 +31,7 @@ class Group:
     keys: NDArray[np.uint64]  # [family]: what its random stream is made from
     ancestries: tuple[int, ...]  # those of the founders, each once; none if the study has no such groups
     frequency_table: NDArray[np.int64]  # [slot of the whole family], as in a plan
+    is_large: bool = False  # past the exact passes. It then has one family, and its states must never be listed
 
     def __len__(self) -> int:
         return len(self.families)
@@ -101,9 +102,9 @@ def group_families(study: Study, x_linked: bool) -> list[Group]:
     for number, family in enumerate(study.families):
         ancestry = tuple(labels[first[number] : first[number + 1]])
         for piece in family.analysed():
-            alike[shape(family.pedigree), piece, ancestry].append(number)
+            alike[shape(family.pedigree), piece, ancestry, number if piece in family.large else -1].append(number)
     groups = []
-    for (whole, piece, ancestry), numbers in alike.items():
+    for (whole, piece, ancestry, large), numbers in alike.items():
         ancestries, tables = study.ancestries_of(numbers[0]), np.zeros(len(whole), np.int64)
         if len(ancestries) > 1:  # someone mixed, who may be a founder of a piece, has the family's mean frequencies
             tables[:] = [(MIXED, *ancestries).index(own) for own in ancestry]
@@ -112,5 +113,6 @@ def group_families(study: Study, x_linked: bool) -> list[Group]:
         keys = np.array([stream_key(study.families[number].name) for number in numbers])
         plan = plan_for(whole.subset(piece), x_linked, tuple(tables[members].tolist()))
         people = members, families, whole_rows, np.ascontiguousarray(whole_rows[:, members])
-        groups.append(Group(plan, whole, descent(whole, x_linked), *people, keys, ancestries, tables.repeat(2)))
+        origins = ancestries, tables.repeat(2)
+        groups.append(Group(plan, whole, descent(whole, x_linked), *people, keys, *origins, is_large=large >= 0))
     return groups

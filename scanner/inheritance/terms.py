@@ -3,6 +3,8 @@
 A term is a function of one family's inheritance state. At each position the engine takes its
 posterior mean, adds that to one numbered slot, and adds its square to another (-1 for neither).
 Families that name the same slot are summed; a test that needs them apart gives each its own.
+
+A large family's states cannot be listed, so it takes only `SharingTerms`, `PairTerms` and `SampledTerms`.
 """
 
 from collections.abc import Callable, Hashable
@@ -12,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from scanner.inheritance import LANES
 from scanner.inheritance.groups import Group, Some
 from scanner.inheritance.kinship import kinship
 from scanner.inheritance.measures import Measure
@@ -71,6 +74,55 @@ class SharingTerms(Terms):
         return self.weights if len(self.weights) == 1 else self.weights[families], offsets[families]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairTerms(Terms):
+    """In a large family, a term for each pair: a weight times its sharing, less its null mean if `centred`."""
+
+    pairs: NDArray[np.int64]  # [pair, (i, j)] with j <= i
+    weights: NDArray[np.float64]  # [pair]
+    measure: Measure = "pi"
+    centred: bool = False
+
+    @property
+    def count(self) -> int:
+        return len(self.pairs)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampledTerms(Terms):
+    """In a large family, functions of the whole inheritance vector, which are averaged over a sample of them."""
+
+    # From meioses[case, slot], which are 1 where a slot takes the parent's maternal gene, to values[case, term].
+    function: Callable[[NDArray[Any]], NDArray[np.float64]]
+    terms: int = 1
+    takes_chances: bool = False  # the meioses may then be probabilities, over which the function averages
+    # From the terms' means[..., term] to a number like the family's LOD, on which the chains should agree.
+    lod: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+    @property
+    def count(self) -> int:
+        return self.terms
+
+
+def each_pair(
+    group: Group,
+    pairs: NDArray[np.int64],
+    weights: NDArray[Any],
+    slot: ArrayLike = -1,
+    square_slot: ArrayLike = -1,
+    measure: Measure = "pi",
+    centred: bool = True,
+) -> Terms:
+    """A term for each pair: weights[family or 1, pair] times its sharing. Only π can be `centred`."""
+    slots: Any = {"slot": slot, "square_slot": square_slot}
+    if group.is_large:
+        return PairTerms(group=group, pairs=pairs, weights=weights[0], measure=measure, centred=centred, **slots)
+    apart = weights[:, :, None] * np.eye(len(pairs))
+    if centred:
+        return centred_terms(group, pairs, apart, **slots)
+    return SharingTerms(group=group, pairs=pairs, weights=apart, measure=measure, **slots)
+
+
 def centred_terms(
     group: Group,
     pairs: NDArray[np.int64],
@@ -101,6 +153,15 @@ class Tally:
     slots: int = 0
     terms: list[Terms] = field(default_factory=list)
 
+    @property
+    def is_approximate(self) -> bool:
+        """Whether any family is too large for the exact passes."""
+        return any(terms.group.is_large for terms in self.terms)
+
+    @property
+    def is_sampled(self) -> bool:
+        return any(isinstance(terms, SampledTerms) for terms in self.terms)
+
     def new_slots(self, *shape: int) -> NDArray[np.int64]:
         numbers = self.slots + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.slots += numbers.size
@@ -130,3 +191,10 @@ class Totals:
 
     def new_result(self, *leading: int) -> NDArray[np.float64]:
         return np.empty((*leading, len(self.values), *self.values.shape[2:]))
+
+
+def in_lanes(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The observed [..., position] as [..., row, lane], the last position filling the spare lanes."""
+    positions = values.shape[-1]
+    padded = values[..., np.minimum(np.arange(positions + -positions % LANES), positions - 1)]
+    return np.ascontiguousarray(padded).reshape(*values.shape[:-1], -1, LANES)

@@ -15,15 +15,23 @@ from scanner.linkage.errors import NoInformationError, unknown_name
 from scanner.linkage.naming import Analysis
 from scanner.linkage.null.covariates import covariate_names
 from scanner.linkage.null.model import NullModel, fit_null_models
+from scanner.linkage.null.probands import proband_findings
 from scanner.linkage.null.summary import summarise_null_model
 from scanner.linkage.options import AnalysisOptions
 from scanner.linkage.protocol import LinkageTest, Trait
+from scanner.linkage.quantitative.variance_components import LikelihoodRatio
 from scanner.linkage.registry import DEFAULT_BINARY, DEFAULT_QUANTITATIVE, TESTS
 from scanner.study.disease_model import DiseaseModel
 from scanner.study.findings import Finding
 from scanner.study.pedigree import Pedigree
 from scanner.study.study import Study
 from scanner.wording import some
+
+_NO_ASYMPTOTIC_P = Finding(
+    "asymptotic-p-withheld",
+    "Asymptotic P values are withheld where a family past --max-bits counts: a few large families make no normal "
+    "statistic. Use empirical P values.",
+)
 
 
 def whole_families(study: Study) -> dict[Pedigree, NDArray[np.int64]]:
@@ -50,7 +58,7 @@ def tests_by_trait(study: Study, options: AnalysisOptions) -> tuple[dict[str, li
     if not known:
         raise InputError("The study has no trait.", mend="Mark one with T or A in the data file, or give --pheno.")
     tests, covariates = {}, covariate_names(study, options.covariate)
-    for trait in options.trait or [name for name in known if name not in covariates]:
+    for trait in options.trait or [name for name in known if name not in covariates and name != options.proband]:
         binary = trait in study.affections
         suited = [name for name in dict.fromkeys(options.test) if TESTS[name].binary == binary]
         tests[trait] = suited if options.test else [DEFAULT_BINARY if binary else DEFAULT_QUANTITATIVE]
@@ -114,6 +122,10 @@ class Analyses:
             raise null
         self.null_models[trait] = null
         self.findings += null.findings
+        if self._options.proband:
+            fitted = [name for name in names if issubclass(TESTS[name], LikelihoodRatio)]
+            others = [name for name in names if name not in fitted]
+            self.findings += proband_findings(self._study, self._options.proband, trait, fitted, others)
         if (fragile := [name for name in names if TESTS[name].assumes_normality]) and _plainly_not_normal(null):
             message = (
                 f"{trait} is far from normal (skewness {null.shape[0]:.2f}, excess kurtosis "
@@ -163,6 +175,8 @@ class Analyses:
                 added[Analysis(label, name, kind.contribution_scale)] = built
                 self.findings += [finding for test in built.values() for finding in test.findings]
         self.tests |= added
+        if any(test.tally.is_approximate for built in added.values() for test in built.values()):
+            self.findings.append(_NO_ASYMPTOTIC_P)
 
     def summaries(self) -> dict[str, dict[str, Any]]:
         return {trait: summarise_null_model(null, self._options) for trait, null in self.null_models.items()}

@@ -15,6 +15,7 @@ from scanner.linkage.naming import choose_chromosomes
 from scanner.linkage.null.covariates import allele_column, covariate_names
 from scanner.linkage.null.formulas import parse_formula
 from scanner.linkage.null.marker_covariates import MarkerCovariates
+from scanner.linkage.null.probands import probands
 from scanner.linkage.options import AnalysisOptions, PositionOptions, TwoPointOptions
 from scanner.linkage.registry import TESTS
 from scanner.study.study import Study
@@ -41,6 +42,8 @@ def check_analysis(source: Source, options: AnalysisOptions, markers: MarkerCova
     people = Study(source.roster.families, (), own.traits, own.affections, own.covariates, source.disease_models)
     to_come = {allele_column(marker, ""): np.zeros(0) for marker in markers.watch(people, source)}
     people = replace(people, covariates=own.covariates | to_come)
+    if options.proband:
+        probands(people, options.proband)
     covariates = covariate_names(people, options.covariate)
     for trait, tests in tests_by_trait(people, options)[0].items():
         if trait in own.traits and trait in covariates:

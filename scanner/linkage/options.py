@@ -61,6 +61,9 @@ class AnalysisOptions(Options):
     proband_threshold: float | None = option(
         None, "For df: probands lie beyond this many SDs; its sign picks the tail.", metavar="SD"
     )
+    proband: str | None = option(
+        None, "For lrt, lrt-d, wald and wald-r: condition on the probands that this column marks.", metavar="NAME"
+    )
     null: Literal["gene-drop", "fixed-founders"] = option(
         "gene-drop", "Replicates redraw all genotypes, or keep the founders'."
     )

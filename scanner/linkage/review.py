@@ -1,13 +1,24 @@
 """What a reader must be told about the statistics, observed and replicated."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.inheritance.sampling import LOD_TOLERANCE
 from scanner.study.findings import Finding
+from scanner.wording import capped, counted, some
 
 _IMPUTED_VARIANCE = ("regress", "hm-r")
+_EXCLUDED = -2  # the LOD below which linkage is ruled out by custom
+
+CHEAPER_NULL = Finding(
+    "cheaper-null",
+    "Tests that sample large families' inheritance have a cheaper null. A replicate draws that inheritance itself, "
+    "with no markers, and is compared with the median of single draws given the real markers. Such P values err on "
+    "the large side where markers say little, and they give no LOD thresholds.",
+)
 
 
 def _impossible(test: str, lod: NDArray[np.float64], effect: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -58,4 +69,37 @@ def review_replicates(
                 "observed value, so P values may be too small."
             )
             findings.append(Finding("missing-replicate-statistics", message, "warning", count))
+    return findings
+
+
+def review_chains(
+    analyses: Sequence[tuple[str, str]],
+    lod: NDArray[np.float64],
+    error: NDArray[np.float64],
+    agree: NDArray[np.float64],
+    places: tuple[NDArray[Any], NDArray[np.float64]],
+) -> list[Finding]:
+    """Where the chains disagree, from arrays[analysis, position] and each position's chromosome and cM."""
+    findings, (chromosome, cm) = [], places
+    for (trait, test), lods, errors, differ in zip(analyses, lod, error, agree == 0, strict=True):
+        if not differ.any():
+            continue
+        # Chains that are stuck alike have no error to show, and may be far below the truth.
+        matters = np.flatnonzero(differ & ~((lods + 3 * errors < _EXCLUDED) & (errors > LOD_TOLERANCE)))
+        runs = np.split(
+            matters, 1 + np.flatnonzero((np.diff(matters) > 1) | (chromosome[matters[1:]] != chromosome[matters[:-1]]))
+        )
+        spans = [
+            f"chromosome {chromosome[run[0]]} at {cm[run[0]]:.1f}" + f" to {cm[run[-1]]:.1f}" * (len(run) > 1) + " cM"
+            for run in sorted(runs if len(matters) else [], key=lambda run: -lods[run].max())
+        ]
+        message = f"{test} of {trait}: the chains disagree at {differ.sum():,} of {counted(len(lods), 'position')}"
+        if spans:
+            message += (
+                f". At {len(matters):,} of them linkage is not ruled out, and the LOD is unreliable: {some(spans, 3)}"
+            )
+        else:
+            message += f", all with LODs well below {_EXCLUDED}"
+        message += ". The columns lod_error and chains_agree have each position."
+        findings.append(Finding("chains-disagree", message, "warning" if spans else "note", len(spans), capped(spans)))
     return findings

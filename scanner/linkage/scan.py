@@ -13,9 +13,14 @@ from numpy.typing import NDArray
 from scanner.inheritance.engine import Engine
 from scanner.inheritance.groups import group_families
 from scanner.inheritance.loci import Loci
+from scanner.inheritance.pairwise.cover import cover_findings, cover_of
+from scanner.inheritance.sampling import ROUNDS
+from scanner.inheritance.sampling.sampled import Progress
 from scanner.inheritance.simd.vector import LANES
 from scanner.inheritance.summing.posterior import Posterior
+from scanner.inheritance.terms import in_lanes
 from scanner.linkage.analyses import Analyses, tests_by_trait, whole_families
+from scanner.linkage.chains import Chains
 from scanner.linkage.errors import nothing_to_scan
 from scanner.linkage.options import AnalysisOptions, PositionOptions
 from scanner.linkage.protocol import LinkageTest
@@ -47,17 +52,14 @@ class Observed:
     information: NDArray[np.float64]  # [position]
     contribution: NDArray[np.float64]  # [analysis, family, position]
     sharing: NDArray[np.float64]  # the chromosome's row for `check_sharing`
-
-
-def _in_lanes(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """[..., position] as [..., row, lane], the last position filling the spare lanes."""
-    positions = values.shape[-1]
-    padded = values[..., np.minimum(np.arange(positions + -positions % LANES), positions - 1)]
-    return np.ascontiguousarray(padded).reshape(*values.shape[:-1], -1, LANES)
+    # For tests that sample large families' inheritance; for others 0, 1 and z.
+    lod_error: NDArray[np.float64]  # its Monte Carlo standard error
+    chains_agree: NDArray[np.float64]  # 1 or 0
+    z_compared: NDArray[np.float64]  # with the replicates': the median z of single draws of the inheritance
 
 
 def _by_family(posterior: Posterior, window: slice, first: int, slot: int) -> NDArray[np.float64]:
-    return _in_lanes(posterior.by_family(first + slot)[:, window])[:, None]
+    return in_lanes(posterior.by_family(first + slot)[:, window])[:, None]
 
 
 class Scan:
@@ -78,6 +80,7 @@ class Scan:
             Region(loci.chromosome.name, loci.position_cm, loci.marker_names, position_bp(loci)) for loci in self._loci
         )
         self.region_wide = bool(positions.chromosome) or positions.start is not None or positions.stop is not None
+        self._measured: NDArray[np.bool_] | None = None
         self._build(study, traits)
 
     def _build(self, study: Study, traits: Sequence[str] | None) -> None:
@@ -86,12 +89,14 @@ class Scan:
         self.analyses, self.faults = tuple(self._built.tests), self._built.faults
         if traits is None and not self.analyses:
             raise nothing_to_scan(self.faults)
-        self.findings = tuple(dict.fromkeys([*self.general_findings, *self._built.findings]))
-        self._engines = {
-            x_linked: Engine(study, groups, [test.tally for _, test in self._tests(x_linked)])
-            for x_linked, groups in self.groups.items()
-        }
-        self._measured: NDArray[np.bool_] | None = None
+        self._engines, findings = {}, [*self.general_findings, *self._built.findings]
+        for x_linked, groups in self.groups.items():
+            counted = self._counted(x_linked) if any(group.is_large for group in groups) else None
+            tallies = [test.tally for _, test in self._tests(x_linked)]
+            self._engines[x_linked] = Engine(study, groups, tallies, counted)
+            if any(tally.is_approximate and not tally.is_sampled for tally in tallies):
+                findings += cover_findings(study, {g: cover_of(study, g, counted) for g in groups if g.is_large})
+        self.findings = tuple(dict.fromkeys(findings))
 
     def of_traits(self, traits: Sequence[str] | None) -> "Scan":
         """This scan for other traits, or for all, which spares grouping the families again."""
@@ -103,6 +108,7 @@ class Scan:
         """This scan of another study with the same families and map, which spares grouping them again."""
         scan, chromosomes = copy.copy(self), {chromosome.name: chromosome for chromosome in study.chromosomes}
         scan._loci = [dataclasses.replace(loci, chromosome=chromosomes[loci.chromosome.name]) for loci in self._loci]
+        scan._measured = None
         scan._build(study, None)
         return scan
 
@@ -119,18 +125,40 @@ class Scan:
         loci = self._loci[region]
         return loci, self._engines[loci.chromosome.x_linked], self._tests(loci.chromosome.x_linked)
 
-    def _counted(self, loci: Loci) -> NDArray[np.bool_]:
+    def _counted(self, x_linked: bool) -> NDArray[np.bool_]:
         """Whoever is typed or measured. The others may be trimmed, so information content leaves them out."""
         if self._measured is None:
             study, measured = self.study, np.zeros(self.study.first_row[-1], bool)
             for trait in self.options.trait or [*study.traits, *study.affections]:
                 measured |= np.isfinite((study.affections if trait in study.affections else study.traits)[trait])
             self._measured = measured
-        return self.study.typed(loci.chromosome.x_linked) | self._measured
+        return self.study.typed(x_linked) | self._measured
 
-    def observe(self, region: int, details: bool = True) -> Observed:
-        """Without `details`, information and contributions are left out (NaN and empty)."""
-        return self.describe(region, self.posterior(region, details), details, details)
+    def observe(self, region: int, details: bool = True, seed: int = 0) -> Observed:
+        """Without `details`, information and contributions are left out (NaN and empty). The seed is the chains'."""
+        return self.describe(region, self.posterior(region, details), details, details, self.run_chains(region, seed))
+
+    @property
+    def sampled_analyses(self) -> list[int]:
+        tests = enumerate(self._built.tests.values())
+        return [number for number, modes in tests if any(test.tally.is_sampled for test in modes.values())]
+
+    def seconds_of_chains(self, region: int) -> list[list[float]]:
+        """[sampled family, round], of one chain, roughly."""
+        loci, engine, _ = self._parts(region)
+        return [[each.seconds_per_round(loci, turn) for turn in range(ROUNDS)] for each in engine.sampled]
+
+    def run_chain(
+        self, region: int, seed: int, family: int, number: int, turn: int, before: Sequence[Progress]
+    ) -> Progress:
+        """One round of one chain of a sampled family, as `Sampled.run`."""
+        loci, engine, _ = self._parts(region)
+        return engine.sampled[family].run(loci, seed, number, turn, before)
+
+    def run_chains(self, region: int, seed: int) -> list[list[Progress]]:
+        """[sampled family, chain], after all rounds."""
+        loci, engine, _ = self._parts(region)
+        return [each.run_all(loci, seed) for each in engine.sampled]
 
     def sum_families(self, region: int, families: range, contributions: bool) -> dict[str, NDArray[Any]]:
         """What some consecutive families add to the observed scan, as plain arrays for `join_families`."""
@@ -155,26 +183,42 @@ class Scan:
         loci, engine, _ = self._parts(region)
         return engine.observe(loci if positions is None else loci.at(positions), by_family=contributions)
 
-    def describe(self, region: int, posterior: Posterior, information: bool, contributions: bool) -> Observed:
-        """The statistics from all families' posterior. What is not asked for is left out (NaN and empty)."""
+    def describe(
+        self,
+        region: int,
+        posterior: Posterior,
+        information: bool,
+        contributions: bool,
+        progress: Sequence[Sequence[Progress]] = (),
+        at: NDArray[np.int64] | None = None,
+    ) -> Observed:
+        """The statistics from all families' posterior. What is not asked for is left out (NaN and empty).
+
+        `progress` is as from `run_chains`, and `at` the posterior's positions, unless it has all.
+        """
         (loci, engine, tests), positions = self._parts(region), len(posterior.entropy)
-        columns = np.full((5, len(self.analyses), positions), np.nan)
+        chains = Chains(loci, list(zip(engine.sampled, progress, strict=True)), at)
+        chains.keep_shares(posterior)
+        columns = np.full((8, len(self.analyses), positions), np.nan)
         contribution = np.full((len(self.analyses), len(self.study.families) * contributions, positions), np.nan)
         for window, values in posterior.windows():
-            totals, width = engine.totals(_in_lanes(values)[None]), values.shape[1]
+            totals, width = engine.totals(in_lanes(chains.with_means(values, window))[None]), values.shape[1]
             for number, test in tests:
                 own = totals[test.tally]
-                columns[:, number, window] = np.reshape([*test.describe(own), test.z(own)], (5, -1))[:, :width]
+                columns[:5, number, window] = np.reshape([*test.describe(own), test.z(own)], (5, -1))[:, :width]
+                if test.tally.is_approximate:
+                    columns[3, number, window] = np.nan
+                columns[5:, number, window] = chains.judge(test, own.first, values, window, columns[4, number, window])
                 if contributions:
                     shares = test.contributions(own, functools.partial(_by_family, posterior, window, own.first))
                     contribution[number, :, window] = shares.reshape(len(shares), -1)[:, :width]
-        content = (
-            engine.information(posterior.entropy, self._counted(loci)) if information else np.full(positions, np.nan)
-        )
-        statistic, lod, effect, p_asymptotic, z = columns
+        content = np.full(positions, np.nan)
+        if information:
+            content = engine.information(posterior.entropy, self._counted(loci.chromosome.x_linked))
+        statistic, lod, effect, p_asymptotic, z, *of_chains = columns
         kind = np.ptp(loci.position_cm), loci.chromosome.x_linked
         sharing = np.array([*kind, *engine.null_sharing, *posterior.excess_sharing] if information else [])
-        return Observed(statistic, lod, effect, p_asymptotic, z, content, contribution, sharing)
+        return Observed(statistic, lod, effect, p_asymptotic, z, content, contribution, sharing, *of_chains)
 
     def replicates(self, region: int, seed: int, start: int, stop: int) -> Iterator[NDArray[np.float32]]:
         """z[replicate, analysis, position] of replicates `start` to `stop`, in order, a run at a time."""

@@ -93,7 +93,7 @@ def _bounded(study: Study, typed: NDArray[np.bool_]) -> list[Finding]:
         and any(
             family.pedigree.subset(piece).bits(x_linked) > MOST_EXACT_BITS
             or (not all_snps and typed[study.rows(number)][list(piece)].sum() > MOST_EXACT_CALLS)
-            for piece in family.analysed()
+            for piece in family.exact()
         )
     ]
     if not names:

@@ -11,8 +11,10 @@ from scanner.options import Options, option
 class CleaningOptions(Options):
     title = "Cleaning"
 
-    max_bits: int = option(24, "The largest family to analyse whole.", metavar="BITS", low=2, high=30)
-    large_families: Literal["refuse", "split", "skip"] = option("refuse", "What to do with a family past --max-bits.")
+    max_bits: int = option(24, "The largest family to analyse exactly.", metavar="BITS", low=2, high=30)
+    large_families: Literal["refuse", "split", "skip", "whole"] = option(
+        "refuse", "What to do with a family past --max-bits."
+    )
     split_bits: int = option(20, "The largest piece to split it into.", metavar="BITS", low=2, high=30)
     unlikely_genotypes: Literal["ignore", "report", "blank"] | None = option(
         None, "Seek calls that imply close double recombinants. Default: ignore, but scanner check reports them."

@@ -38,6 +38,8 @@ def unlikely_genotypes(study: Study, *, blank: bool) -> Study:
     if count:
         mend = "the error model discounts them" if study.error_rate else "--unlikely-genotypes blank removes them"
         message += ", implying close double recombinants" + ("" if blank else f"; {mend}")
+    if large := sum(bool(family.large) for family in study.families):
+        message += f". They are not sought in {counted(large, 'family')} past --max-bits, where --error-rate serves"
     details = capped([f"{case}: odds {odds:.2g}" for odds, case in cases], count)
     warn = count and not study.error_rate
     finding = Finding("unlikely-genotypes", message + ".", "warning" if warn else "note", count, details)

@@ -10,6 +10,7 @@ from scanner.formats.frequencies.rule import allele_counts
 from scanner.linkage.naming import Analysis
 from scanner.report.descriptions import describe
 from scanner.report.error_methods import error_methods
+from scanner.report.large_family_methods import large_families, large_family_sentences
 from scanner.report.significance_methods import significance_sentences
 from scanner.report.wording import MODEL_TESTS, file_name, listed
 from scanner.study.disease_model import DiseaseModel, Penetrances
@@ -144,6 +145,7 @@ def _data(results: ScanResults) -> Iterator[str]:
             f"{where} ({counted(len(results.position_cm), 'position')}), on a "
             f"sex-{'specific' if by_sex else 'averaged'} map, assuming linkage equilibrium and no interference."
         )
+    yield from large_family_sentences(results)
     if any(chromosome.x_linked for chromosome in scanned):
         yield "On the X chromosome, males were hemizygous and only female meioses recombined."
     if any(finding.kind == "kosambi-map" for finding in study.findings):
@@ -214,6 +216,8 @@ def _tests(results: ScanResults) -> Iterator[str]:
         yield f"Linkage to {which} was tested {joined}."
         if null_model:
             yield null_model
+        if null_model and results.spec.analysis.proband and (own := [n for n in names if describe(n).own_null]):
+            yield f"For {listed(own)}, each family's likelihood was conditioned on the values of its probands."
         if "df" in names and (threshold := results.spec.analysis.proband_threshold):
             side = "above" if threshold > 0 else "below"
             yield f"Probands lay more than {abs(threshold):g} SD {side} the population mean."
@@ -225,7 +229,9 @@ def _tests(results: ScanResults) -> Iterator[str]:
     sources = defaultdict(list)
     for name in (name for name in run if describe(name).asymptotic):
         sources[describe(name).asymptotic].append(name)
-    if sources:
+    if sources and large_families(results):
+        yield "Asymptotic P values were withheld wherever a large family counted."
+    elif sources:
         phrases = [source if names == run else f"{source} for {listed(names)}" for source, names in sources.items()]
         yield f"Asymptotic P values come from {'; from '.join(phrases)}."
     if not results.spec.positions.single_point:

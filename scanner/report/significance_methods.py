@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from scanner.batch.results import ScanResults
+from scanner.report.large_family_methods import cheaper_null_sentences
 from scanner.report.strongest import q_title
 from scanner.report.wording import scope
 from scanner.wording import counted
@@ -31,6 +32,7 @@ def significance_sentences(results: ScanResults) -> Iterator[str]:
         "pedigrees along the map, keeping the phenotypes and the pattern of missing genotypes, and the scan was "
         "repeated with the same allele frequencies."
     )
+    yield from cheaper_null_sentences(results)
     if results.study.error_rate:
         yield "Simulated calls had genotyping errors at the same rate and under the same model as in the likelihood."
     formula = "(r + 1)/(n + 1) (North et al. 2002)" if results.estimator == "plus-one" else "r/n"
@@ -54,6 +56,8 @@ def significance_sentences(results: ScanResults) -> Iterator[str]:
     yield from _false_discovery(results, f"{wide} P, as (r + 1)/(n + 1)")
     if len({analysis.test for analysis in results.analyses}) > 1:
         yield "No correction was made for the use of several tests."
+    if all(results.is_sampled):
+        return
     text = f"The {wide} thresholds are quantiles of the replicates' highest LOD scores"
     if len(results.chromosomes) > 1:
         text += (

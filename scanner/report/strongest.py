@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.batch.results import ScanResults
-from scanner.report.wording import scope
+from scanner.report.wording import number, scope
 from scanner.significance.false_discovery import RATE
 from scanner.significance.peaks import Peak
 from scanner.wording import counted
@@ -90,3 +90,11 @@ def across_traits(shown: ScanResults) -> list[str]:
         if not shown.replicates:
             sentences.append("It is only as good as the asymptotic P: confirm it with replicates.")
     return sentences
+
+
+def lod_text(results: ScanResults, at: tuple[int, int]) -> str:
+    """With its Monte Carlo error, if it has one, and a mark if the chains disagree there."""
+    text = number(results.lod[at], ".2f")
+    if results.is_sampled[at[0]]:
+        text += f" ± {results.lod_error[at]:.2f}" + ("" if results.chains_agree[at] else " (chains disagree)")
+    return text

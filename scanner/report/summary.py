@@ -4,9 +4,9 @@ import numpy as np
 
 from scanner.batch.results import ScanResults
 from scanner.report.places import flat_top, in_mb, place_text, top_of
-from scanner.report.strongest import highest_peaks, is_abridged, notable_peaks, q_title, strongest_first
+from scanner.report.strongest import highest_peaks, is_abridged, lod_text, notable_peaks, q_title, strongest_first
 from scanner.report.tables.columns import p_kinds
-from scanner.report.wording import number, p_asymptotic, p_empirical, threshold_text
+from scanner.report.wording import p_asymptotic, p_empirical, threshold_text
 
 
 def peak_table(shown: ScanResults) -> list[list[str]]:
@@ -29,7 +29,7 @@ def peak_table(shown: ScanResults) -> list[list[str]]:
                 str(shown.chromosome[peak.position]),
                 f"{cm[peak.position]:.1f}",
                 str(shown.marker[peak.position]) or "-",
-                number(shown.lod[at], ".2f"),
+                lod_text(shown, at),
                 f"{cm[peak.first]:.1f} to {cm[peak.last]:.1f}",
                 p_asymptotic(shown.p_asymptotic[at]),
                 *(p_empirical(getattr(shown, kind), at, shown.replicates) for kind in kinds),

@@ -6,7 +6,7 @@ from typing import Literal
 from scanner.batch.results import ScanResults
 from scanner.report.descriptions import HERITABILITY, describe
 from scanner.report.places import place_text
-from scanner.report.strongest import ALPHA
+from scanner.report.strongest import ALPHA, lod_text
 from scanner.report.wording import p_asymptotic, p_empirical, scope
 from scanner.significance.empirical import reaching_level
 from scanner.significance.false_discovery import RATE
@@ -65,13 +65,15 @@ def finding(results: ScanResults, peak: Peak) -> list[str]:
     at, (trait, test, _) = (peak.analysis, peak.position), results.analyses[peak.analysis]
     wide, said = scope(results.region_wide, len(results.chromosomes)), verdict(results, peak)
     place = place_text(results, peak)
-    lod = f"{results.lod[at]:.2f} ({test})"
+    lod = f"{lod_text(results, at)} ({test})"
     doubts = []
     if describe(test).effect == HERITABILITY and results.effect[at] > 1 and results.lod[at] >= 1:
         doubts.append(
             f"The estimate of locus heritability there is an impossible {results.effect[at]:.2f}: the data say little, "
             "or a few families decide the result."
         )
+    if results.is_sampled[peak.analysis] and not results.chains_agree[at]:
+        doubts.append("The chains through the large families' inheritance disagree there, so do not rely on that LOD.")
     if said == "unknown":
         asymptotic = p_asymptotic(results.p_asymptotic[at])
         pointwise = "" if asymptotic == "NA" else f", with asymptotic pointwise {_p(asymptotic)}"

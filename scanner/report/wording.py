@@ -62,7 +62,7 @@ def threshold_lods(threshold: Threshold, test: str) -> tuple[float, float, float
 def threshold_text(threshold: Threshold, test: str) -> str:
     lod, low, high = threshold_lods(threshold, test)
     if math.isnan(lod):
-        return "too few replicates"
+        return "withheld" if threshold.is_withheld else "too few replicates"
     return f"{lod:.2f} ({low:.2f} or more)" if high == math.inf else f"{lod:.2f} ({low:.2f} to {high:.2f})"
 
 

@@ -28,6 +28,7 @@ class Threshold:
     z: float
     z_low: float
     z_high: float
+    is_withheld: bool = False  # the replicates' statistic is not on the scale of the observed LOD
 
     @property
     def lod(self) -> float:
@@ -77,3 +78,7 @@ def thresholds(maxima: NDArray[Any]) -> tuple[Threshold, ...]:
     if chromosomes > 1:
         found.append(_upper_quantile("suggestive", maxima, chromosomes))
     return tuple(found)
+
+
+def withheld(found: tuple[Threshold, ...]) -> tuple[Threshold, ...]:
+    return tuple(Threshold(each.level, math.nan, math.nan, math.nan, is_withheld=True) for each in found)

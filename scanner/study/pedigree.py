@@ -76,13 +76,19 @@ class Family:
 
     `pieces` lists the subsets of people (see `Pedigree.subset`) that are analysed, after trimming or
     splitting; None means the whole family. Genes are always dropped through the whole family, so
-    replicates stay valid where pieces share people.
+    replicates stay valid where pieces share people. `large` lists those of the pieces that are too
+    large for the exact passes, and are analysed whole by pairs or by sampling.
     """
 
     name: str
     people: tuple[str, ...]
     pedigree: Pedigree
     pieces: tuple[tuple[int, ...], ...] | None = None
+    large: tuple[tuple[int, ...], ...] = ()
 
     def analysed(self) -> tuple[tuple[int, ...], ...]:
         return (tuple(range(len(self.people))),) if self.pieces is None else self.pieces
+
+    def exact(self) -> tuple[tuple[int, ...], ...]:
+        """The analysed pieces that are not `large`."""
+        return tuple(piece for piece in self.analysed() if piece not in self.large)

@@ -172,3 +172,33 @@ def test_rounding_at_markers_that_say_nothing_gives_no_wald_statistic(x_linked):
         scan = scan_of(study, "wald", "wald-r", positions=PositionOptions(steps=2))
         assert not scan.observe(0).z.any()
         assert not null_z(scan, 2).any()
+
+
+def test_the_likelihood_is_conditioned_on_probands():
+    study = linked_study(1, OUTBRED * 10)
+    values = study.traits["trait"]
+    marked = (values > np.nanquantile(values, 0.8)) & (np.arange(len(values)) % 2 == 0)
+    study = dataclasses.replace(study, affections={"first": 1.0 * marked})
+    families, probands = dense_families(study), dense_families(with_trait(study, np.where(marked, values, np.nan)))
+
+    def conditional(linked):
+        bounds = [(-9, 9)] * 2 + [(0, 9 * linked), (1e-6, 9), (0, 9)]
+        start = np.array([3, 0, 0.3 * linked, 0.5, 0.5])
+        found = optimize.minimize(lambda p: each(p).sum(), start, bounds=bounds, tol=1e-13)
+        return found.x
+
+    def each(p):
+        return deviances(p, families) - deviances(p, probands)
+
+    gains = each(conditional(False)) - each(conditional(True))
+    scan = scan_of(study, "lrt", "hm-r", covariate=("age",), proband="first")
+    observed = scan.observe(0)
+    assert max(len(y) for y, _, _ in probands) > 1
+    assert observed.statistic[0, 0] == pytest.approx(gains.sum(), abs=1e-5)
+    np.testing.assert_allclose(observed.contribution[0, :, 0], gains / (2 * np.log(10)), atol=1e-3)
+    assert (
+        abs(gains.sum() - scan_of(study, "lrt", covariate=("age",), trait=("trait",)).observe(0).statistic[0, 0]) > 0.1
+    )
+    assert {"probands", "probands-ignored"} <= {finding.kind for finding in scan.findings}
+    with pytest.raises(InputError, match="does not mark any probands"):
+        scan_of(study, "lrt", proband="age")

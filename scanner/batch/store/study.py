@@ -54,7 +54,7 @@ def write_study(storage: Storage, study: Study) -> None:
 
     storage.write_record("study")
     shapes: dict[Any, int] = {}
-    which = [shapes.setdefault((family.pedigree, family.pieces), len(shapes)) for family in study.families]
+    which = [shapes.setdefault((each.pedigree, each.pieces, each.large), len(shapes)) for each in study.families]
     families = {
         "shapes": describe(list(shapes), "shapes"),
         "shape": which,
@@ -76,8 +76,8 @@ def write_study(storage: Storage, study: Study) -> None:
 def _families(table: Mapping[str, Any], shapes: Any) -> tuple[Family, ...]:
     people, families = iter(table["people"]), []
     for name, number in zip(table["names"], table["shape"], strict=True):
-        pedigree, pieces = shapes[number]
-        families.append(Family(name, tuple(islice(people, len(pedigree))), pedigree, pieces))
+        pedigree, *pieces = shapes[number]
+        families.append(Family(name, tuple(islice(people, len(pedigree))), pedigree, *pieces))
     return tuple(families)
 
 

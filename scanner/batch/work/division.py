@@ -1,12 +1,13 @@
 """How a scan is divided into chunks: by chromosome, block of traits and, for the observed data, range of families."""
 
 from collections.abc import Mapping
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from typing import Any, NamedTuple
 
 from scanner.batch.store.blocks import Step
+from scanner.inheritance.sampling import CHAINS, ROUNDS
 
-SUMS, STATISTICS, ASSEMBLY = range(3)  # the stages of the observed scan
+SUMS, STATISTICS, ASSEMBLY = range(3)  # the stages of the observed scan, which follow the rounds of any chains
 
 
 class TraitBlock(NamedTuple):
@@ -16,17 +17,28 @@ class TraitBlock(NamedTuple):
     analyses: range
 
 
+class ChainRound(NamedTuple):
+    family: int  # among those that are sampled on the chromosome
+    number: int  # of the chain
+    turn: int
+
+
 class Piece(NamedTuple):
-    """A chunk of the observed scan: the sums of a range of families or, without one, the statistics of all."""
+    """A chunk of the observed scan: the sums of a range of families, a round of a chain, or else the statistics."""
 
     block: int
     region: int
     families: range | None = None
+    chain: ChainRound | None = None
 
     @property
     def name(self) -> str:
         some = f"-{self.families.start}-{self.families.stop}" if self.families else ""
-        return f"{self.block}-{self.region}{some}"
+        return f"{self.block}-{self.region}{some}" + ("-chain-{}-{}-{}".format(*self.chain) if self.chain else "")
+
+    def chains(self, family: int, turn: int) -> list["Piece"]:
+        """All chains of a sampled family in one round, for this block of traits and chromosome."""
+        return [Piece(self.block, self.region, chain=ChainRound(family, number, turn)) for number in range(CHAINS)]
 
 
 def _ranges(edges: list[int]) -> list[range]:
@@ -42,6 +54,7 @@ class Division:
         self.spans = tuple(slice(*pair) for pair in pairwise(accumulate(lengths, initial=0)))  # among all positions
         self.longest: int = max(lengths)
         self.has_contributions = "contribution" in summary["arrays"]
+        self.sampled_analyses: list[int] = summary.get("sampled_analyses", [])
         self._blocks = summary.get("trait_blocks") or [{"traits": None, "analyses": len(summary["analyses"])}]
         analyses = _ranges(list(accumulate((block["analyses"] for block in self._blocks), initial=0)))
         self.blocks = [
@@ -60,7 +73,13 @@ class Division:
             words.append(f"analyses {analyses.start + 1}-{analyses.stop}")
         if piece.families:
             words.append(f"families {piece.families.start + 1}-{piece.families.stop}")
+        if piece.chain:
+            words.append("large family {}, chain {}, round {}".format(*(number + 1 for number in piece.chain)))
         return ", ".join(words)
+
+    def sampled(self, block: int, region: int) -> list[list[float]]:
+        """[sampled family, round]: the seconds of one chain."""
+        return self._blocks[block]["chains"][region] if "chains" in self._blocks[block] else []
 
     def sums(self, block: int, region: int) -> list[Piece]:
         """The pieces that one piece of statistics is joined from; none if it takes all families itself."""
@@ -72,9 +91,11 @@ class Division:
         planned: list[tuple[int, Piece, float]] = []
         for block, plan in enumerate(self._blocks):
             for region, (passes, fits) in enumerate(plan.get("seconds", [(0, 0)] * len(self.spans))):
-                sums = self.sums(block, region)
+                sums, whole = self.sums(block, region), Piece(block, region)
+                for (family, seconds), turn in product(enumerate(self.sampled(block, region)), range(ROUNDS)):
+                    planned += [(turn - ROUNDS, piece, seconds[turn]) for piece in whole.chains(family, turn)]
                 planned += [(SUMS, piece, passes / len(sums)) for piece in sums]
-                planned.append((STATISTICS, Piece(block, region), fits + passes * (not sums)))
+                planned.append((STATISTICS, whole, fits + passes * (not sums)))
         planned.sort(key=lambda entry: entry[0])
         steps: dict[Step, Piece | None] = {
             Step(stage, f"observed {self.label(piece)}", seconds): piece for stage, piece, seconds in planned

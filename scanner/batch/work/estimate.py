@@ -106,6 +106,7 @@ def _timed_replicate(prepared: PreparedScan) -> float:
 def estimate_scan(prepared: PreparedScan, spec: ScanSpec, *, timed: bool = False) -> Estimate:
     """With `timed`, the replicates' time is from a short trial, and otherwise from the plan's rough costs."""
     from scanner.inheritance.cost import memory_bytes
+    from scanner.inheritance.pairwise.neighbours import ONE_LINE_BITS
     from scanner.inheritance.summing.slot_sums import MOST_BYTES
 
     plan, division, study, planned = prepared.plan, prepared.division, prepared.study, prepared.planned
@@ -131,7 +132,8 @@ def estimate_scan(prepared: PreparedScan, spec: ScanSpec, *, timed: bool = False
     )
     working = max(56 * block_cells + min(8 * slots, MOST_BYTES), replicating * bool(total))
     worker = _PROCESS_BYTES + people * _BYTES_PER_PERSON + planned.trait_bytes + working
-    bits = max(group.plan.bits for groups in prepared.scan.groups.values() for group in groups)
+    groups = (group for groups in prepared.scan.groups.values() for group in groups)
+    bits = max(ONE_LINE_BITS if group.is_large else group.plan.bits for group in groups)
     per_replicate = _timed_replicate(prepared) if timed and total else sum(plan.seconds)
     return Estimate(
         observed_chunks=0 if is_small(division) else len(steps),

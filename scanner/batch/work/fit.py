@@ -81,7 +81,7 @@ def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, he
     if (seconds := _seconds(options.walltime)) and cost.longest_chunk_seconds > 4 * seconds:
         raise InputError(
             f"One chunk takes about {duration(cost.longest_chunk_seconds)}, and no batch job would last so long.",
-            mend="Raise --walltime, or lower --max-bits and give --large-families split.",
+            mend="Raise --walltime, or lower --max-bits and give --large-families whole.",
         )
     if limit is not None and cost.most_worker_bytes > limit:
         message = (

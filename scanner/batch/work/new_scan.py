@@ -58,8 +58,9 @@ def part_names(division: Division) -> list[str]:
 
 
 def is_small(division: Division) -> bool:
-    """Whether the observed scan is best done in this process, with no cluster."""
-    return len(division.blocks) == 1 and sum(step.seconds for step in division.steps()) <= SMALL_SECONDS
+    """Whether the observed scan is best done in this process, with no cluster. Chains wait for the store's seed."""
+    is_plain = len(division.blocks) == 1 and not division.sampled_analyses
+    return is_plain and sum(step.seconds for step in division.steps()) <= SMALL_SECONDS
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,29 +11,45 @@ from scanner.batch.store.layout import Arrays
 from scanner.batch.store.tiles import RowWriter
 from scanner.batch.store.zarr_io import Storage
 from scanner.batch.work.division import Division, Piece
+from scanner.inheritance.sampling import ROUNDS
 
 if TYPE_CHECKING:
     from scanner.linkage.scan import Scan
 
 LABELS = ("trait", "test", "family", "chromosome", "position_cm", "marker", "position_bp")
 STATISTICS = ("statistic", "z", "lod", "effect", "p_asymptotic")
+OF_CHAINS = ("lod_error", "chains_agree", "z_compared")  # kept only if some analysis samples inheritance
 SUMMARY = "summary"
 COMPLETE = f"{SUMMARY}/complete"  # a group that is written once the arrays are
 SHARING = f"{SUMMARY}/sharing"
 
 
-def compute_piece(scan: "Scan", division: Division, piece: Piece, stored: Callable[[Piece], Arrays | None]) -> Arrays:
-    """One chunk, from the scan of its block of traits. Sums that are not `stored`, or are damaged, are computed."""
+def compute_piece(
+    scan: "Scan", division: Division, piece: Piece, stored: Callable[[Piece], Arrays | None], seed: int
+) -> Arrays:
+    """One chunk, from the scan of its block of traits. Those before it are computed too, unless they are `stored`."""
     region, contributions = piece.region, division.has_contributions
-    if piece.families:
-        return scan.sum_families(region, piece.families, contributions)
-    if sums := division.sums(piece.block, region):
-        posterior = scan.join_families(
-            region, (stored(own) or compute_piece(scan, division, own, stored) for own in sums)
-        )
-    else:
-        posterior = scan.posterior(region, contributions)
-    return vars(scan.describe(region, posterior, piece.block == 0, contributions))
+
+    @cache
+    def earlier(own: Piece) -> Arrays:
+        return stored(own) or compute(own)
+
+    def compute(own: Piece) -> Arrays:
+        if own.families:
+            return scan.sum_families(region, own.families, contributions)
+        if own.chain:
+            before = own.chains(own.chain.family, own.chain.turn - 1) if own.chain.turn else []
+            return scan.run_chain(region, seed, *own.chain, list(map(earlier, before)))
+        if sums := division.sums(own.block, region):
+            posterior = scan.join_families(region, (stored(each) or compute(each) for each in sums))
+        else:
+            posterior = scan.posterior(region, contributions)
+        families = range(len(division.sampled(own.block, region)))
+        chains = [list(map(earlier, own.chains(family, ROUNDS - 1))) for family in families]
+        found = vars(scan.describe(region, posterior, own.block == 0, contributions, chains))
+        return {name: values for name, values in found.items() if division.sampled_analyses or name not in OF_CHAINS}
+
+    return compute(piece)
 
 
 def write_summary(storage: Storage, scan: "Scan", summary: Mapping[str, Any]) -> None:
@@ -59,7 +76,8 @@ def read_summary(storage: Storage) -> dict[str, Any]:
 def assemble(storage: Storage, division: Division, statistics: Callable[[Piece], Arrays]) -> None:
     """Write the arrays of statistics, a block of traits at a time. Two who do so at once write the same files."""
     shape = division.blocks[-1].analyses.stop, division.spans[-1].stop
-    writers = {name: RowWriter(storage, name, ("analysis", "position"), shape, np.float64) for name in STATISTICS}
+    names = STATISTICS + OF_CHAINS * bool(division.sampled_analyses)
+    writers = {name: RowWriter(storage, name, ("analysis", "position"), shape, np.float64) for name in names}
     for block in range(len(division.blocks)):
         pieces = [statistics(Piece(block, region)) for region in range(len(division.spans))]
 
@@ -80,10 +98,10 @@ def assemble(storage: Storage, division: Division, statistics: Callable[[Piece],
 
 
 def observe_here(scan: "Scan", division: Division, threads: int) -> Callable[[Piece], Arrays]:
-    """The statistics of a scan of one block of traits, worked out in this process, for `assemble`."""
+    """The statistics of a scan of one block of traits and no chains, worked out in this process, for `assemble`."""
     pieces, pool = [Piece(0, region) for region in range(len(division.spans))], ThreadPoolExecutor(threads)
     try:
-        found = list(pool.map(lambda piece: compute_piece(scan, division, piece, lambda _: None), pieces))
+        found = list(pool.map(lambda piece: compute_piece(scan, division, piece, lambda _: None, seed=0), pieces))
     finally:
         pool.shutdown(cancel_futures=True)
     return lambda piece: found[piece.region]

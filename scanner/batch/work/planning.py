@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scanner.batch.work.observed import LABELS, SHARING, STATISTICS
+from scanner.batch.work.observed import LABELS, OF_CHAINS, SHARING, STATISTICS
 from scanner.inheritance.kinship import varying_pairs
 from scanner.linkage.errors import nothing_to_scan
 from scanner.linkage.scan import Scan
@@ -42,8 +42,9 @@ def _trait_bytes(scan: Scan) -> dict[str, int]:
     for x_linked, groups in scan.groups.items():
         for group in groups:
             pairs = len(varying_pairs(group.plan.pedigree, x_linked))
-            quantitative += len(group) * (12 * pairs + min(pairs * pairs, group.plan.states))
-            binary += 2 * len(group) * group.plan.states
+            states = 12 * pairs + (1 << 14) if group.is_large else group.plan.states
+            quantitative += len(group) * (12 * pairs + min(pairs * pairs, states))
+            binary += 2 * len(group) * states
     return {
         trait: 8 * len(tests) * (binary if trait in scan.study.affections else quantitative)
         for trait, tests in scan.all_traits.items()
@@ -87,6 +88,7 @@ def plan_scan(base: Scan, *, divided: bool = True) -> Planned:
     findings: list[Finding] = []
     models: dict[str, Any] = {}
     analyses: list[Any] = []
+    sampled: list[int] = []
     planned, seconds, slots, contributions = [], [], (0, 0), False
     for traits in blocks:
         scan = base.of_traits(traits)
@@ -95,6 +97,7 @@ def plan_scan(base: Scan, *, divided: bool = True) -> Planned:
         progress.advance(len(traits))
         if not scan.analyses:
             continue
+        sampled += [len(analyses) + number for number in scan.sampled_analyses]
         first, analyses = first or scan, analyses + [list(analysis) for analysis in scan.analyses]
         models |= scan.null_models
         values = len(analyses) * len(base.study.families) * sum(lengths)
@@ -104,18 +107,22 @@ def plan_scan(base: Scan, *, divided: bool = True) -> Planned:
         edges = [_family_edges(scan, region, costs[region][0], each, contributions) for region in regions]
         spent = [[float(passes.sum()), fits] for passes, fits in costs]
         planned.append({"traits": traits, "analyses": len(scan.analyses), "family_edges": edges, "seconds": spent})
+        if scan.sampled_analyses:
+            planned[-1]["chains"] = [scan.seconds_of_chains(region) for region in regions]
         seconds += [scan.seconds_per_replicate(region) for region in regions]
         whole, widest = scan.slots(int(np.argmax(lengths)))
         slots = max(slots[0], whole * max(lengths)), max(slots[1], widest * max(lengths))
     if first is None:
         raise nothing_to_scan(faults)
+    optional = [*["contribution"] * contributions, *OF_CHAINS * bool(sampled)]
     summary = {
         "analyses": analyses,
         "regions": [[region.name, length] for region, length in zip(base.regions, lengths, strict=True)],
         "region_wide": bool(base.region_wide),
         "null_models": models,
         "findings": [dataclasses.asdict(finding) for finding in gathered(dict.fromkeys(findings))],
-        "arrays": [*LABELS, "information", SHARING, *STATISTICS, *["contribution"] * contributions],
+        "arrays": [*LABELS, "information", SHARING, *STATISTICS, *optional],
+        "sampled_analyses": sampled,
         "trait_blocks": planned,
     }
     return Planned(first, summary, seconds, max(sum(sizes[trait] for trait in traits) for traits in blocks), slots)

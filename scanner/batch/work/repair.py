@@ -37,7 +37,7 @@ def _gives_the_stored_scan(store: JobStore, study: Study) -> bool:
         (traits, analyses), scan = division.blocks[0], scan_without_traits(study, stored_spec(store, study))
         if [len(each.marker) for each in scan.regions] == [span.stop - span.start for span in division.spans]:
             stored = store.storage.read("z", slice(0, analyses.stop))[:, division.spans[region]]
-            z = scan.of_traits(traits).observe(region, details=False).z
+            z = scan.of_traits(traits).observe(region, details=False, seed=store.seed).z
             return z.shape == stored.shape and np.allclose(z, stored, rtol=1e-7, atol=1e-7, equal_nan=True)
     return False
 

@@ -51,6 +51,7 @@ class ScanWorkload:
         self.part_runs = [self.division.parts(block) for block in range(len(self.division.blocks))]
         self.analysis_blocks = [analyses for _, analyses in self.division.blocks]
         self._steps, self._pieces = self.division.steps(), Pieces(store)
+        self.compared = "z_compared" if self.division.sampled_analyses else "z"  # the array that replicates must reach
         self._levels: tuple[int, NDArray[np.float32]] | None = None
 
     @classmethod
@@ -66,7 +67,7 @@ class ScanWorkload:
         stored = self._pieces.names()
 
         def is_done(piece: Piece | None) -> bool:
-            return piece is not None and not stored.isdisjoint((piece.name, piece._replace(families=None).name))
+            return piece is not None and not stored.isdisjoint((piece.name, Piece(piece.block, piece.region).name))
 
         return {step: is_done(piece) for step, piece in self._steps.items()}
 
@@ -74,7 +75,9 @@ class ScanWorkload:
         return self._pieces.read(piece.name)
 
     def _piece(self, piece: Piece) -> Arrays:
-        return self._stored(piece) or compute_piece(self.scans(piece.block), self.division, piece, self._stored)
+        if stored := self._stored(piece):
+            return stored
+        return compute_piece(self.scans(piece.block), self.division, piece, self._stored, self.store.seed)
 
     def run_step(self, step: Step) -> None:
         if is_observed(self.store):
@@ -101,7 +104,7 @@ class ScanWorkload:
         """[analysis, position]: the z with which a replicate reaches the observed one."""
         if (known := self._levels) is None or known[0] != block:
             analyses = self.division.blocks[block].analyses
-            z = self.store.storage.read("z", slice(analyses.start, analyses.stop))
+            z = self.store.storage.read(self.compared, slice(analyses.start, analyses.stop))
             self._levels = known = block, _in_float32(reaching_level(z))
         return known[1]
 
@@ -131,10 +134,12 @@ class ScanWorkload:
                     best = float(z[row, position]), analyses[row], position
         if best is None:
             return None
-        highest, analysis, position = best
+        _, analysis, position = best
         trait, test, _ = self.summary["analyses"][analysis]
         chromosome, cm = (storage.read(name)[position] for name in ("chromosome", "position_cm"))
-        lod = storage.read("lod", slice(analysis, analysis + 1))[0, position]
+        lod, highest = (
+            storage.read(name, slice(analysis, analysis + 1))[0, position] for name in ("lod", self.compared)
+        )
         return _Top(analysis, highest, f"LOD {lod:.2f} on chromosome {chromosome} at {cm:.1f} cM ({trait}, {test})")
 
     def events(self, parts: range, block: Arrays) -> int:

@@ -181,9 +181,7 @@ def add_table(
     message = f"In {path.name}, {some(described, 8)}" + (f"; {some(spare, 8)}." if spare else ".")
     findings.append(Finding("table-columns", message, "note", len(described), capped(spare + described)))
     if any(heading_key(header[column]) == "probnd" for column in unused):
-        message = (
-            f"{path.name} marks probands, but no test corrects for them. For selected families, see --test regress."
-        )
+        message = f"{path.name} marks probands. To condition on them, give --column PROBND=binary:1/0 --proband PROBND."
         findings.append(Finding("probands-ignored", message, "warning"))
 
 

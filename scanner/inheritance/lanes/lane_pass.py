@@ -63,7 +63,7 @@ class Asked(NamedTuple):
     first: int  # the first family's number among the weights
 
 
-class _Calls(NamedTuple):
+class Calls(NamedTuple):
     programs: Programs
     family: int
     alleles: NDArray[np.uint32]  # [marker, slot, lane]
@@ -76,7 +76,7 @@ def _copy(x: NDArray[np.float32], source: int, target: int, rows: int) -> None:
 
 
 @inline
-def _emissions(route: Route, calls: _Calls, locus: int, way: int, scratch: Scratch) -> Emissions:
+def _emissions(route: Route, calls: Calls, locus: int, way: int, scratch: Scratch) -> Emissions:
     """`way` is 1 on the way forward and -1 on the way back."""
     (programs, family, alleles), marker = calls, unwrapped(route.marker)[locus]
     if len(alleles) > _MARKERS_IN_CACHE:
@@ -87,7 +87,7 @@ def _emissions(route: Route, calls: _Calls, locus: int, way: int, scratch: Scrat
 
 
 @inline
-def _smooth(layout: Layout, route: Route, calls: _Calls, work: Workspace, output: Output) -> Vector:
+def smooth(layout: Layout, route: Route, calls: Calls, work: Workspace, output: Output) -> Vector:
     """Run along the chromosome and back for one family in one batch, and give each position's means to the output.
 
     Both directions use the forward scale, so the posterior's mass is the same at every locus but for
@@ -146,14 +146,14 @@ def drop_and_smooth(
     for tile in range(0, len(totals), BATCHES_IN_CACHE):
         end = min(tile + BATCHES_IN_CACHE, len(totals))
         for family in range(families):
-            tables, calls = asked.tables[min(family, len(asked.tables) - 1)], _Calls(programs, family, drop.alleles)
+            tables, calls = asked.tables[min(family, len(asked.tables) - 1)], Calls(programs, family, drop.alleles)
             for batch in range(tile, end):
                 drop_genes(drop, family, first + batch * LANES)
                 output = Output(tables, asked.slots[family], totals[batch], features.values[batch - tile])
                 if is_smallest and programs.weights.shape[1] == LANES:
-                    own = _smooth(Layout(4, True, 1 + 2 * 4, layout.segment), route, calls, work, output)
+                    own = smooth(Layout(4, True, 1 + 2 * 4, layout.segment), route, calls, work, output)
                 else:
-                    own = _smooth(layout, route, calls, work, output)
+                    own = smooth(layout, route, calls, work, output)
                 accumulate(jumps, batch, own)
             in_hand = family % features.families + 1
             if asked.weights.pairs and (in_hand == features.families or family == families - 1):

@@ -25,6 +25,7 @@ from scanner.inheritance.lanes.lane_pass import (
 from scanner.inheritance.lanes.products import TILE, Features, LaneWeights, feature_rows, lane_weights
 from scanner.inheritance.lanes.programs import KEPT_BYTES, Linked, ProgramLibrary, allele_weights
 from scanner.inheritance.loci import Loci
+from scanner.inheritance.plan import Plan
 from scanner.inheritance.simd.vector import LANES, aligned
 from scanner.inheritance.summing.tables import GroupTables
 
@@ -54,12 +55,23 @@ def _features(weights: LaneWeights, positions: int) -> Features:
     return Features(families, _rows("features", math.prod(shape))[: math.prod(shape)].reshape(*shape, LANES))
 
 
+def route_for(loci: Loci, plan: Plan) -> Route:
+    odds = np.zeros((len(loci.odds) + 1, 4), np.float32)
+    odds[:-1] = loci.odds
+    return Route(loci.marker, loci.position, odds, plan.lane_sweeps)
+
+
+def workspace(plan: Plan, loci: int, linked: Linked, features: Features) -> Workspace:
+    layout, (factors, joins) = lay_out(plan.lane_states, loci), linked.most
+    scratch = Scratch(_rows("alleles", 2 + 2 * factors, np.uint32), _rows("steps", 2 + 2 * (factors + joins)))
+    return Workspace(scratch, _rows("messages", message_rows(layout, loci)), layout, features)
+
+
 class Lanes:
     """Draws and analyses replicates of one chromosome, with its real pattern of missing calls."""
 
     def __init__(self, loci: Loci, drop: GeneDrop, library: ProgramLibrary) -> None:
         self._loci, self._drop, self._library = loci, drop, library
-        self._odds = np.pad(loci.odds, [(0, 1), (0, 0)]).astype(np.float32)
         self._alleles = cache(lambda ancestries: allele_weights(loci.chromosome.for_ancestries(ancestries), np.float32))
         self._linked: dict[tuple[GroupTables, range], Linked] = {}
         self._room = KEPT_BYTES
@@ -86,22 +98,17 @@ class Lanes:
         if tables not in _weights:
             _weights[tables] = lane_weights(tables.products, tables.asked)
         weights = _weights[tables]._replace(slots=row_of[_weights[tables].slots])
-        layout, features = lay_out(group.plan.lane_states, len(loci.marker)), _features(weights, totals.shape[2])
-        route = Route(loci.marker, loci.position, self._odds, group.plan.lane_sweeps)
+        route, features = route_for(loci, group.plan), _features(weights, totals.shape[2])
         for run, values in tables.for_lanes(block.families):
-            families, (code, start, (factors, joins), errors) = (
-                tables.asked[run.start : run.stop],
-                self._link(tables, run, block),
-            )
-            scratch = Scratch(_rows("alleles", 2 + 2 * factors, np.uint32), _rows("steps", 2 + 2 * (factors + joins)))
-            work = Workspace(scratch, _rows("messages", message_rows(layout, len(loci.marker))), layout, features)
+            families, linked = tables.asked[run.start : run.stop], self._link(tables, run, block)
+            work = workspace(group.plan, len(loci.marker), linked, features)
             slots = np.full((len(run), values.shape[2], 2), -1)  # the last tables may be padding
             slots[:, : tables.slots.shape[1]] = row_of[tables.slots[families]]
             if weights.pairs:
                 rows = feature_rows(weights, features.families, len(run))
                 slots[:, : rows.shape[1], 0] = -2 - rows
-            programs, drop = (
-                Programs(code, start, group.members, *self._alleles(group.ancestries), errors),
-                self._drop.through(group, families, block),
+            programs = Programs(
+                linked.code, linked.start, group.members, *self._alleles(group.ancestries), linked.errors
             )
+            drop = self._drop.through(group, families, block)
             drop_and_smooth(drop, first, route, programs, Asked(values, slots, weights, run.start), work, totals, jumps)

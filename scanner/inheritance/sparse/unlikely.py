@@ -48,11 +48,11 @@ def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> 
 def genotype_odds(study: Study, chromosome: Chromosome) -> NDArray[np.float64]:
     """[marker, person]: a call's probability given all other calls, over that given its own marker's alone.
 
-    NaN where there is no call. A person in several pieces gets the smallest of their values. The odds take
-    all calls to be right, whatever the error rate.
+    NaN where there is no call, and in large families. A person in several pieces gets the smallest of their values.
+    The odds take all calls to be right, whatever the error rate.
     """
     loci, odds = plan_loci(replace(chromosome, error_rate=0.0)), np.full(chromosome.genotypes.shape[:2], np.nan)
-    for group in group_families(study, chromosome.x_linked):
+    for group in (group for group in group_families(study, chromosome.x_linked) if not group.is_large):
         chain = new_chain(group.plan, loci.for_ancestries(group.ancestries))
         for rows in group.rows:
             own = np.full((len(odds), len(rows)), np.nan)

@@ -7,24 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.summing.slot_sums import SlotSums
-from scanner.inheritance.summing.tables import GroupTables
+from scanner.inheritance.summing.slots import GroupSlots
 
 
 class Posterior:
     """The totals[slot, position] and entropy[position] of some families, and if it was kept, what each put in."""
 
-    def __init__(self, tables: Sequence[GroupTables], slots: int, positions: int, families: int) -> None:
+    def __init__(self, tables: Sequence[GroupSlots], slots: int, positions: int, families: int) -> None:
         self.entropy, self._tables = np.zeros(positions), tables
         # Over families, the sum and the sum of squares of: π − 2Φ summed over pairs and averaged over positions.
         self.excess_sharing = np.zeros(2)
         self._sums, self._families = SlotSums((1, slots, positions, 1), np.float64), families
-        self._means: list[tuple[GroupTables, NDArray[np.int64], NDArray[np.float64]]] = []
+        self._means: list[tuple[GroupSlots, NDArray[np.int64], NDArray[np.float64]]] = []
 
     def add(self, slots: NDArray[np.int64], totals: NDArray[np.float64]) -> None:
         """Add further families' totals[row, position] to slots[row]."""
         self._sums.add(slots, totals[None, :, :, None])
 
-    def keep(self, tables: GroupTables, families: NDArray[np.int64], means: NDArray[np.float64]) -> None:
+    def keep(self, tables: GroupSlots, families: NDArray[np.int64], means: NDArray[np.float64]) -> None:
         """Remember the means[family, position, term] of some of a group's families."""
         self._means.append((tables, families, means))
 

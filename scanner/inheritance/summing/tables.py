@@ -16,6 +16,7 @@ from scanner.inheritance.sparse.matches import new_matches
 from scanner.inheritance.sparse.sharing import new_sharing, whole_vectors
 from scanner.inheritance.sparse.sparse_pass import Readout, forward_backward
 from scanner.inheritance.summing.pair_products import PairProducts, can_be_factored, factoring_pays
+from scanner.inheritance.summing.slots import GroupSlots, placed_slots
 from scanner.inheritance.terms import ClassTerms, SharingTerms, StateTerms, Terms
 
 _Families = TypeVar("_Families", range, NDArray[np.int64])
@@ -52,7 +53,7 @@ def _lane_tables(tables: NDArray[np.float32], states: int) -> NDArray[np.float32
     return laid_out
 
 
-class GroupTables:
+class GroupTables(GroupSlots):
     """All the terms of one group. Those that many traits weigh differently are set apart as `products`."""
 
     def __init__(self, group: Group, terms: Sequence[tuple[Terms, int]]) -> None:
@@ -72,14 +73,8 @@ class GroupTables:
     def _arrange(self, kinds: tuple[type[Terms], ...]) -> None:
         """Put the terms in the order in which the sparse pass returns them."""
         terms = sorted(self._given, key=lambda pair: kinds.index(type(pair[0])))
-        self._terms, families = [block for block, _ in terms], len(self.group)
-        # [family, term, (for the mean, for its square)]
-        self.slots = np.empty((families, sum(block.count for block in self._terms), 2), np.int64)
-        done = 0
-        for block, first in terms:
-            for power, given in enumerate(map(np.asarray, (block.slot, block.square_slot))):
-                self.slots[:, done : done + block.count, power] = np.where(given < 0, -1, given + first)
-            done += block.count
+        self._terms, nothing = [block for block, _ in terms], np.empty((len(self.group), 0, 2), np.int64)
+        self.slots = np.concatenate([nothing, *(placed_slots(*pair) for pair in terms)], axis=1)
 
     def tabulate(self) -> None:
         """Keep sharing terms as tables over the states, and not work them out as the states come up."""
@@ -92,31 +87,20 @@ class GroupTables:
         return range(*self.asked.searchsorted(self.group.families.searchsorted([families.start, families.stop])))
 
     def slots_of(self, families: range) -> NDArray[np.int64]:
-        """The slots that a range of the study's families may fill, with repeats."""
-        own = self.slots[self.group.within(families)]
-        weighed = [each.slots for each in self.products.weights.values()] if self.products and len(own) else []
-        return np.concatenate([own[own >= 0], *weighed])
+        products = self.products.weights.values() if self.products and len(self.group.within(families)) else ()
+        return np.concatenate([super().slots_of(families), *(each.slots for each in products)])
 
     def add(
-        self, totals: NDArray[Any], row_of: NDArray[np.int64], families: NDArray[np.int64], means: NDArray[np.float64]
+        self, totals: NDArray[Any], row_of: NDArray[np.int64], families: NDArray[np.int64], means: NDArray[Any]
     ) -> None:
-        """Add some families' means[family, position, term] and their squares to totals[row_of[slot], position]."""
         if self.products:
             self.products.add(totals, row_of, families, means)
-        for power in () if self._is_common else (1, 2):
-            slots = self.slots[families, :, power - 1]
-            family, term = np.nonzero(slots >= 0)
-            order = np.argsort(slots[family, term], kind="stable")
-            distinct, starts = np.unique(slots[family, term][order], return_index=True)
-            values = means[family[order], :, term[order]] ** power
-            totals[row_of[distinct]] += values if len(distinct) == len(order) else np.add.reduceat(values, starts)
+        if not self._is_common:
+            super().add(totals, row_of, families, means)
 
     def by_family(self, slot: int, families: NDArray[np.int64], means: NDArray[np.float64]) -> NDArray[np.float64]:
-        """[family, position]: the means that some families add to a slot."""
-        shares = self.products.by_family(slot, families, means) if self.products else np.zeros(means.shape[:2])
-        family, term = np.nonzero(self.slots[families, :, 0] == slot)
-        np.add.at(shares, family, means[family, :, term])
-        return shares
+        shares = super().by_family(slot, families, means)
+        return shares + self.products.by_family(slot, families, means) if self.products else shares
 
     def bytes_per_family(self, positions: int, in_lanes: bool) -> int:
         """Of one pass over the observed calls."""

@@ -6,9 +6,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.inheritance.terms import ClassTerms, StateTerms, Tally, Totals
+from scanner.inheritance.terms import ClassTerms, StateTerms, Tally, Terms, Totals
+from scanner.linkage.binary.large_scores import Scoring
 from scanner.linkage.binary.line_search import fit_exponential, fit_linear
-from scanner.linkage.binary.sharing_scores import Scoring, standardised_scores
+from scanner.linkage.binary.sharing_scores import standardised_scores
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.study.findings import Finding
 
@@ -19,8 +20,9 @@ class _AlleleSharing(LinkageTest):
 
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
-        self.scores = trait.shared(standardised_scores, self.scoring)
-        self.family = np.concatenate([scores.group.families[scores.informative] for scores in self.scores])
+        self.scores, self.large = trait.shared(standardised_scores, self.scoring)
+        exact = [scores.group.families[scores.informative] for scores in self.scores]
+        self.family = np.concatenate([*exact, *(scores.group.families for scores in self.large)])
         self.tally = Tally()
         if (count := len(np.unique(self.family))) < self.families:
             where = " on X" if trait.x_linked else ""
@@ -39,6 +41,7 @@ class _Npl(_AlleleSharing):
         self.tally.slots = 1
         for group, z, pattern, informative in self.scores:
             self.tally.terms.append(StateTerms(group=group, values=z[pattern, None], slot=informative[:, None] - 1))
+        self.tally.terms += [scores.mean_z(0) for scores in self.large]
 
     def z(self, totals: Totals) -> Values:
         return totals.slot(0) / np.sqrt(len(self.family))
@@ -86,9 +89,14 @@ class _Linear(_KongCox):
             slots = np.full((len(group), 1), -1)
             slots[informative] = self.tally.new_slots(informative.sum(), 1)
             self.tally.terms.append(StateTerms(group=group, values=z[pattern, None], slot=slots))
-        self._bounds = -1 / max(s.z.max() for s in self.scores), -1 / min(s.z.min() for s in self.scores)
+        self._first_large = self.tally.slots
+        self.tally.terms += [scores.mean_z(self.tally.new_slots(1, 1)) for scores in self.large]
+        ends = [*((s.z.min(), s.z.max()) for s in self.scores), *((s.lowest, s.highest) for s in self.large)]
+        self._bounds = -1 / max(high for _, high in ends), -1 / min(low for low, _ in ends)
 
     def fit(self, totals: Totals) -> NDArray[np.float64]:
+        for slot, scores in enumerate(self.large, self._first_large):  # whose ends are known only from a sample
+            totals.slot(slot).clip(scores.lowest, scores.highest, out=totals.slot(slot))
         return fit_linear(totals, len(self.family), *self._bounds)
 
     def log_ratios(self, totals: Totals, delta: Values) -> NDArray[np.float64]:
@@ -101,7 +109,7 @@ class _Exponential(_KongCox):
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
         # Families whose scores have the same null distribution share the exponentials.
-        alike, terms = defaultdict(list), []
+        alike, terms = defaultdict(list), list[Terms]()
         for group, z, pattern, informative in self.scores:
             found = [np.unique(row.round(10), return_inverse=True, return_counts=True) for row in z]
             classes = np.array([which for _, which, _ in found], np.int32)[pattern]
@@ -110,6 +118,10 @@ class _Exponential(_KongCox):
             for family in np.flatnonzero(informative):
                 levels, _, counts = found[pattern[family]]
                 alike[tuple(levels), tuple(counts / counts.sum())].append((group.families[family], slots[family]))
+        for scores in self.large:
+            sampled, levels, chances = scores.classes()
+            terms.append(sampled)
+            alike[tuple(levels), tuple(chances)].append((scores.group.families[0], np.asarray(sampled.slot)[0]))
         self.tally.terms += terms
         self._owned = []  # each family's slots, scores and null probabilities
         for (levels, prior), families in alike.items():  # type: ignore[assignment]

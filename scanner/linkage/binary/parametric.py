@@ -1,12 +1,15 @@
 """LOD scores under a stated disease model, without and with locus heterogeneity."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
-from scanner.inheritance.terms import StateTerms, Tally, Totals
+from scanner.inheritance.groups import Group
+from scanner.inheritance.peeling.one_locus import OneLocus
+from scanner.inheritance.peeling.two_loci import TooManyLoopsError
+from scanner.inheritance.terms import SampledTerms, StateTerms, Tally, Totals
 from scanner.linkage.binary.disease_likelihood import phenotype_likelihood, phenotype_probabilities
 from scanner.linkage.binary.line_search import fit_linear
 from scanner.linkage.errors import NoInformationError
@@ -29,15 +32,44 @@ class _Ratios(NamedTuple):
     findings: list[Finding]
 
 
+def _impossible(trait: Trait, family: int) -> InputError:
+    assert trait.disease_model is not None
+    name = trait.study.families[family].name
+    cause = f"Model {trait.disease_model.label} cannot give the pattern of {trait.name} in family {name}."
+    return InputError(cause, mend="Check their status, or move the penetrances off 0 and 1.")
+
+
+def _sampled_ratio(trait: Trait, group: Group, probabilities: NDArray[np.float64], tally: Tally) -> SampledTerms:
+    assert trait.disease_model is not None
+    try:
+        locus = OneLocus(group.plan.descent, trait.disease_model.frequency, probabilities)
+    except TooManyLoopsError:
+        cause = f"Family {trait.study.families[group.families[0]].name} has too many loops for a parametric LOD."
+        raise InputError(cause, mend="Use kc-pairs, or give --large-families split.") from None
+    if (unlinked := locus.log_likelihoods(np.full((1, 2 * len(probabilities)), 0.5))) == -np.inf:
+        raise _impossible(trait, group.families[0])
+
+    def ratio(meioses: NDArray[Any]) -> NDArray[np.float64]:
+        return np.exp(locus.log_likelihoods(meioses) - unlinked)[:, None]
+
+    def lod(means: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.log10(np.maximum(means[..., 0], 1e-300))
+
+    return SampledTerms(group=group, slot=tally.new_slots(1, 1), function=ratio, takes_chances=True, lod=lod)
+
+
 def _likelihood_ratios(trait: Trait) -> _Ratios:
     assert trait.disease_model is not None
     (probabilities, findings), tally, family = phenotype_probabilities(trait), Tally(), []
     for group in trait.groups:
+        if group.is_large:
+            if np.count_nonzero(np.ptp(own := probabilities[group.rows[0]], axis=1)):
+                tally.terms.append(_sampled_ratio(trait, group, own, tally))
+                family.append(group.families)
+            continue
         likelihood = phenotype_likelihood(group.plan, trait.disease_model.frequency, probabilities[group.rows])
         if not likelihood.any(axis=1).all():
-            name = trait.study.families[group.families[likelihood.any(axis=1).argmin()]].name
-            cause = f"Model {trait.disease_model.label} cannot give the pattern of {trait.name} in family {name}."
-            raise InputError(cause, mend="Check their status, or move the penetrances off 0 and 1.")
+            raise _impossible(trait, group.families[likelihood.any(axis=1).argmin()])
         ratios = likelihood / likelihood.mean(axis=1, keepdims=True)
         if (informative := np.ptp(ratios, axis=1) > 1e-12).any():
             slots = np.full((len(group), 1), -1)

@@ -1,6 +1,6 @@
 """Whittemore and Halpern's scores of sharing among a family's affected members, in every state."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from scanner.inheritance.groups import Group, distinct_rows
 from scanner.inheritance.kinship import varying_pairs
 from scanner.inheritance.plan import Plan
-from scanner.inheritance.simd.jit import lean_kernel
+from scanner.linkage.binary.large_scores import LargeScores, Scoring
+from scanner.linkage.binary.score_all import s_all
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.protocol import Trait
-
-Scoring = Literal["all", "pairs"]
 
 
 def score_pairs(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -25,47 +24,6 @@ def score_pairs(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
     return plan.by_state(matches).astype(float)
 
 
-@lean_kernel
-def _mean_of_factorials(genes: NDArray[np.int16], scratch: NDArray[np.int64], scores: NDArray[np.float64]) -> None:
-    """For genes[graph, person, 2], the mean over all picks of one gene each of Π (times a gene is picked)!.
-
-    That is a product over the sets of people linked by genes. Within a set, picks come in Gray-code
-    order, so that each differs from the last in one person.
-    """
-    picked, linked, side = scratch[0], scratch[1], scratch[2]
-    people = genes.shape[1]
-    for graph in range(len(genes)):
-        own, scores[graph] = genes[graph], 1.0
-        for i in range(scratch.shape[1]):
-            picked[i], linked[i], side[i] = 0, i, 0
-        first = 0
-        while first < people:
-            last, at, term = first + 1, first, 1.0
-            while at < last:
-                a, b = own[linked[at], 0], own[linked[at], 1]
-                picked[a] += 1
-                term *= picked[a]
-                for i in range(last, people):
-                    c, d = own[linked[i], 0], own[linked[i], 1]
-                    if (a == c) | (a == d) | (b == c) | (b == d):
-                        linked[last], linked[i] = linked[i], linked[last]
-                        last += 1
-                at += 1
-            total = term
-            for step in range(1, 1 << (last - first)):
-                i = first
-                while not (step >> (i - first)) & 1:
-                    i += 1
-                leaving, coming = own[linked[i], side[i]], own[linked[i], 1 - side[i]]
-                side[i], former = 1 - side[i], picked[leaving]
-                picked[leaving] -= 1
-                picked[coming] += 1
-                term = term * picked[coming] / former
-                total += term
-            scores[graph] *= total / (1 << (last - first))
-            first = last
-
-
 def score_all(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
     """States in which the affected hold the same gene pairs, in any order, are scored once."""
     genes, slots = plan.genes(affected), 2 * len(plan.pedigree)
@@ -75,8 +33,7 @@ def score_all(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
         fingerprint = np.add(fingerprint, tags[paternal, maternal])
     _, examples, which = np.unique(fingerprint.ravel(), return_index=True, return_inverse=True)
     distinct = np.stack([np.broadcast_to(gene, fingerprint.shape).reshape(-1)[examples] for gene in genes], axis=1)
-    scores = np.empty(len(examples))
-    _mean_of_factorials(distinct.reshape(len(examples), -1, 2), np.empty((3, slots), np.int64), scores)
+    scores = s_all(distinct.reshape(len(examples), -1, 2))
     return plan.by_state(scores[which].reshape(fingerprint.shape))
 
 
@@ -87,10 +44,18 @@ class GroupScores(NamedTuple):
     informative: NDArray[np.bool_]  # [family]
 
 
-def standardised_scores(trait: Trait, scoring: Scoring) -> list[GroupScores]:
-    """For the groups in which any family's score can vary."""
-    status, found = trait.study.affections[trait.name], []
+def standardised_scores(trait: Trait, scoring: Scoring) -> tuple[list[GroupScores], list[LargeScores]]:
+    """For the groups in which any family's score can vary: the exact ones, and the large."""
+    status, found, large = trait.study.affections[trait.name], [], []
     for group in trait.groups:
+        # A family whose calls can say nothing would only dilute the NPL mean.
+        pairs = group.rows[:, varying_pairs(group.plan.pedigree, trait.x_linked)]
+        has_calls = trait.study.typed(trait.x_linked)[pairs].min(axis=2).max(axis=1, initial=False)
+        if group.is_large:
+            if has_calls[0] and (status[pairs] == 1).all(axis=2).any():
+                name = trait.study.families[group.families[0]].name
+                large.append(LargeScores(group, np.flatnonzero(status[group.rows[0]] == 1), scoring, name))
+            continue
         patterns, pattern = distinct_rows(status[group.rows] == 1)
         z = np.zeros((len(patterns), group.plan.states))
         for number, affected in enumerate(patterns):
@@ -98,13 +63,11 @@ def standardised_scores(trait: Trait, scoring: Scoring) -> list[GroupScores]:
                 score = (score_all if scoring == "all" else score_pairs)(group.plan, np.flatnonzero(affected))
                 if np.ptp(score) > 1e-9 * score.max():
                     z[number] = (score - score.mean()) / score.std()
-        # A family whose calls can say nothing would only dilute the NPL mean.
-        typed = trait.study.typed(trait.x_linked)[group.rows[:, varying_pairs(group.plan.pedigree, trait.x_linked)]]
-        informative = (np.ptp(z, axis=1)[pattern] > 0) & (typed[:, :, 0] & typed[:, :, 1]).any(axis=1)
+        informative = (np.ptp(z, axis=1)[pattern] > 0) & has_calls
         if informative.any():
             z[np.setdiff1d(np.arange(len(z)), pattern[informative])] = 0
             found.append(GroupScores(group, z, pattern, informative))
-    if not found:
+    if not (found or large):
         cause = f"No family has both calls and affected members whose sharing can vary for {trait.name}."
         raise NoInformationError(cause, mend="Affected is 2; linkage needs affected sibs or more distant relatives.")
-    return found
+    return found, large

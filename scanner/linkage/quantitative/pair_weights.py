@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.groups import Group, distinct_rows
 from scanner.inheritance.kinship import kinship, varying_pairs
 from scanner.inheritance.measures import prior_moments
+from scanner.inheritance.null_inheritance import null_variance
 from scanner.inheritance.plan import Plan
 from scanner.inheritance.terms import SharingTerms, centred_terms
 from scanner.linkage.errors import NoInformationError
@@ -51,6 +52,8 @@ class PairWeights:
     @property
     def informed_variance(self) -> float:
         """The null variance of these families' summed score, if markers were fully informative."""
+        if self.group.is_large:
+            return null_variance(self.group.plan, self.pairs, self.weights[0])
         covariance = _sharing_covariance(self.group.plan, tuple(self.pairs.ravel().tolist()))
         return float(np.vdot(self.weights.T @ self.weights, covariance))
 
@@ -61,6 +64,10 @@ class PairWeights:
         for number, among, pairs, covariance in self._patterns:
             blocks[number, among[:, None], among] = covariance.precision(pairs)
         return blocks
+
+    def quadratic(self, d: NDArray[Any]) -> NDArray[np.float64]:
+        """[case]: d′W⁻¹d of a large family, whose `precision` would not fit in memory, from d[case, pair]."""
+        return self._patterns[0].covariance.quadratic(d, self._patterns[0].pairs)
 
     def terms(self, weights: NDArray[np.float64], slot: Any = -1, square_slot: Any = -1, **kind: Any) -> SharingTerms:
         return centred_terms(self.group, self.pairs, weights, slot, square_slot, **kind)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.inheritance.kinship import kinship
-from scanner.inheritance.terms import SharingTerms, Tally, Totals
+from scanner.inheritance.terms import Tally, Terms, Totals, each_pair
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.linkage.quantitative.pair_weights import PairWeights, pair_weights
 from scanner.study.findings import Finding
@@ -42,7 +42,7 @@ class _ScoreTest(LinkageTest):
             )
             self.findings.append(Finding("unsound-higher-moments", message, "note", unsound))
 
-    def terms(self, group: PairWeights) -> list[SharingTerms]:
+    def terms(self, group: PairWeights) -> list[Terms]:
         raise NotImplementedError
 
     def variance(self, totals: Totals) -> Values:
@@ -68,8 +68,12 @@ class Score(_ScoreTest):
     assumes_normality = True
 
     def __init__(self, trait: Trait) -> None:
+        self._large: list[tuple[PairWeights, int]] = []  # each with the first slot of its pairs' sharing
         super().__init__(trait)
-        self._scale = sum(np.einsum("kpp->k", g.precision)[g.pattern].sum() for g in self.groups)
+        self._scale = sum(
+            len(g.pairs) if g.group.is_large else np.einsum("kpp->k", g.precision)[g.pattern].sum() for g in self.groups
+        )
+        self.seconds_per_position += sum(1e-5 + 1e-10 * len(g.group.members) ** 3 for g, _ in self._large)
         if trait.options.mean is not None and trait.options.variance is not None:
             message = (
                 "score and hm assume a random sample. If families were selected on the trait, their asymptotic P "
@@ -78,11 +82,22 @@ class Score(_ScoreTest):
             extremes = any(group.unsound for group in self.groups)  # the mark of a sample from both tails
             self.findings.append(Finding("random-sample-assumed", message, "warning" if extremes else "note"))
 
-    def terms(self, group: PairWeights) -> list[SharingTerms]:
+    def terms(self, group: PairWeights) -> list[Terms]:
+        if group.group.is_large:
+            self._large.append((group, self.tally.slots))
+            each = each_pair(group.group, group.pairs, 1.0 * group.measured, self.tally.new_slots(len(group.pairs)))
+            return [group.terms(group.weights[:, None], _U), each]
         values, vectors = np.linalg.eigh(group.precision)
         values[values < 1e-12 * values.max(axis=1, keepdims=True)] = 0
         roots = (vectors * np.sqrt(values)[:, None, :]).mT[group.pattern]
         return [group.terms(group.weights[:, None], _U), group.terms(roots, square_slot=_V)]
+
+    def variance(self, totals: Totals) -> Values:
+        variance = totals.slot(_V)
+        for group, first in self._large:
+            d = np.moveaxis(totals.values[:, totals.first + first :][:, : len(group.pairs)], 1, -1)
+            variance = variance + group.quadratic(d.reshape(-1, d.shape[-1])).reshape(variance.shape)
+        return variance
 
 
 class HigherMoment(Score):
@@ -94,14 +109,14 @@ class HigherMoment(Score):
 class RobustScore(_ScoreTest):
     """Equation 6: V is the sum of the families' squared scores."""
 
-    def terms(self, group: PairWeights) -> list[SharingTerms]:
+    def terms(self, group: PairWeights) -> list[Terms]:
         return [group.terms(group.weights[:, None], _U, _V)]
 
 
 class Regress(_ScoreTest):
     """Equation 7: a family's score s adds Var(s) − Var(s | markers) = E(s²) − E(s² | markers) + E(s | markers)²."""
 
-    def terms(self, group: PairWeights) -> list[SharingTerms]:
+    def terms(self, group: PairWeights) -> list[Terms]:
         return [group.terms(group.weights[:, None], _U, _V), group.terms(group.weights[:, None], _V, shortfall=True)]
 
 
@@ -120,7 +135,7 @@ class RobustHigherMoment(_ScoreTest):
         self.tally.slots += 1
         self._highest_floor = sum(group.informed_variance for group in self.groups) / 3
 
-    def terms(self, group: PairWeights) -> list[SharingTerms]:
+    def terms(self, group: PairWeights) -> list[Terms]:
         weights = group.weights[:, None]
         return [group.terms(weights, _U, _SQUARES), group.terms(weights, _V, shortfall=True)]
 
@@ -139,7 +154,7 @@ class SibshipScore(_ScoreTest):
         super().__init__(trait)
         self.tally.slots = _V + len(self._slots)
 
-    def terms(self, group: PairWeights) -> list[SharingTerms]:
+    def terms(self, group: PairWeights) -> list[Terms]:
         pedigree = group.group.plan.pedigree
         parents = np.column_stack([pedigree.father, pedigree.mother])[group.pairs]
         kin = kinship(pedigree)[group.pairs[:, 0], group.pairs[:, 1]]
@@ -154,13 +169,14 @@ class SibshipScore(_ScoreTest):
         # Identical twins share alike with a third sib, so their pairs count as one.
         first = np.array(pedigree.first_twin)
         _, kept, which = np.unique(np.sort(first[group.pairs]), axis=0, return_index=True, return_inverse=True)
-        merge = which.reshape(-1, 1) == np.arange(len(kept))
-        measured, weights = group.measured @ merge, group.weights @ merge
+        measured, weights = np.zeros((len(group.weights), len(kept)), bool), np.zeros((len(group.weights), len(kept)))
+        np.logical_or.at(measured.T, which.ravel(), group.measured.T)
+        np.add.at(weights.T, which.ravel(), group.weights.T)
         slots = [self._slots.setdefault(expected, _V + len(self._slots)) for expected in group.expected[kept]]
         for number, slot in enumerate(slots):
             self._sums[slot] += measured[:, number].sum(), (weights[:, number] ** 2).sum()
-        each = measured[:, :, None] * np.eye(len(group.pairs))[kept]
-        return [group.terms(group.weights[:, None], _U), group.terms(each, square_slot=np.array(slots))]
+        squares = each_pair(group.group, group.pairs[kept], 1.0 * measured, square_slot=np.array(slots))
+        return [group.terms(group.weights[:, None], _U), squares]
 
     def variance(self, totals: Totals) -> Values:
         return np.sum([totals.slot(slot) * (weight / pairs) for slot, (pairs, weight) in self._sums.items()], axis=0)

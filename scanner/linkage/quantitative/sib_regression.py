@@ -9,7 +9,7 @@ from scipy import special
 from scanner.errors import InputError
 from scanner.inheritance.groups import Group
 from scanner.inheritance.kinship import varying_pairs
-from scanner.inheritance.terms import Tally, Totals, centred_terms
+from scanner.inheritance.terms import Tally, Totals, centred_terms, each_pair
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.study.findings import Finding
@@ -72,10 +72,9 @@ class _SibRegression(LinkageTest):
         for group, pairs in sibs.groups:
             own, sums = np.split(sums, [len(group) * len(pairs)])
             own = own.reshape(len(group), len(pairs), -1).mT
-            linear, roots = own[:, 1:], np.sqrt(own[:, 0, :, None]) * np.eye(len(pairs))
             self.tally.terms += [
-                centred_terms(group, pairs, linear, slot=np.arange(1, own.shape[1])),
-                centred_terms(group, pairs, roots, square_slot=_SQUARES),
+                centred_terms(group, pairs, own[:, 1:], slot=np.arange(1, own.shape[1])),
+                each_pair(group, pairs, np.sqrt(own[:, 0]), square_slot=_SQUARES),
             ]
         doubled = f", entered as {len(response)}" if len(response) > independent else ""
         unused = f"; {sibs.others} pairs of other relatives go unused" if sibs.others else ""

@@ -68,9 +68,11 @@ class DominanceLikelihoodRatio(LikelihoodRatio):
         if trait.x_linked:
             raise NoInformationError("Dominance variance is not defined on X.", mend="Use lrt there.")
         super().__init__(trait)
-        self.proportion = mixing_proportion(trait)
-        message = f"{trait.name}: lrt-d's null distribution gives χ²(2) a weight of {self.proportion:.4f}."
-        self.findings.append(Finding("mixing-proportion", message))
+        self.proportion = np.nan
+        if not self.tally.is_approximate:
+            self.proportion = mixing_proportion(trait)
+            message = f"{trait.name}: lrt-d's null distribution gives χ²(2) a weight of {self.proportion:.4f}."
+            self.findings.append(Finding("mixing-proportion", message))
 
     def describe(self, totals: Totals) -> Description:
         found = super().describe(totals)

@@ -3,6 +3,8 @@
 A unit is a set of measured relatives with covariance V = Σ θₖAₖ and mean Xβ. With r the residuals
 and w = V⁻¹r, the score of θₖ is (w′Aₖw − tr V⁻¹Aₖ)/2, the expected information is tr(V⁻¹AₖV⁻¹Aₗ)/2,
 and the observed information is w′AₖV⁻¹Aₗw less the expected.
+
+To condition a family on its probands, they come just before it as a unit whose log likelihood is subtracted.
 """
 
 from typing import NamedTuple
@@ -23,6 +25,7 @@ class Units(NamedTuple):
     data: NDArray[np.float64]  # [person of each unit in turn, (X's columns, trait)]
     floor: NDArray[np.float64]  # [component]
     residual: int  # the component whose A is the identity
+    signs: NDArray[np.float64]  # [unit]: 1, or −1 for probands
 
 
 class Work(NamedTuple):
@@ -34,7 +37,7 @@ class Work(NamedTuple):
     inverse: NDArray[np.float64]  # [i, j]
     turned: NDArray[np.float64]  # [component, i, j]: V⁻¹A
     vectors: NDArray[np.float64]  # [r, w, each Aw, each V⁻¹Aw][i]
-    own: NDArray[np.float64]  # [component]: the unit's score
+    own: NDArray[np.float64]  # [component]: the score of the family in hand
     score: NDArray[np.float64]  # [parameter], summed over units like the rest
     curvature: NDArray[np.float64]  # [(observed, expected, Σ own × own), parameter, parameter]
     by_unit: NDArray[np.float64]
@@ -49,12 +52,14 @@ def _dot(a: NDArray[np.float64], i: int, b: NDArray[np.float64], j: int, count: 
 
 
 @inline
-def _invert(v: NDArray[np.float64], n: int) -> Vector:
-    """Invert in place by sweeping the lower triangle. Returns the determinant, or NaN unless positive definite."""
-    determinant = splat(1.0)
+def _invert(v: NDArray[np.float64], n: int) -> tuple[Vector, Vector]:
+    """Invert in place by sweeping the lower triangle. The determinant is exp(a)·b; NaN unless positive definite."""
+    logs, determinant = splat(0.0), splat(1.0)
     for k in range(n):
         pivot = select(load(v, k * n + k) > 1e-12, load(v, k * n + k), np.nan)
         determinant, scale = determinant * pivot, 1 / pivot
+        if k & 15 == 15:  # a large family's determinant would leave float64's range
+            logs, determinant = logs + log(determinant), splat(1.0)
         for i in range(n):
             store(v, n * n + i, load(v, max(i, k) * n + min(i, k)))
         for i in range(n):
@@ -69,12 +74,12 @@ def _invert(v: NDArray[np.float64], n: int) -> Vector:
             entry = 0 - load(v, i * n + j)
             store(v, i * n + j, entry)
             store(v, j * n + i, entry)
-    return determinant
+    return logs, determinant
 
 
 @inline
 def _weigh_residuals(units: Units, work: Work, entry: int, person: int, n: int) -> tuple[Vector, Vector]:
-    """Set out a unit's A, V⁻¹, r and w. Returns r′V⁻¹r and |V|."""
+    """Set out a unit's A, V⁻¹, r and w. Returns a and b such that a + ln b is r′V⁻¹r + ln |V|."""
     slots, constants, data = unwrapped(units.slots), unwrapped(units.constants), unwrapped(units.data)
     components, columns = len(units.floor), data.shape[1] - 1
     for cell in range(n * n):
@@ -90,14 +95,14 @@ def _weigh_residuals(units: Units, work: Work, entry: int, person: int, n: int) 
     for column in range(columns):
         for i in range(n):
             accumulate(work.vectors, i, load(work.trial, components + column) * -data[person + i, column])
-    determinant = _invert(work.inverse, n)
+    logs, determinant = _invert(work.inverse, n)
     for i in range(n):
         store(work.vectors, n + i, _dot(work.inverse, i * n, work.vectors, 0, n))
-    return _dot(work.vectors, 0, work.vectors, n, n), determinant
+    return logs + _dot(work.vectors, 0, work.vectors, n, n), determinant
 
 
 @inline
-def _add_derivatives(units: Units, work: Work, person: int, n: int) -> None:
+def _add_derivatives(units: Units, work: Work, person: int, n: int, sign: float) -> None:
     a, inverse, turned, vectors, data = work.matrices, work.inverse, work.turned, work.vectors, unwrapped(units.data)
     components, parameters = len(units.floor), len(work.trial)
     plane = parameters * parameters
@@ -115,8 +120,8 @@ def _add_derivatives(units: Units, work: Work, person: int, n: int) -> None:
             trace += load(turned, (k * n + i) * n + i)
         for i in range(n):
             store(vectors, vaw + i, _dot(inverse, i * n, vectors, aw, n))
-        own = 0.5 * (_dot(vectors, n, vectors, aw, n) - trace)
-        store(work.own, k, own)
+        own = 0.5 * sign * (_dot(vectors, n, vectors, aw, n) - trace)
+        accumulate(work.own, k, own)
         accumulate(work.score, k, own)
         for m in range(k + 1):
             expected = splat(0.0)
@@ -124,20 +129,23 @@ def _add_derivatives(units: Units, work: Work, person: int, n: int) -> None:
                 for j in range(n):
                     expected += load(turned, (k * n + i) * n + j) * load(turned, (m * n + j) * n + i)
             cell = k * parameters + m
-            accumulate(work.curvature, cell, _dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected)
-            accumulate(work.curvature, plane + cell, 0.5 * expected)
-            accumulate(work.curvature, 2 * plane + cell, own * load(work.own, m))
+            accumulate(work.curvature, cell, sign * (_dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected))
+            accumulate(work.curvature, plane + cell, 0.5 * sign * expected)
+            if sign > 0:
+                accumulate(work.curvature, 2 * plane + cell, load(work.own, k) * load(work.own, m))
+    for k in range(components if sign > 0 else 0):
+        store(work.own, k, 0.0)
     for column in range(parameters - components):
         row = (components + column) * parameters
         for i in range(n):
-            x, vx = data[person + i, column], splat(0.0)
+            x, vx = sign * data[person + i, column], splat(0.0)
             for j in range(n):
                 vx += load(inverse, i * n + j) * data[person + j, column]
             accumulate(work.score, components + column, x * load(vectors, n + i))
             for k in range(components):
                 accumulate(work.curvature, row + k, x * load(vectors, (2 + components + k) * n + i))
             for other in range(column + 1):
-                accumulate(work.curvature, row + components + other, vx * data[person + i, other])
+                accumulate(work.curvature, row + components + other, vx * (sign * data[person + i, other]))
 
 
 @lean_routine
@@ -148,14 +156,19 @@ def evaluate(units: Units, work: Work) -> Vector:
         store(work.curvature, row, 0.0)
     for row in range(parameters):
         store(work.score, row, 0.0)
+    for row in range(components):
+        store(work.own, row, 0.0)
     deviance, determinants, entry, person, pending = splat(0.0), splat(1.0), 0, 0, 0
     for unit, n in enumerate(units.sizes):
+        sign = units.signs[unit]
         if n == 2:  # the commonest size, for which the compiler then unrolls every loop
             distance, determinant = _weigh_residuals(units, work, entry, person, 2)
-            _add_derivatives(units, work, person, 2)
+            _add_derivatives(units, work, person, 2, sign)
         else:
             distance, determinant = _weigh_residuals(units, work, entry, person, n)
-            _add_derivatives(units, work, person, n)
+            _add_derivatives(units, work, person, n, sign)
+        if sign < 0:
+            distance, determinant = 0 - distance, 1 / determinant
         if len(work.by_unit):
             store(work.by_unit, unit, -0.5 * (distance + log(determinant)))
         deviance, determinants, pending = deviance + distance, determinants * determinant, pending + n

@@ -10,8 +10,9 @@ from scanner.errors import InputError
 from scanner.inheritance.groups import distinct_rows
 from scanner.inheritance.measures import Measure
 from scanner.inheritance.simd.vector import LANES
-from scanner.inheritance.terms import SharingTerms, Tally, Totals
+from scanner.inheritance.terms import Tally, Totals, each_pair
 from scanner.linkage.null.components import SMALLEST_RESIDUAL, component_matrices, identified
+from scanner.linkage.null.probands import probands
 from scanner.linkage.protocol import Trait
 from scanner.linkage.quantitative.pair_weights import pair_weights
 from scanner.linkage.quantitative.vc_likelihood import Units
@@ -30,6 +31,7 @@ class _Block(NamedTuple):
     rows: NDArray[np.int64]  # [family, person]
     matrices: NDArray[np.float64]  # [component, i, j]; the locus's hold their expectations
     slots: NDArray[np.int64]  # [family, locus component, i, j]
+    sign: float = 1.0  # as in `Units`
 
 
 def _blocks(
@@ -47,6 +49,18 @@ def _blocks(
             yield _Block(families[own], rows[own][:, people], matrices[:, i, j], slots[own][:, :, i, j])
 
 
+def _conditioned(blocks: list[_Block], is_proband: NDArray[np.bool_]) -> Iterator[_Block]:
+    """Each family that has probands by itself, after them."""
+    for block in blocks:
+        for families, rows, slots in zip(
+            block.families[:, None], block.rows[:, None], block.slots[:, None], strict=True
+        ):
+            if (own := is_proband[rows[0]]).any():
+                i, j = np.ix_(own, own)
+                yield _Block(families, rows[:, own], block.matrices[:, i, j], slots[:, :, i, j], sign=-1.0)
+            yield _Block(families, rows, block.matrices, slots)
+
+
 class ComponentModel:
     """The locus's components, then the null model's, over everyone who is measured."""
 
@@ -58,6 +72,8 @@ class ComponentModel:
         blocks = self._lay_out(trait, names)
         extra = len(self.locus)
         kept = identified([block.matrices[extra:] for block in blocks])
+        if trait.options.proband:
+            blocks = list(_conditioned(blocks, probands(trait.study, trait.options.proband)))
         order = [*range(extra), *(extra + k for k in kept)]
         rows = np.concatenate([block.rows.ravel() for block in blocks])
         design = null.phenotypes.design[rows]
@@ -78,13 +94,16 @@ class ComponentModel:
             np.column_stack([design / spread, values / values.std()]),
             np.where(np.arange(len(order)) == extra, SMALLEST_RESIDUAL, 0.0),
             extra,
+            np.concatenate([np.full(len(block.rows), block.sign) for block in blocks]),
         )
         start = np.zeros(len(order) + design.shape[1])
         start[extra : extra + 2] = 0.7, 0.3
         unlinked = Totals(np.zeros((1, self.tally.slots, 1, LANES)), 0)
         fit = fit_components(self.units, unlinked, [start], held=extra, by_unit=True)
         self.starts, self.null_by_unit = [fit.parameters[:, 0, 0, 0].copy()], fit.by_unit[:, :, :, :1]
-        for locus, *others in _FURTHER_STARTS[: 1 if len(self.family) >= _FEW_FAMILIES else None]:
+        # Sharing from pieces need not make a covariance matrix, and near a singular one the likelihood has false peaks.
+        further = 0 if self.tally.is_approximate else 1 if (self.units.signs > 0).sum() >= _FEW_FAMILIES else None
+        for locus, *others in _FURTHER_STARTS[:further]:
             start[: extra + 2] = *[locus / extra] * extra, *others
             self.starts.append(start.copy())
         self.null_likelihood = fit.log_likelihood[0, 0, 0]
@@ -104,10 +123,8 @@ class ComponentModel:
                 own = np.full(piece.measured.shape, -1)
                 own[piece.measured] = self.tally.new_slots(piece.measured.sum())
                 slots[:, number, i, j] = slots[:, number, j, i] = own
-                each = np.eye(len(piece.pairs))[None]
-                self.tally.terms.append(
-                    SharingTerms(group=group, pairs=piece.pairs, weights=each, measure=measure, slot=own)
-                )
+                ones = np.ones((1, len(piece.pairs)))
+                self.tally.terms.append(each_pair(group, piece.pairs, ones, own, measure=measure, centred=False))
             # A piece cut from a larger family is a pedigree of its own here, so that π̂ averages to its kinship.
             matrices = self._matrices(group.plan.pedigree, trait.x_linked, names)
             blocks += _blocks(group.families, group.rows, measured[group.rows], matrices, slots)

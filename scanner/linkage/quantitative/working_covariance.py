@@ -38,7 +38,10 @@ class WorkingCovariance:
         if self._correction.any() or self._skewness:
             shift = self._skewness * r  # of the squares, by what y foretells of them
             shift += self._correction @ ((r * r - inverse.diagonal()[:, None]) / 2 - self._of_squares @ shift)
-            weights -= (inverse[i] * inverse[j]) @ shift
+            if values.shape[1] == 1:  # a large family's pairs times its people would fill memory
+                weights -= (inverse * shift.T @ inverse)[i, j, None]
+            else:
+                weights -= (inverse[i] * inverse[j]) @ shift
         weights[i == j] /= 2
         return weights
 
@@ -48,3 +51,13 @@ class WorkingCovariance:
         first, second, twice = self._inverse[i], self._inverse[j], 1 + (i == j)
         normal, with_squares = first[:, i] * second[:, j] + first[:, j] * second[:, i], first * second
         return (normal - with_squares @ self._correction @ with_squares.T) / np.outer(twice, twice)
+
+    def quadratic(self, d: NDArray[np.floating], pairs: NDArray[np.int64]) -> NDArray[np.float64]:
+        """[case]: d′ `precision` d for d[case, pair], by matrices of people. For G it is ½ tr(PDPD)."""
+        found, matrix, (i, j) = np.empty(len(d)), np.zeros_like(self._inverse), pairs.T
+        for case, own in enumerate(d):
+            matrix[i, j] = matrix[j, i] = own
+            turned = self._inverse @ matrix
+            with_squares = np.einsum("ij,ij->i", turned, self._inverse) / 2
+            found[case] = np.einsum("ij,ji->", turned, turned) / 2 - with_squares @ self._correction @ with_squares
+        return found

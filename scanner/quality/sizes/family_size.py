@@ -1,4 +1,4 @@
-"""Decide what is analysed of each family: trim it, and if it is still too large, split, skip or refuse it."""
+"""Decide what is analysed of each family: trim it, and if it is still too large, do as the user has chosen."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -71,7 +71,7 @@ def _trim(pedigree: Pedigree, is_needed: NDArray[np.bool_], max_bits: int, x_lin
 def with_pieces(
     study: Study, typed: NDArray[np.bool_], cleaning: CleaningOptions, traits: Sequence[str], keep_everyone: bool
 ) -> tuple[Study, list[Finding]]:
-    """Set `Family.pieces`, leaving a family too large if it may be neither split nor skipped."""
+    """Set `Family.pieces` and `Family.large`. A family that is to be refused is left too large."""
     x_linked = _only_x(study)
     piece_limit = largest = min(cleaning.split_bits, cleaning.max_bits)
     by_trait = _trait_weights(study, traits)
@@ -83,15 +83,16 @@ def with_pieces(
         else _trim(study.families[index].pedigree, weights[study.rows(index)] > 0, cleaning.max_bits, x_linked)
         for index in first
     ]
-    families, dropped, divided, losses, skipped = [], [], [], [], []
+    families, dropped, divided, losses, skipped, whole = [], [], [], [], [], []
     for index, (family, kind) in enumerate(zip(study.families, which.tolist(), strict=True)):
         if (plan := kinds[kind]) is None:
             families.append(family)
             continue
         dropped += [person_label(family.name, family.people[person]) for person in plan.dropped]
         divided += [family.name] if len(plan.parts) > 1 else []
-        pieces = plan.parts
-        for part in plan.too_large if cleaning.large_families != "refuse" else ():
+        pieces, large = plan.parts, tuple(plan.too_large) if cleaning.large_families == "whole" else ()
+        whole += [f"{family.name} ({family.pedigree.subset(part).bits(x_linked)} bits)" for part in large]
+        for part in plan.too_large if cleaning.large_families in ("split", "skip") else ():
             rows, at = study.rows(index), pieces.index(part)
             cut: list[Piece] = []
             if cleaning.large_families == "skip":
@@ -105,9 +106,10 @@ def with_pieces(
                 losses.append(loss_of(family, part, cut, counting, typed[rows], x_linked))
                 largest = max([largest, *(family.pedigree.subset(piece).bits(x_linked) for piece in cut)])
             pieces = (*pieces[:at], *cut, *pieces[at + 1 :])
-        families.append(Family(family.name, family.people, family.pedigree, pieces))
+        families.append(Family(family.name, family.people, family.pedigree, pieces, large))
     findings = listing("people-trimmed", dropped, "person", "Trimmed {} with no genotypes or traits to contribute")
     findings += listing("families-unconnected", divided, "family", "Analysing unconnected parts separately in {}")
+    findings += listing("families-whole", whole, "family", "Analysing {} past --max-bits whole, and so not exactly")
     findings += listing("families-skipped", skipped, "family", "Skipped {} past --max-bits", warn=True)
     findings += loss_findings(losses, largest)
     if (skipped or losses) and not any(
@@ -115,13 +117,16 @@ def with_pieces(
         for index, family in enumerate(families)
         for piece in family.analysed()
     ):
-        other = "Give --large-families split" if skipped else "Raise --max-bits, which can be up to 30"
-        raise InputError(f"{findings[-1].message} That leaves no family to analyse.", mend=f"{other}.")
+        other = "split" if skipped else "raise --max-bits, which can be up to 30"
+        cause = f"{findings[-1].message} That leaves no family to analyse."
+        raise InputError(cause, mend=f"Give --large-families whole, or {other}.")
     return replace(study, families=tuple(families)), findings
 
 
 def large_families(study: Study, cleaning: CleaningOptions) -> list[tuple[int, str]]:
-    """(bits, name) of those past --max-bits, the largest first."""
+    """(bits, name) of those past --max-bits that nothing is to be done about, the largest first."""
+    if cleaning.large_families == "whole":
+        return []
     sizes = [(max(bits, default=0), f.name) for bits, f in zip(piece_bits(study), study.families, strict=True)]
     return sorted((size for size in sizes if size[0] > cleaning.max_bits), reverse=True)
 
@@ -132,8 +137,9 @@ def refuse_large_families(study: Study, cleaning: CleaningOptions) -> None:
         more = f"; and {len(large) - 10:,} more" if large[10:] else ""
         raise InputError(
             f"Family {'; family '.join(cases)}{more}. That is after trimming, and --max-bits is {cleaning.max_bits}.",
-            mend="For single markers use `scanner two-point`. For a scan give --large-families split or skip"
-            + (f", or --max-bits {large[0][0]}." if large[0][0] <= 30 else "."),
+            mend="Give --large-families whole, split or skip"
+            + (f", or --max-bits {large[0][0]}." if large[0][0] <= 30 else ".")
+            + " For single markers, `scanner two-point` is exact at any size.",
         )
 
 

@@ -36,8 +36,9 @@ from scanner.report.strongest import (
 from scanner.report.style import COLOURS, lay_out, line_weights
 from scanner.report.summary import analysis_order
 from scanner.report.verdict import finding
-from scanner.report.wording import SUPPORT_NOTE, file_name, scope, threshold_lods, threshold_text
+from scanner.report.wording import SUPPORT_NOTE, file_name, lod_floor, scope, threshold_lods, threshold_text
 from scanner.significance.peaks import Peak
+from scanner.significance.thresholds import signed_lod
 from scanner.wording import counted
 
 _SHOWN_AT_FIRST = 4  # curves
@@ -91,7 +92,9 @@ def _analysis_section(results: ScanResults, index: int, top: Peak | None) -> Sec
     section: Section = {"trait": trait, "test": test, "finding": finding(results, top) if top else []}
     section["thresholds"] = [threshold_text(each, test) for each in results.thresholds[index]]
     if top and results.replicates:
-        section["null"], section["left_out"] = null_maximum_chart(results, index, results.lod[index, top.position])
+        at = index, top.position
+        observed = signed_lod(results.z_compared[at]) if results.is_sampled[index] else results.lod[at]
+        section["null"], section["left_out"] = null_maximum_chart(results, index, max(observed, lod_floor(test)))
         section["calibration"] = calibration_chart(results, index)
     return section
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scanner.batch.results import ScanResults
 from scanner.batch.scan_reader import runs
+from scanner.batch.work.observed import OF_CHAINS
 from scanner.report.options import SelectionOptions
 from scanner.report.selection import select_analyses, select_positions
 from scanner.report.tables.intervals import interval_columns
@@ -46,6 +47,8 @@ def value_columns(results: ScanResults) -> dict[str, Callable[[ScanResults], NDA
         paths |= {f"p_{kind}_low": f"{kind}.low", f"p_{kind}_high": f"{kind}.high"}
     if results.overview.several_traits:
         paths[Q_NAMES[not results.replicates]] = "q"
+    if results.reader.sampled_analyses:
+        paths |= {name: name for name in OF_CHAINS}
     return {name: attrgetter(path) for name, path in paths.items()}
 
 
@@ -88,7 +91,7 @@ class _Rows:
         columns["trait"] = Labels([each.trait for each in piece.analyses], analysis)
         columns["test"] = Labels([each.test for each in piece.analyses], analysis)
         values, cells = value_columns(piece), analysis * len(piece.position_cm) + position
-        for name in (name for name in values if name not in Q_NAMES):
+        for name in (name for name in values if name not in (*Q_NAMES, *OF_CHAINS)):
             columns[name] = values[name](piece).take(cells)
             if name == "effect":
                 columns |= self._at(["information"], position)
@@ -96,13 +99,15 @@ class _Rows:
                 columns["replicates"] = np.full(len(cells), piece.replicates)
         if piece.region_wide and piece.replicates:
             columns["scope"] = _same("region-wide", len(cells))
+        of_chains = {name: values[name](piece).take(cells) for name in OF_CHAINS if name in values}
         if peaks is None:
-            return columns | self._at(["position_bp"], position)
+            return columns | self._at(["position_bp"], position) | of_chains
         columns |= self._at(["nearest_marker", "nearest_marker_cm"], position)
         columns["support_start_cm"], columns["support_stop_cm"] = piece.position_cm[peak_indices(peaks)[2:]]
         columns |= {name: values[name](piece).take(cells) for name in Q_NAMES if name in values}
         joined = not piece.spec.positions.single_point
-        return columns | interval_columns(peaks, piece.lod, piece.position_cm, piece.position_bp, joined=joined)
+        columns |= interval_columns(peaks, piece.lod, piece.position_cm, piece.position_bp, joined=joined)
+        return columns | of_chains
 
     def families(self, one: ScanResults, positions: Indices) -> Iterator[Columns]:
         """Of one analysis, a row for each position and family. Their contributions sum to the `scale` named."""

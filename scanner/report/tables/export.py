@@ -48,7 +48,7 @@ def _tables(pieces: Iterable[Columns], text: Callable[[str], str] = str) -> Iter
     def column(name: str, values: NDArray[Any] | Labels) -> pa.Array:
         if not isinstance(values, Labels):
             numbers = pa.array(values, from_pandas=True)  # NaN becomes null
-            return numbers.cast(pa.int64()) if name.endswith(("_count", "_bp")) else numbers
+            return numbers.cast(pa.int64()) if name.endswith(("_count", "_bp", "_agree")) else numbers
         if name not in written or written[name][0] is not values.names:
             written[name] = values.names, pa.array([text(each) if each else None for each in values.names], pa.string())
         return written[name][1].take(values.codes)

@@ -1,0 +1,141 @@
+"""A large family's sampled terms: their means over several chains, and their values without linkage."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance import LANES
+from scanner.inheritance.gene_drop import GeneDrop
+from scanner.inheritance.groups import FamilyBlock, Group, stream_key
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.sampling import CHAINS, LOD_TOLERANCE, ROUNDS
+from scanner.inheritance.sampling.chain import Chain
+from scanner.inheritance.sampling.update import State
+from scanner.inheritance.summing.slots import GroupSlots, placed_slots
+from scanner.inheritance.terms import SampledTerms
+
+# Where a chain stands after a round: `sums`[position, term] over its `sweeps`; the terms at a few single
+# `draws`[draw, position, term]; and the fields of its `State`.
+Progress = Mapping[str, NDArray[Any]]
+
+_DRAWS = 8  # of each chain
+# In each round. A small family, or a sparse map, can afford many more sweeps than the fewest.
+_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (24, 24, 48), (100_000, 300_000, 800_000)
+# A further round is run where the family's LOD may be above the first number and its error is above the second.
+_GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (-2.0, LOD_TOLERANCE / 3))
+_SPARE_LOOSE = 2  # a chain that explains so many fewer markers than another settles afresh
+_IN_FLOAT32 = 1e-37, 1e37
+
+
+def jackknife_error(left_out: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The standard error of an estimate, from its values[chain, ...] with each chain left out in turn."""
+    with np.errstate(invalid="ignore"):
+        error = np.sqrt(len(left_out) - 1) * left_out.std(axis=0)
+    return np.where((left_out == left_out[0]).all(axis=0), 0, np.where(np.isinf(left_out).any(axis=0), np.inf, error))
+
+
+def pooled_means(chains: Sequence[Progress]) -> NDArray[np.float64]:
+    """[all chains and then all but each in turn, position, term]"""
+    means = np.array([chain["sums"] / chain["sweeps"] for chain in chains])
+    return np.array([means.mean(axis=0), *(np.delete(means, own, axis=0).mean(axis=0) for own in range(len(means)))])
+
+
+def _loose_markers(chain: Progress) -> NDArray[np.bool_]:
+    return chain["loose"].max(axis=1) > 0
+
+
+def unexplained(loci: Loci, chains: Sequence[Progress]) -> NDArray[np.bool_]:
+    """[position]: where no chain found an inheritance that fits the calls. If that is common, it is everywhere."""
+    loose = np.array([_loose_markers(chain) for chain in chains])
+    is_common = loose.sum(axis=1).min() > max(_SPARE_LOOSE, len(loci.chromosome.markers) / 50)
+    return loose.min(axis=0)[loci.position >= 0] | is_common
+
+
+class Sampled(GroupSlots):
+    def __init__(self, group: Group, terms: Sequence[tuple[Any, int]]) -> None:
+        """`terms` are `SampledTerms`, each with its tally's first slot."""
+        self.group, self.slots = group, np.concatenate([placed_slots(*pair) for pair in terms], axis=1)
+        self._terms: list[SampledTerms] = [block for block, _ in terms]
+
+    def _values(self, meioses: NDArray[np.uint8], chances: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+        """[..., term] from [..., slot]."""
+        given = (chances if block.takes_chances and chances is not None else meioses for block in self._terms)
+        values = [block.function(own.reshape(-1, own.shape[-1])) for block, own in zip(self._terms, given, strict=True)]
+        return np.concatenate(values, axis=1).reshape(*meioses.shape[:-1], -1)
+
+    def _disagree(self, chains: Sequence[Progress], lowest: float, tolerance: float) -> bool:
+        ends = np.cumsum([block.count for block in self._terms])
+        for block, means in zip(self._terms, np.split(pooled_means(chains), ends[:-1], axis=2), strict=True):
+            lods = block.lod(means)
+            if ((jackknife_error(lods[1:]) > tolerance) & (lods.max(axis=0) > lowest)).any():
+                return True
+        return False
+
+    def _sweeps(self, loci: Loci, turn: int) -> int:
+        size = len(self.group.members) * (len(loci.marker) + 20)
+        return max(_FEWEST_SWEEPS[turn], _SWEEPS_TIMES_SIZE[turn] // size)
+
+    def run(self, loci: Loci, seed: int, number: int, turn: int, before: Sequence[Progress]) -> Progress:
+        """One chain after one round, given all chains after the round `before`. It goes on only if they disagree."""
+        loose = [int(_loose_markers(each).sum()) for each in before]
+        if before and not (max(loose) > min(loose) + _SPARE_LOOSE or self._disagree(before, *_GOES_ON[turn - 1])):
+            return before[number]
+        rng = np.random.default_rng([int(stream_key(f"{seed} {loci.chromosome.name}")), self._key, number, turn])
+        chain, analysed = Chain(self.group, loci, rng), loci.position >= 0
+        sums, done, sweeps = np.zeros((len(loci.position_cm), self.slots.shape[1])), 0, self._sweeps(loci, turn)
+        if before and loose[number] <= min(loose) + _SPARE_LOOSE:
+            chain.state = State(*(before[number][name].copy() for name in State._fields))
+            sums, done = before[number]["sums"].copy(), int(before[number]["sweeps"])
+        else:
+            chain.start()
+        smooths, draws = any(block.takes_chances for block in self._terms), list[Any]()
+        for sweep in range(sweeps):
+            chain.sweep()
+            meioses = chain.state.meioses[analysed]
+            sums += self._values(meioses, chain.smoothed()[analysed] if smooths else None)
+            if len(draws) < (sweep + 1) * _DRAWS // sweeps:
+                draws.append(self._values(meioses))
+        return {"sums": sums, "sweeps": np.array(done + sweeps), "draws": np.array(draws), **chain.state._asdict()}
+
+    def run_all(self, loci: Loci, seed: int) -> list[Progress]:
+        """All chains after the last round."""
+        chains: list[Progress] = []
+        for turn in range(ROUNDS):
+            chains = [self.run(loci, seed, number, turn, chains) for number in range(CHAINS)]
+        return chains
+
+    @property
+    def _key(self) -> int:
+        return int(self.group.keys[0]) + int(self.group.members[0])
+
+    def replicate(
+        self, loci: Loci, block: FamilyBlock, drop: GeneDrop, replicates: range
+    ) -> Iterator[NDArray[np.float64]]:
+        """For each batch, the values[1, position and lane, term] of inheritance that is drawn without linkage.
+
+        No markers are simulated. Without linkage, a chain's draw given the observed markers is itself such a draw.
+        """
+        theta = (loci.odds / (1 + loci.odds))[:, self.group.plan.descent.meiosis.clip(0)]
+        for first in replicates[::LANES]:
+            values = np.empty((len(loci.position_cm), LANES, self.slots.shape[1]))
+            for lane in range(LANES):
+                crossovers = np.random.default_rng([int(drop.key), self._key, first + lane]).random(theta.shape) < theta
+                values[:, lane] = self._values(np.logical_xor.accumulate(crossovers)[loci.position >= 0].view(np.uint8))
+            values = np.copysign(np.abs(values).clip(*_IN_FLOAT32), values)
+            yield values.reshape(1, -1, values.shape[2])
+
+    def seconds_per_replicate(self, loci: Loci) -> float:
+        return 1e-4 + 6e-8 * len(self._terms) * len(self.group.members) * len(loci.marker)
+
+    def seconds_per_round(self, loci: Loci, turn: int) -> float:
+        """Of one chain, roughly, if it goes on."""
+        people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 25 * (turn == 0)
+        return (
+            sweeps
+            * people
+            * (len(loci.marker) + 20)
+            * (4e-6 + 1.5e-8 * people)
+            * (1 + 2 * bool(loci.chromosome.error_rate))
+        )

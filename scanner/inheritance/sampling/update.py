@@ -1,0 +1,292 @@
+"""Draw a block of meioses afresh along the whole chromosome, given all the others: Lander-Green on the block."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.sampling.blocks import Block
+from scanner.inheritance.sampling.gene_graph import Graph, Marker, add_call, build, join, leave_loose, part
+from scanner.inheritance.simd.jit import inline, lean_kernel, lean_routine
+from scanner.inheritance.simd.unwrapped import unwrapped
+
+
+class Evidence(NamedTuple):
+    """A family on one chromosome."""
+
+    origin: NDArray[np.int64]  # [slot], as in `Descent`
+    sex: NDArray[np.int64]  # [slot]: 0 for a meiosis in a father, and otherwise 1
+    tables: NDArray[np.int64]  # [slot]: which allele frequencies it has as a founder gene
+    marker: NDArray[np.int64]  # [locus], as in `Loci`
+    odds: NDArray[np.float64]  # [locus, sex] of a crossover since the locus before
+    frequencies: NDArray[np.float64]  # [marker, table, allele from 1]
+    # [marker, person, reading, 2]: the genotypes that a call may stand for, itself first. 0 is any genotype.
+    readings: NDArray[np.int16]
+    chances: NDArray[np.float64]  # [marker, person, reading] of the call, given each
+
+
+class State(NamedTuple):
+    """Where a chain stands."""
+
+    meioses: NDArray[np.uint8]  # [locus, slot]: 1 if it takes the parent's maternal gene
+    # [locus, slot]: 1 if it is taken for a founder gene at this marker, because no inheritance found so far fits.
+    loose: NDArray[np.uint8]
+    genotypes: NDArray[np.int16]  # [marker, person, 2]: the reading of each call
+
+
+class Work(NamedTuple):
+    graph: Graph
+    is_open: NDArray[np.uint8]  # [slot]
+    forward: NDArray[np.float64]  # [locus × state]
+    steps: NDArray[np.float64]  # [locus, each move's matrix of transitions in turn]
+    rows: NDArray[np.float64]  # [3, state]
+    values: NDArray[np.uint8]  # [locus mod 2, variant, entry of the block]: the meioses in each variant
+    variant: NDArray[np.int64]  # [move]
+    reached: NDArray[np.float64]  # [move]: the likelihood before it
+
+
+@inline
+def marker_at(evidence: Evidence, state: State, locus: int) -> Marker:
+    number = evidence.marker[locus]
+    return Marker(state.genotypes[number], evidence.frequencies[number], state.meioses[locus], state.loose[locus])
+
+
+@inline
+def _list_variants(block: Block, meioses: NDArray[np.uint8], values: NDArray[np.uint8]) -> None:
+    meioses, values, edges, sizes = unwrapped(meioses), unwrapped(values), unwrapped(block.edges), block.sizes
+    for move in range(len(sizes)):
+        for variant in range(unwrapped(sizes)[move]):
+            for entry in range(edges[move], edges[move + 1]):
+                code = unwrapped(block.variants)[variant, entry]
+                values[variant, entry] = meioses[code >> 1] ^ (code & 1)
+
+
+@lean_routine
+def _search(
+    origin: NDArray[np.int64],
+    block: Block,
+    values: NDArray[np.uint8],
+    marker: Marker,
+    penalty: float,
+    scale: float,
+    work: Work,
+) -> None:
+    """Add scale × P(genotypes | state) to `work.rows[0]`. A slot that fits no gene is loose, at a `penalty`."""
+    graph, variant, reached, out = work.graph, unwrapped(work.variant), unwrapped(work.reached), unwrapped(work.rows)
+    edges, sizes, slots = unwrapped(block.edges), unwrapped(block.sizes), unwrapped(block.slots)
+    gene, origin, values = unwrapped(graph.gene), unwrapped(origin), unwrapped(values)
+    move, number, last, floor = 0, 0, len(sizes) - 1, 0.0
+    variant[0], reached[0] = 0, scale
+    while True:
+        weight, entry = reached[move], edges[move]
+        while entry < edges[move + 1] and weight > floor:
+            slot = slots[entry]
+            factor = join(graph, 2 + entry, slot, gene[origin[slot] + values[variant[move], entry]], marker.frequencies)
+            if factor == 0 and penalty:
+                factor = penalty * leave_loose(graph, 2 + entry, slot, marker.frequencies)
+            weight, entry = weight * factor, entry + 1
+        if weight > floor:
+            if move < last:
+                number, move = number * sizes[move] + variant[move], move + 1
+                variant[move], reached[move] = 0, weight
+                continue
+            out[0, number * sizes[move] + variant[move]] += weight
+            floor = max(floor, weight * penalty * penalty)
+        part(graph, 2 + edges[move], 2 + entry)
+        while variant[move] + 1 == sizes[move]:
+            if move == 0:
+                return
+            move -= 1
+            number //= sizes[move]
+            part(graph, 2 + edges[move], 2 + edges[move + 1])
+        variant[move] += 1
+
+
+@inline
+def _penalty_at(block: Block, marker: Marker, penalty: float, is_settling: bool) -> float:
+    """Once a chain has settled, slots may be loose only where the block has one that still is."""
+    for slot in block.slots:
+        is_settling |= unwrapped(marker.loose)[slot] != 0
+    return penalty * is_settling
+
+
+@inline
+def _open_reading(evidence: Evidence, number: int, person: int, reading: int, graph: Graph) -> tuple[float, int]:
+    """The chance of a doubted call together with one reading of it, and the joins that this has made."""
+    if person < 0:
+        return 1.0 * (reading == 0), 0
+    chance, (a, b) = evidence.chances[number, person, reading], evidence.readings[number, person, reading]
+    if not (chance and a):
+        return chance, 0
+    return chance * add_call(graph, person, a, b, evidence.frequencies[number]), 2
+
+
+@inline
+def _transitions(sex: NDArray[np.int64], block: Block, odds: NDArray[np.float64], locus: int, work: Work) -> None:
+    steps, values, edges, at = unwrapped(work.steps), unwrapped(work.values), unwrapped(block.edges), 0
+    now, slots, odds, sex = locus & 1, unwrapped(block.slots), unwrapped(odds), unwrapped(sex)
+    for move, size in enumerate(block.sizes):
+        for before in range(size):
+            for after in range(size):
+                weight = 1.0
+                for entry in range(edges[move], edges[move + 1]):
+                    if values[1 - now, before, entry] != values[now, after, entry]:
+                        weight *= odds[locus, sex[slots[entry]]]
+                steps[locus, at], at = weight, at + 1
+
+
+@lean_routine
+def _carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDArray[np.float64]) -> None:
+    """One move's transitions along the first axis of x, which becomes the last of y."""
+    x, y, matrix, rest = unwrapped(x), unwrapped(y), unwrapped(matrix), len(x) // size
+    if size == 2:
+        a, b, c, d = matrix[0], matrix[1], matrix[2], matrix[3]
+        for i in range(rest):
+            y[2 * i], y[2 * i + 1] = x[i] * a + x[rest + i] * c, x[i] * b + x[rest + i] * d
+        return
+    for i in range(len(x)):
+        y[i] = 0
+    for before in range(size):
+        for i in range(rest):
+            if x[before * rest + i]:
+                for after in range(size):
+                    y[size * i + after] += x[before * rest + i] * matrix[size * before + after]
+
+
+@inline
+def _draw(weights: NDArray[np.float64], uniform: float) -> int:
+    total, chosen = 0.0, 0
+    for weight in weights:
+        total += weight
+    left = total * uniform
+    for i, weight in enumerate(weights):
+        if weight > 0:
+            chosen, left = i, left - weight
+            if left < 0:
+                break
+    return chosen
+
+
+@lean_routine
+def _draw_before(block: Block, after: int, forward: NDArray[np.float64], locus: int, work: Work, uniform: float) -> int:
+    """The state at a locus, given its forward message and the state `after` it."""
+    row, steps, filled, at = unwrapped(work.rows[0]), unwrapped(work.steps), 1, 0
+    for size in block.sizes:
+        at += size * size
+    row[0] = 1
+    for size in block.sizes[::-1]:
+        at, own, after = at - size * size, after % size, after // size
+        for before in range(size - 1, -1, -1):
+            weight = steps[locus + 1, at + before * size + own]
+            for i in range(filled):
+                row[before * filled + i] = row[i] * weight
+        filled *= size
+    for i in range(filled):
+        row[i] *= unwrapped(forward)[i]
+    return _draw(work.rows[0, :filled], uniform)
+
+
+@lean_routine
+def _explain(
+    evidence: Evidence, state: State, block: Block, locus: int, doubted: int, penalty: float, work: Work, uniform: float
+) -> None:
+    """Given the block's new meioses at a marker: read the doubted call afresh, and mark the slots that are loose."""
+    marker, graph, number = marker_at(evidence, state, locus), work.graph, evidence.marker[locus]
+    build(graph, evidence.origin, evidence.tables, work.is_open, marker, doubted)
+    readings = evidence.readings.shape[2] if doubted >= 0 else 0
+    for turn in range(readings + 1):  # each is weighed, and then the chosen one is taken
+        reading = turn if turn < readings else _draw(work.rows[0, :readings], uniform)
+        weight, joins = _open_reading(evidence, number, doubted, reading, graph)
+        for entry, slot in enumerate(block.slots):
+            source = graph.gene[evidence.origin[slot] + marker.meioses[slot]]
+            factor = join(graph, 2 + entry, slot, source, marker.frequencies)
+            marker.loose[slot] = factor == 0
+            weight *= factor if factor else penalty * leave_loose(graph, 2 + entry, slot, marker.frequencies)
+        work.rows[0, turn] = weight
+        part(graph, 2, 2 + len(block.slots))
+        part(graph, 0, joins)
+    if doubted >= 0:
+        marker.genotypes[doubted, 0], marker.genotypes[doubted, 1] = evidence.readings[number, doubted, reading]
+
+
+@lean_routine
+def _filter(
+    evidence: Evidence,
+    state: State,
+    block: Block,
+    doubted: NDArray[np.int64],
+    penalty: float,
+    is_settling: bool,
+    work: Work,
+) -> bool:
+    """The forward pass. False if float64 cannot hold it."""
+    states, graph = block.states, work.graph
+    for locus in range(len(evidence.marker)):
+        _list_variants(block, state.meioses[locus], work.values[locus & 1])
+        own, number, emissions = work.forward[locus * states :][:states], evidence.marker[locus], work.rows[0, :states]
+        for i in range(states):
+            emissions[i] = number < 0
+        if number >= 0:
+            marker, person = marker_at(evidence, state, locus), doubted[locus]
+            build(graph, evidence.origin, evidence.tables, work.is_open, marker, person)
+            here = _penalty_at(block, marker, penalty, is_settling)
+            for reading in range(evidence.readings.shape[2]):
+                scale, joins = _open_reading(evidence, number, person, reading, graph)
+                if scale:
+                    _search(evidence.origin, block, work.values[locus & 1], marker, here, scale, work)
+                part(graph, 0, joins)
+        prior, at, total = work.forward[max(locus - 1, 0) * states :][:states], 0, 0.0
+        if locus:
+            _transitions(evidence.sex, block, evidence.odds, locus, work)
+            for move, size in enumerate(block.sizes):
+                _carry(prior, work.rows[1 + (move & 1), :states], size, work.steps[locus, at:])
+                prior, at = work.rows[1 + (move & 1), :states], at + size * size
+        for i in range(states):
+            own[i] = emissions[i] * (prior[i] if locus else 1)
+            total += own[i]
+        if not 1e-300 < total < 1e300:
+            return False
+        for i in range(states):
+            own[i] *= 1 / total
+    return True
+
+
+@lean_kernel
+def update_block(
+    evidence: Evidence,
+    state: State,
+    block: Block,
+    doubted: NDArray[np.int64],
+    penalty: float,
+    is_settling: bool,
+    uniform: NDArray[np.float64],
+    work: Work,
+) -> None:
+    """A Gibbs step, from uniform[locus, 2]. The call of doubted[locus], unless that is -1, is read afresh with it.
+
+    While the chain `is_settling`, any of the block's slots may come loose at a `penalty`, which lets it pass through
+    states that the calls rule out.
+    """
+    loci, states, chosen = len(evidence.marker), block.states, 0
+    for slot in block.slots:
+        work.is_open[slot] = 1
+    for locus in range(
+        loci - 1, -1 if _filter(evidence, state, block, doubted, penalty, is_settling, work) else loci, -1
+    ):
+        forward = work.forward[locus * states :][:states]
+        if locus == loci - 1:
+            chosen = _draw(forward, uniform[locus, 0])
+        else:
+            chosen = _draw_before(block, chosen, forward, locus, work, uniform[locus, 0])
+        if rest := chosen:
+            _list_variants(block, state.meioses[locus], work.values[0])
+            for move in range(len(block.sizes) - 1, -1, -1):
+                variant, rest = rest % block.sizes[move], rest // block.sizes[move]
+                for entry in range(block.edges[move], block.edges[move + 1]):
+                    state.meioses[locus, block.slots[entry]] = work.values[0, variant, entry]
+        if evidence.marker[locus] >= 0:
+            here = _penalty_at(block, marker_at(evidence, state, locus), penalty, is_settling)
+            if here or doubted[locus] >= 0:
+                _explain(evidence, state, block, locus, doubted[locus], here, work, uniform[locus, 1])
+    for slot in block.slots:
+        work.is_open[slot] = 0

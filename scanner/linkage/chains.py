@@ -1,0 +1,61 @@
+"""From the chains of the large families to a test's statistics, with their Monte Carlo error."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.sampling import LOD_TOLERANCE
+from scanner.inheritance.sampling.sampled import Progress, Sampled, jackknife_error, pooled_means, unexplained
+from scanner.inheritance.summing.posterior import Posterior
+from scanner.inheritance.summing.slots import ONLY
+from scanner.inheritance.terms import Totals, in_lanes
+from scanner.linkage.protocol import LinkageTest
+
+Floats = NDArray[np.float64]
+
+
+class Chains:
+    """What the sampled families, if there are any, add to the totals of one chromosome."""
+
+    def __init__(
+        self, loci: Loci, families: Sequence[tuple[Sampled, Sequence[Progress]]], positions: NDArray[np.int64] | None
+    ) -> None:
+        """Each family comes with its chains after the last round. `positions` are those of the totals, or all."""
+        at = slice(None) if positions is None else positions
+        self._terms = [terms for terms, _ in families]
+        self._pooled = [pooled_means(chains)[:, at] for _, chains in families]
+        self._draws = [np.concatenate([chain["draws"] for chain in chains])[:, at] for _, chains in families]
+        self._unexplained = np.any([unexplained(loci, chains)[at] for _, chains in families], axis=0)
+
+    def keep_shares(self, posterior: Posterior) -> None:
+        for terms, means in zip(self._terms, self._pooled, strict=True):
+            posterior.keep(terms, ONLY, means[:1])
+
+    def _added(self, totals: Floats, window: slice, means: Sequence[Floats]) -> Iterator[Floats]:
+        """From means[family][case, position, term], the totals of each case."""
+        for each in zip(*means, strict=True):
+            own = totals.copy()
+            for terms, values in zip(self._terms, each, strict=True):
+                terms.add(own, np.arange(len(own)), ONLY, values[None, window])
+            yield own
+
+    def with_means(self, totals: Floats, window: slice) -> Floats:
+        """The other families' totals[slot, position] in a window, with the means over all chains added."""
+        return next(self._added(totals, window, self._pooled), totals)
+
+    def judge(self, test: LinkageTest, first: int, totals: Floats, window: slice, z: Floats) -> tuple[Any, ...]:
+        """The last three fields of `Observed`, for a test whose tally starts at slot `first` and that has this z."""
+        if not test.tally.is_sampled:
+            return np.zeros_like(z), np.ones_like(z), z
+
+        def cases(means: Sequence[Floats]) -> Totals:
+            own = [each[first : first + test.tally.slots] for each in self._added(totals, window, means)]
+            return Totals(in_lanes(np.array(own)), 0)
+
+        lods, drawn = test.describe(cases([means[1:] for means in self._pooled])).lod, test.z(cases(self._draws))
+        error = jackknife_error(lods.reshape(len(lods), -1)[:, : len(z)])
+        median = np.sort(drawn.reshape(len(drawn), -1)[:, : len(z)], axis=0)[(len(drawn) - 1) // 2]
+        return error, (error <= LOD_TOLERANCE) & ~self._unexplained[window], median
