@@ -29,7 +29,7 @@ def large_family_sentences(results: ScanResults) -> Iterator[str]:
     if tests := _tests(results, sampled=True):
         yield (
             f"For {listed(tests)}, their inheritance was sampled by {CHAINS} independent Markov chains (seed "
-            f"{results.store.seed}) that drew blocks of meioses along the whole chromosome (Tong and Thompson 2008); "
+            f"{results.store.seed}) that drew blocks of meioses along the whole chromosome; "
             "the Monte Carlo error of each LOD is a jackknife over the chains."
         )
 
@@ -38,6 +38,6 @@ def cheaper_null_sentences(results: ScanResults) -> Iterator[str]:
     if tests := _tests(results, sampled=True):
         yield (
             f"For {listed(tests)}, replicates of the large families drew their inheritance itself, without markers, "
-            "and were compared with the median statistic of single draws from the chains (after Thompson and Geyer "
-            "2007), which is conservative where markers are not fully informative."
+            "and were compared with the median statistic of single draws from the chains, which is "
+            "conservative where markers are not fully informative."
         )

@@ -72,6 +72,18 @@ def test_a_meiosis_is_smoothed_to_its_chance_given_all_the_others(seed, monkeypa
         np.testing.assert_allclose(found[:, slot], weights @ paths / weights.sum(), atol=1e-12)
 
 
+def test_the_fit_is_the_log_probability_of_calls_and_inheritance():
+    study = plain.random_study(np.random.default_rng(1), [TWO_GENERATIONS], markers=3, untyped=0.3)
+    (chain, routes, loci), gaps = chain_of(study), []
+    for _ in range(8):
+        meioses, chromosome = chain.sweep().state.meioses, loci.chromosome
+        genes = np.unique(founder_genes(routes, meioses), return_inverse=True)[1].reshape(3, 1, -1, 2)
+        calls = map(plain.emission, genes, chromosome.genotypes, chromosome.frequencies)
+        crossovers = loci.odds[1:, routes.meiosis.clip(0)][np.diff(meioses, axis=0) != 0]
+        gaps.append(chain.fit() - np.log(list(calls)).sum() - np.log(crossovers).sum())
+    np.testing.assert_allclose(gaps, gaps[0])
+
+
 def test_a_chain_finds_the_inheritance_under_three_untyped_generations():
     """Dense SNPs in the last two generations leave one explanation, which turning single meioses cannot reach."""
     rng = np.random.default_rng(3)
@@ -148,5 +160,5 @@ def test_founders_of_two_ancestries_have_their_own_frequencies():
     genes = plain.all_vectors(plain.sibship(2), False)[0]
     exact = plain.emission(genes, chromosome.genotypes[0], own[0, 0], by_gene=own[0].repeat(2, axis=0))
     chain, routes, _ = chain_of(study)
-    found = np.mean([chain.sweep() or pi_of(routes, chain.state.meioses)[0, 2, 3] for _ in range(2000)])
+    found = np.mean([pi_of(routes, chain.sweep().state.meioses)[0, 2, 3] for _ in range(2000)])
     assert found == pytest.approx(exact @ plain.sharing(genes)[:, 2, 3] / exact.sum(), abs=0.025)

@@ -121,7 +121,7 @@ def test_chains_that_disagree_go_on_and_a_stuck_one_starts_afresh(short_chains):
     assert scan.run_chain(0, 1, 0, 2, 1, stuck)["sweeps"] > first[2]["sweeps"]
     found = scan.describe(0, scan.posterior(0, False), False, False, [stuck])
     assert not found.chains_agree.any()
-    stuck[3]["loose"] = np.ones_like(stuck[3]["loose"])
+    stuck[3]["fits"] = stuck[3]["fits"] - 30
     again = scan.run_chain(0, 1, 0, 3, 1, stuck)
     np.testing.assert_allclose(again["sums"] / again["sweeps"], first[3]["sums"] / first[3]["sweeps"], rtol=0.5)
 

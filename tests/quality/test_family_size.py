@@ -131,7 +131,7 @@ def test_distant_cousins_are_split_into_pairs_and_not_lost(tmp_path, generations
 
 
 def test_a_family_that_no_piece_fits_is_named_and_the_data_are_not_blamed(tmp_path):
-    with pytest.raises(InputError, match=r"Splitting leaves nothing of 1 family.* too far apart.* Raise --max-bits"):
+    with pytest.raises(InputError, match=r"Splitting leaves nothing of 1 family.* too far apart.* raise --max-bits"):
         prepare(as_merlin(distant_cousins(2, 7), tmp_path), large_families="split", max_bits=10)
 
 
@@ -150,7 +150,9 @@ def test_the_warning_of_a_split_gives_the_totals_and_the_worst_family(tmp_path):
     assert "The worst is family 2: 22 bits" in message
 
 
-@pytest.mark.parametrize(("children", "advice"), [((14, 15), r"or --max-bits 28\.$"), ((14, 24), r"split or skip\.$")])
+@pytest.mark.parametrize(
+    ("children", "advice"), [((14, 15), r"or --max-bits 28\. For"), ((14, 24), r"whole, split or skip\. For")]
+)
 def test_more_bits_are_offered_only_if_every_family_would_then_fit(tmp_path, children, advice):
     with pytest.raises(InputError, match=advice):
         prepare(two_sibships(tmp_path, children))
@@ -162,7 +164,9 @@ def test_a_skipped_family_is_named_once_and_not_analysed(tmp_path):
     assert [len(family.analysed()) for family in study.families] == [1, 0]
     assert finding(study, "families-skipped").details == ("2 (26 bits)",)
     assert "families-uninformative" not in kinds(study)
-    with pytest.raises(InputError, match=r"Skipped 2 families.* no family to analyse\. Give --large-families split"):
+    with pytest.raises(
+        InputError, match=r"Skipped 2 families.* no family to analyse\. Give --large-families whole, or"
+    ):
         prepare(settings, max_bits=2)
 
 

@@ -1,6 +1,7 @@
 """One chain: how it starts, settles and goes on."""
 
 from collections import defaultdict
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +11,16 @@ from scanner.inheritance.loci import Loci
 from scanner.inheritance.mistyping.model import haploid, snp_call_chances, snps
 from scanner.inheritance.plan import NO_MEIOSIS
 from scanner.inheritance.sampling.blocks import MOST_VARIANTS, Block, Neighbourhoods
+from scanner.inheritance.sampling.fit import log_probability
 from scanner.inheritance.sampling.gene_graph import new_graph
 from scanner.inheritance.sampling.smoothing import smoothed
 from scanner.inheritance.sampling.update import Evidence, State, Work, update_block
 from scanner.study.study import Chromosome
 
-_BITS_IF_TYPED, _BITS_IF_UNTYPED, _MOST_BITS = 6, 8, 12  # of a block around a person; one person's may have more
+# Of a block around an untyped and a typed person. Markers of many alleles rule most states out, which makes large
+# blocks both cheaper and more needed.
+_BITS_FOR_SNPS, _BITS_FOR_OTHERS, _MOST_BITS = (8, 6), (11, 7), 12
+_ONE_PERSON_BITS = 11  # that the moves of one person and their parents can have
 _BLOCKS_KEPT = 64  # for each person
 _SETTLING, _SETTLED = 0.02, 1e-12  # the penalty of a loose slot
 _SETTLING_SWEEPS, _SETTLED_SWEEPS, _ATTEMPTS = 10, 4, 3
@@ -64,17 +69,18 @@ class Chain:
         self.evidence, self._typed = evidence_of(group, loci, calls), (calls[:, :, 0] > 0).mean(axis=0) > 0.5
         self._blocks = Neighbourhoods(plan.pedigree, plan.descent, self._typed, plan.x_linked)
         length, slots = len(loci.marker), len(plan.descent.origin)
+        self._bits = _BITS_FOR_SNPS if snps(loci.chromosome.frequencies).mean() > 0.1 else _BITS_FOR_OTHERS
+        origin = plan.descent.origin
+        self._inherited = np.flatnonzero(origin >= 0)
         meioses, loose = np.zeros((2, length, slots), np.uint8)
-        loose[
-            np.ix_(loci.marker >= 0, (plan.descent.origin >= 0) & (plan.descent.origin // 2 < np.arange(slots) // 2))
-        ] = 1
-        self.state = State(meioses, loose, calls)
+        loose[np.ix_(loci.marker >= 0, (origin >= 0) & (origin // 2 < np.arange(slots) // 2))] = 1
+        self.state = self._unjoined = State(meioses, loose, calls)
         self._joined = set(self._blocks.people)
         self._made: dict[int, dict[int, tuple[Block, list[int]]]] = defaultdict(dict)
         self.work = Work(
             new_graph(slots),
             np.zeros(slots, np.uint8),
-            np.empty(length << _MOST_BITS),
+            np.empty(length << max(self._bits[0], _ONE_PERSON_BITS)),
             np.empty((length, MOST_VARIANTS**2 * _MOST_BITS // 3 + 1)),
             np.empty((3, 1 << _MOST_BITS)),
             np.empty((2, MOST_VARIANTS, slots), np.uint8),
@@ -86,7 +92,7 @@ class Chain:
         """Blocks are dear to make, so a long chain uses them again."""
         made, place = self._made[person], int(self._rng.integers(_BLOCKS_KEPT))
         if place not in made:
-            bits = _BITS_IF_TYPED if self._typed[person] else _BITS_IF_UNTYPED
+            bits = self._bits[int(self._typed[person])]
             made[place] = self._blocks.around(person, self._joined, bits, self._rng)
         return made[place]
 
@@ -99,26 +105,39 @@ class Chain:
         update_block(self.evidence, self.state, block, doubted, penalty, is_settling, uniform, self.work)
         return chosen
 
-    def start(self) -> None:
-        """Join people to their parents one by one, the youngest first, and settle until every call is explained."""
-        self._joined = set()
+    def start(self, tries: int = 1) -> None:
+        """From the likeliest of so many independent tries, since some settle in a poor explanation."""
+        found = [(self._settle(), self.state) for _ in range(tries)]
+        self.state = max(found, key=lambda each: each[0])[1]
+
+    def _settle(self) -> float:
+        """Join people to their parents, the youngest first, and go on until every call is explained. Returns the fit."""
+        self._joined, self.state = set(), State(*(own.copy() for own in self._unjoined))
+        self._made.clear()
         for person in reversed(self._blocks.people):
             self._joined.add(person)
             for _ in range(1 if self._typed[person] else 3):
                 self._update(person, is_settling=True)
         self._made.clear()
         for _ in range(_ATTEMPTS):
-            for sweep in range(_SETTLING_SWEEPS + _SETTLED_SWEEPS):
-                self.sweep(is_settling=sweep < _SETTLING_SWEEPS)
+            for _ in range(_SETTLING_SWEEPS):
+                self.sweep(is_settling=True)
+            fits = [self.sweep().fit() for _ in range(_SETTLED_SWEEPS)]
             if not self.state.loose.any():
                 break
+        return float(np.mean(fits[1:]))
 
-    def sweep(self, is_settling: bool = False) -> None:
+    def fit(self) -> float:
+        """The log probability of the calls and this inheritance, up to a constant."""
+        return log_probability(self.evidence, self.state, self._inherited, self.work)
+
+    def sweep(self, is_settling: bool = False) -> Self:
         """Draw every meiosis afresh, and those of the untyped more than once."""
         done: set[int] = set()
         for person in self._rng.permutation(self._blocks.people).tolist():
             if person not in done or not self._typed[person]:
                 done.update(self._update(person, is_settling))
+        return self
 
     def smoothed(self) -> NDArray[np.float64]:
         """[locus, slot]: the meioses, with chances in place of those that are nearly certain."""

@@ -1,6 +1,6 @@
 """Which alleles the founder genes can have at one marker, given the calls and all but a few meioses.
 
-This is the founder allele graph of Sobel and Lange (1996). Calls tie genes into components, each of which has at most
+This is the founder allele graph. Calls tie genes into components, each of which has at most
 two ways to assign alleles. A slot whose meiosis is left open counts as a gene of its own, until `join` says which gene
 it is a copy of. Joins can be undone, so a search over the open meioses costs a few steps for each state.
 """

@@ -17,15 +17,17 @@ from scanner.inheritance.summing.slots import GroupSlots, placed_slots
 from scanner.inheritance.terms import SampledTerms
 
 # Where a chain stands after a round: `sums`[position, term] over its `sweeps`; the terms at a few single
-# `draws`[draw, position, term]; and the fields of its `State`.
+# `draws`[draw, position, term]; the `fits`[draw] of those; and the fields of its `State`.
 Progress = Mapping[str, NDArray[Any]]
 
 _DRAWS = 8  # of each chain
 # In each round. A small family, or a sparse map, can afford many more sweeps than the fewest.
-_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (24, 24, 48), (100_000, 300_000, 800_000)
+_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (20, 20, 30), (100_000, 300_000, 800_000)
 # A further round is run where the family's LOD may be above the first number and its error is above the second.
 _GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (-2.0, LOD_TOLERANCE / 3))
-_SPARE_LOOSE = 2  # a chain that explains so many fewer markers than another settles afresh
+_SPARE_LOOSE = 2  # markers that no chain explains, as Mendelian errors may
+_WORSE_FIT = 8  # a chain whose log probability is so far below the best's, beyond its spread, starts afresh
+_MOST_TRIES = 4
 _IN_FLOAT32 = 1e-37, 1e37
 
 
@@ -44,6 +46,11 @@ def pooled_means(chains: Sequence[Progress]) -> NDArray[np.float64]:
 
 def _loose_markers(chain: Progress) -> NDArray[np.bool_]:
     return chain["loose"].max(axis=1) > 0
+
+
+def _are_stuck(chains: Sequence[Progress]) -> NDArray[np.bool_]:
+    fits = np.array([chain["fits"] for chain in chains])
+    return fits.mean(axis=1) < fits.mean(axis=1).max() - _WORSE_FIT - fits.std(axis=1).mean()
 
 
 def unexplained(loci: Loci, chains: Sequence[Progress]) -> NDArray[np.bool_]:
@@ -77,27 +84,31 @@ class Sampled(GroupSlots):
         size = len(self.group.members) * (len(loci.marker) + 20)
         return max(_FEWEST_SWEEPS[turn], _SWEEPS_TIMES_SIZE[turn] // size)
 
+    def _tries(self, loci: Loci, turn: int) -> int:
+        return min(max(self._sweeps(loci, turn) // 16, 1), _MOST_TRIES)
+
     def run(self, loci: Loci, seed: int, number: int, turn: int, before: Sequence[Progress]) -> Progress:
         """One chain after one round, given all chains after the round `before`. It goes on only if they disagree."""
-        loose = [int(_loose_markers(each).sum()) for each in before]
-        if before and not (max(loose) > min(loose) + _SPARE_LOOSE or self._disagree(before, *_GOES_ON[turn - 1])):
+        if before and not (_are_stuck(before).any() or self._disagree(before, *_GOES_ON[turn - 1])):
             return before[number]
         rng = np.random.default_rng([int(stream_key(f"{seed} {loci.chromosome.name}")), self._key, number, turn])
         chain, analysed = Chain(self.group, loci, rng), loci.position >= 0
         sums, done, sweeps = np.zeros((len(loci.position_cm), self.slots.shape[1])), 0, self._sweeps(loci, turn)
-        if before and loose[number] <= min(loose) + _SPARE_LOOSE:
+        if before and not _are_stuck(before)[number]:
             chain.state = State(*(before[number][name].copy() for name in State._fields))
             sums, done = before[number]["sums"].copy(), int(before[number]["sweeps"])
         else:
-            chain.start()
-        smooths, draws = any(block.takes_chances for block in self._terms), list[Any]()
+            chain.start(self._tries(loci, turn))
+        smooths, draws, fits = any(block.takes_chances for block in self._terms), list[Any](), []
         for sweep in range(sweeps):
             chain.sweep()
             meioses = chain.state.meioses[analysed]
             sums += self._values(meioses, chain.smoothed()[analysed] if smooths else None)
             if len(draws) < (sweep + 1) * _DRAWS // sweeps:
                 draws.append(self._values(meioses))
-        return {"sums": sums, "sweeps": np.array(done + sweeps), "draws": np.array(draws), **chain.state._asdict()}
+                fits.append(chain.fit())
+        found = {"sums": sums, "sweeps": np.array(done + sweeps), "draws": np.array(draws), "fits": np.array(fits)}
+        return found | chain.state._asdict()
 
     def run_all(self, loci: Loci, seed: int) -> list[Progress]:
         """All chains after the last round."""
@@ -131,7 +142,7 @@ class Sampled(GroupSlots):
 
     def seconds_per_round(self, loci: Loci, turn: int) -> float:
         """Of one chain, roughly, if it goes on."""
-        people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 25 * (turn == 0)
+        people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 20 * self._tries(loci, turn) * (turn == 0)
         return (
             sweeps
             * people
