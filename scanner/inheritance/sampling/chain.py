@@ -1,5 +1,6 @@
 """One chain: how it starts, settles and goes on."""
 
+import copy
 from collections import defaultdict
 from typing import Self
 
@@ -111,8 +112,8 @@ class Chain:
         self.state = max(found, key=lambda each: each[0])[1]
 
     def _settle(self) -> float:
-        """Join people to their parents, the youngest first, and go on until every call is explained. Returns the fit."""
-        self._joined, self.state = set(), State(*(own.copy() for own in self._unjoined))
+        """Join people to their parents, the youngest first, and go on until all calls are explained. Gives the fit."""
+        self._joined, self.state = set(), copy.deepcopy(self._unjoined)
         self._made.clear()
         for person in reversed(self._blocks.people):
             self._joined.add(person)
