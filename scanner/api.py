@@ -146,10 +146,13 @@ def _temporary_store() -> Iterator[str]:
 
 
 def _replicate(location: str, cluster: ClusterOptions, client: Any) -> None:
-    due = time.monotonic()
+    due, wait = time.monotonic(), ""
 
     def progress(status: JobStatus) -> None:
-        nonlocal due
+        nonlocal due, wait
+        if status.state in ("waiting", "stalled") and status.gist != wait:
+            _log.warning("The job is %s. %s", status.state, status.reason)
+        wait = status.gist
         if time.monotonic() >= due:
             _log.info("%d%%: %s", status.percent, status.stage)
             due = time.monotonic() + _PROGRESS_SECONDS

@@ -1,6 +1,7 @@
 """Where a job stands."""
 
 import dataclasses
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -67,6 +68,11 @@ class JobStatus:
         if self.observed_fraction or not self.replicates_total:
             return f"observed scan {self.observed_fraction}".strip()
         return f"{self.fraction} {self.unit}"
+
+    @property
+    def gist(self) -> str:
+        """The state and its reason without their figures, which changes only when there is news."""
+        return re.sub(r"[\d.,]+ (s|min|h|days)\b|\d", "", f"{self.state} {self.reason}")
 
     def plain(self) -> dict[str, Any]:
         return dataclasses.asdict(self)

@@ -1,6 +1,5 @@
 """Showing a job's progress, and waiting for a job of any kind."""
 
-import re
 import shlex
 import shutil
 import signal
@@ -38,23 +37,21 @@ class ProgressDisplay:
 
     def __init__(self) -> None:
         self._began = self._due = time.monotonic()
-        self._state, self._drawn = ("", ""), False
+        self._gist, self._drawn = "", False
 
     def __call__(self, status: JobStatus) -> None:
         now = time.monotonic()
-        # The reason for a wait is news, but not each new figure in it.
-        state = status.state, re.sub(r"[\d.,]+ (s|min|h|days)\b|\d", "", status.reason)
         if sys.stderr.isatty():
-            if state != self._state and status.active and status.state != "running":
+            if status.gist != self._gist and status.active and status.state != "running":
                 self.say(status.reason)  # the bar has no room for it
             filled = int(10 * status.progress)
             line = f"[{'#' * filled}{'-' * (10 - filled)}] {progress_line(status)}"
             print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
             self._drawn = True
-        elif now >= self._due or state != self._state:
+        elif now >= self._due or status.gist != self._gist:
             say(progress_line(status))
             self._due = now + min(max((now - self._began) / 4, _LOG_SECONDS[0]), _LOG_SECONDS[1])
-        self._state = state
+        self._gist = status.gist
 
     def say(self, line: str) -> None:
         """A line of its own, and not the rest of the bar's."""

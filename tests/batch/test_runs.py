@@ -4,10 +4,12 @@ import time
 
 import pytest
 
+from scanner import api
 from scanner.batch.control import cancel_job, job_status
 from scanner.batch.heartbeat import SILENCE_SECONDS, Run, request_cancel, surveyed_status
 from scanner.batch.status import Failure, duration
 from scanner.batch.survey import Survey
+from scanner.cli.progress import ProgressDisplay
 from tests.batch.jobs import compute, new_store
 
 
@@ -64,6 +66,22 @@ def test_a_cancellation_binds_earlier_runs_only(job):
     assert run.cancelled.wait(30)
     run.end(told(job, "cancelled"))
     assert job_status(job.location).state == "cancelled"
+
+
+def test_a_wait_is_explained_once_and_not_for_each_new_figure(job, capsys, caplog, monkeypatch):
+    reasons = ["No chunk has finished for 50 s.", "No chunk has finished for 1.5 min.", "It has no workers."]
+
+    def run_job(location, cluster, progress, **_):
+        for reason in reasons:
+            progress(told(job, "stalled", active=True, reason=reason))
+        return told(job, "complete")
+
+    run_job(None, None, ProgressDisplay())
+    assert [line.partition(". ")[2] for line in capsys.readouterr().err.splitlines()] == reasons[::2]
+    monkeypatch.setattr(api, "run_job", run_job)
+    api._replicate(job.location, None, None)
+    warned = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    assert warned == [f"The job is stalled. {reason}" for reason in reasons[::2]]
 
 
 def test_durations():

@@ -76,8 +76,8 @@ def measure(folder, prepared, workers, seconds, window):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sizes", nargs="*", default=["128x20", "128x5", "128x2", "256x20"])
-    parser.add_argument("--window", default=40, type=float, help="seconds to measure for, once all workers are busy")
+    parser.add_argument("sizes", nargs="*", default=["128x20", "128x5"])
+    parser.add_argument("--window", default=30, type=float, help="seconds to measure for, once all workers are busy")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         run_scanner("simulate", "--pedigree=sib2", "--families=20", "--chromosomes=22", "--seed=1", f"--out={name}/in")

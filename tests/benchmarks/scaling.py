@@ -1,9 +1,8 @@
-"""What the cluster and the store cost: python -m tests.benchmarks.scaling [workers] [overhead] [million] [scheduler]
+"""What the cluster and the store cost: python -m tests.benchmarks.scaling [workers] [overhead] [million]
 
 workers    the speed of two workers over one; needs two idle cores
 overhead   the share of a long job that is not computing, with everything pinned to one idle core
 million    memory and files at 1,000,000 replicates
-scheduler  CPU time that the scheduler of a detached job spends on each task
 
 Each speed is the difference between two runs, so that start-up cancels. Linux only.
 """
@@ -105,22 +104,10 @@ class Bench:
             f"{self.size:,} replicates in {chunks:,} tasks; {len(files):,} files, {sum(files) / MIB:.0f} MiB; {memory}"
         )
 
-    def scheduler(self):
-        cluster = self.processes.cluster("--workers=0")
-        self.processes.worker(cluster.address)
-        process, spent = psutil.Process(cluster.pid), []
-        for blocks in (5, 5, 55):  # the first warms up
-            cpu = sum(process.cpu_times()[:2])
-            run_scanner("submit", *self.job(16 * blocks), "--chunk-size=16", f"--scheduler={cluster.address}")
-            run_scanner("status", self.store, "--watch")
-            spent.append(sum(process.cpu_times()[:2]) - cpu)
-        tasks = 50 * len(self.scan.regions)
-        return f"{1000 * (spent[2] - spent[1]) / tasks:.1f} ms of CPU for each of {tasks:,} tasks"
-
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("measures", nargs="*", default=["workers", "overhead", "million", "scheduler"])
+    parser.add_argument("measures", nargs="*", default=["workers", "overhead", "million"])
     parser.add_argument("--study", default=SHARED / "bench" / "sibpairs", type=Path, help="the files' common prefix")
     parser.add_argument("--seconds", default=120, type=float, help="CPU time of a long job")
     parser.add_argument("--million", default=10**6, type=int, help="replicates of that measure")
