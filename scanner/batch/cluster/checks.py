@@ -96,6 +96,12 @@ def _all_unfit(client: Client, census: Census, store: JobStore | None) -> str:
     return fault
 
 
+def dask_mismatch(client: Client) -> str:
+    """Near versions of dask mostly agree, so this is no refusal. Distant ones make the scheduler hang up."""
+    theirs, ours = client.run_on_scheduler(pkgutil.resolve_name, "distributed:__version__"), distributed.__version__
+    return "" if theirs == ours else f"The scheduler has dask {theirs} and this has {ours}. Install the same on both."
+
+
 def check_versions(client: Client, notify: Notify) -> None:
     """Refuse a cluster if its scheduler, or every one of its workers, lacks this version of scanner."""
     version = None
@@ -103,9 +109,8 @@ def check_versions(client: Client, notify: Notify) -> None:
         version = client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
     if fault := _version_fault(version):
         raise ScannerError(f"The scheduler {fault}")
-    theirs = client.run_on_scheduler(pkgutil.resolve_name, "distributed:__version__")
-    if theirs != distributed.__version__:
-        notify(f"Warning: the scheduler has dask {theirs} and this has {distributed.__version__}. They may not agree.")
+    if mismatch := dask_mismatch(client):
+        notify(f"Warning: {mismatch}")
     client.run_on_scheduler(add_register)
     if fault := _all_unfit(client, take_census(client), None):
         raise ScannerError(fault)

@@ -17,7 +17,7 @@ from distributed import Client, Future
 from scanner.batch.cluster import job_list
 from scanner.batch.cluster.blame import Task
 from scanner.batch.cluster.census import Supply, add_register, take_census
-from scanner.batch.cluster.checks import examine
+from scanner.batch.cluster.checks import dask_mismatch, examine
 from scanner.batch.cluster.dispatch import Dispatch, explain
 from scanner.batch.cluster.health import Worker, Workers
 from scanner.batch.cluster.tasks import run_chunk, run_step
@@ -44,7 +44,7 @@ class Driver:
     ) -> None:
         self._client, self._survey, self._store, self._run, self._report = client, survey, survey.store, run, report
         self._address: str = client.scheduler.address
-        self._detached = detached
+        self._detached, self._mismatch = detached, ""
         self._workers = Workers(lambda worker: examine(client, worker, survey.store))
         self._dispatch = Dispatch(self._workers, self._submit, self._seconds)
         self._blame, self._supply = self._dispatch.blame, Supply()
@@ -65,12 +65,15 @@ class Driver:
         try:
             self._client.run_on_scheduler(job_list.add_page)
             self._client.run_on_scheduler(add_register)
+            self._mismatch = dask_mismatch(self._client)
             status = self._loop()
         except KeyboardInterrupt:
             self._withdraw(self._status("cancelled"))
             raise
         except ConnectionAbortedError:
-            status = self._status("failed", f"The scheduler at {self._address} was lost or restarted.")
+            status = self._status(
+                "failed", f"The scheduler at {self._address} was lost or restarted. {self._mismatch}".strip()
+            )
         except Exception as error:
             status = self._status("failed", self._loss() or explain(error))
         self._withdraw(status)
@@ -87,7 +90,9 @@ class Driver:
                 take_census(self._client, self._run.name)
 
     def _loss(self) -> str:
-        return "" if self._client.status == "running" else f"The scheduler at {self._address} was lost."
+        if self._client.status == "running":
+            return ""
+        return f"The scheduler at {self._address} was lost. {self._mismatch}".strip()
 
     def _loop(self) -> JobStatus:
         next_look = next_report = 0.0
