@@ -50,7 +50,6 @@ class Image:
         self.root, self.ports = root, {}
         self.python = find_python(re.match(r"python:([\d.]+)", STEPS[0][1])[1]) or sys.executable
         self.env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "DASK"))}
-        self.env["NUMBA_OPT"] = "0"  # compiling is most of these tests' time
         for folder in ("source", "data", "tmp"):
             (root / folder).mkdir()
         for step, words in STEPS[: [step for step, _ in STEPS].index("FROM", 1)]:
