@@ -4,7 +4,19 @@ from scanner.errors import InputError, ScannerError
 
 __version__ = "0.2.0"
 
-__all__ = ["InputError", "ScannerError", "Study", "open_results", "peaks", "plot", "read_study", "scan", "write_report"]
+__all__ = [
+    "InputError",
+    "ScannerError",
+    "Study",
+    "haplotypes",
+    "open_results",
+    "peaks",
+    "plot",
+    "read_study",
+    "scan",
+    "variants",
+    "write_report",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -1,6 +1,18 @@
-from scanner.api import Study, open_results, peaks, plot, read_study, scan, write_report
+from scanner.api import Study, haplotypes, open_results, peaks, plot, read_study, scan, variants, write_report
 from scanner.errors import InputError, ScannerError
 
 __version__: str
 
-__all__ = ["InputError", "ScannerError", "Study", "open_results", "peaks", "plot", "read_study", "scan", "write_report"]
+__all__ = [
+    "InputError",
+    "ScannerError",
+    "Study",
+    "haplotypes",
+    "open_results",
+    "peaks",
+    "plot",
+    "read_study",
+    "scan",
+    "variants",
+    "write_report",
+]

@@ -30,6 +30,7 @@ from scanner.formats.options import InputOptions
 from scanner.options import Options, known_field, read_job_file
 from scanner.quality.options import CleaningOptions
 from scanner.report.files import PAGE_FORMATS, format_of
+from scanner.report.follow_up.options import FamilyOptions, ListingOptions, VariantOptions
 from scanner.report.options import FigureOptions, SelectionOptions
 from scanner.report.tables.curves import DatasetReader
 from scanner.report.tables.dataset import is_large, to_dataset
@@ -260,3 +261,35 @@ def write_report(store: Where, out: Where, *, estimator: Estimator | None = None
         raise InputError("A report is made from a store.", mend="Give the path that was scan's out.")
     format_of(Path(out), PAGE_FORMATS)
     write_page(read_results(store, estimator), Path(out))
+
+
+def haplotypes(store: Where, **settings: Any) -> pd.DataFrame:
+    """The table of `scanner haplotypes`. `settings` are its options, such as `chromosome`, `family` and `shared`."""
+    from scanner.report.follow_up.segments import haplotype_table
+    from scanner.report.follow_up.source import Source
+
+    chosen = _settings(None, settings, (FamilyOptions, ListingOptions))
+    source = Source(read_results(_as_store(store)), FamilyOptions.pick(chosen))
+    table = haplotype_table(source, ListingOptions.pick(chosen))
+    frame = pd.DataFrame(list(table.rows), columns=table.columns)
+    _log_findings(source.findings())
+    return frame
+
+
+def variants(store: Where, **settings: Any) -> pd.DataFrame:
+    """The table of `scanner variants`. `settings` are its options, such as `vcf`, `freq_info` and `genes`."""
+    from scanner.report.follow_up.candidates import candidate_table
+    from scanner.report.follow_up.search import Search
+    from scanner.report.follow_up.source import Source
+
+    chosen = _settings(None, settings, (FamilyOptions, VariantOptions))
+    search = Search(Source(read_results(_as_store(store)), FamilyOptions.pick(chosen)), VariantOptions.pick(chosen))
+    _log_findings(search.findings)
+    table = candidate_table(search)
+    return pd.DataFrame(list(table.rows), columns=table.columns)
+
+
+def _as_store(store: Where) -> Where:
+    if not isinstance(store, str | os.PathLike):
+        raise InputError("Haplotypes are found from a store.", mend="Give the path that was scan's out.")
+    return store

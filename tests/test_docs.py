@@ -96,7 +96,7 @@ def test_a_page_runs(page, tmp_path):
     status, printed = run_page(page, tmp_path)
     assert status == 0, printed[-4000:]
     assert "Traceback" not in printed, printed[printed.find("Traceback") :][:4000]
-    if page.name == "tutorial.md":  # whose every ```text block is output
+    if page.name.startswith("tutorial"):  # whose every ```text block is output
         quoted = [block[4] for block in FENCE.finditer(page.read_text(encoding="utf-8")) if block[3] == "text"]
         assert [text for text in quoted if text not in printed] == []
 

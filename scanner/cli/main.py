@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from scanner import __version__
-from scanner.cli import cluster, ibd, jobs, planning, results, status, studies, two_point, util
+from scanner.cli import cluster, follow_up, ibd, jobs, planning, results, status, studies, two_point, util
 from scanner.cli.output import discard, say
 from scanner.errors import InputError, ScannerError
 
@@ -19,7 +19,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (jobs, status, cluster, results, studies, ibd, two_point, planning):
+for module in (jobs, status, cluster, results, follow_up, studies, ibd, two_point, planning):
     app.add_typer(module.app)
 app.add_typer(util.app, name="util")
 

@@ -42,7 +42,7 @@ class VcfFile:
             self.is_bcf = raw.read(2**17).startswith(b"BCF\x02")
         _require_whole(path)
         if self.is_bcf:
-            with closing(_open_bcf(path)) as bcf:
+            with closing(open_with_htslib(path)) as bcf:
                 lines: Iterator[tuple[int | None, str]] = ((None, text) for text in bcf.raw_header.splitlines())
                 self._meta, self.samples = _header(lines, path)
         else:
@@ -80,7 +80,7 @@ class VcfFile:
         return self._bcf_records() if self.is_bcf else self._text_records()
 
     def _bcf_records(self) -> Iterator[tuple[Place, str, Any]]:
-        with closing(_open_bcf(self.path)) as bcf:
+        with closing(open_with_htslib(self.path)) as bcf:
             try:
                 for variant in bcf:
                     yield Place(self.path), variant.CHROM, variant
@@ -141,7 +141,7 @@ def _require_whole(path: Path) -> None:
             raise Place(path).error("The file is cut short.", "Copy it again.")
 
 
-def _open_bcf(path: Path) -> Any:
+def open_with_htslib(path: Path) -> Any:
     try:
         bcf = _cyvcf2().VCF(str(path.absolute()))
         _ = bcf.raw_header, bcf.samples  # either may fail to decode

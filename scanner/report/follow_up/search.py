@@ -1,0 +1,209 @@
+"""Search a VCF for the variants that fit the linked haplotypes, and count what each filter removes."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import InputError
+from scanner.formats.genotypes.vcf.regions import VcfRegions
+from scanner.formats.genotypes.vcf.variants import ABSENT, HAPLOID, NO_ALT, Variant, VariantReader
+from scanner.formats.maps.chromosome_names import plain_name
+from scanner.formats.maps.genes import Genes
+from scanner.formats.people.identifiers import Identifier, join
+from scanner.formats.people.roster import Roster
+from scanner.formats.site_filters import info_frequencies
+from scanner.formats.text.values import Place
+from scanner.report.follow_up.fit import COMPOUND, FAULTS, Copies, FamilyFit, Fit
+from scanner.report.follow_up.intervals import chosen_intervals, merged_spans
+from scanner.report.follow_up.linked import disease_rules, linked_families
+from scanner.report.follow_up.options import VariantOptions
+from scanner.report.follow_up.source import Source
+from scanner.study.findings import Finding
+from scanner.wording import counted, listing, some
+
+_USUAL_MAX_FREQUENCY = 0.01
+_NO_PARTNER = "without a second variant in the same gene"
+
+
+@dataclass(eq=False)
+class Candidate:
+    """An allele that fits in a family."""
+
+    family: FamilyFit
+    cells: list[str]  # its record's first nine columns, and then the rest
+    alt: int  # 1 for the first
+    frequency: float | None
+    copies: Copies
+    genes: list[str]
+    fits: list[Fit]
+    partners: list["Candidate"] = field(default_factory=list)  # with which it makes a compound heterozygote
+
+
+def info_value(info: str, name: str) -> str | None:
+    """A field of a record's INFO column; "1" for a flag that is set."""
+    for word in info.split(";") if name in info else ():
+        key, equals, value = word.partition("=")
+        if key == name:
+            return value if equals else "1"
+    return None
+
+
+def _copies(calls: NDArray[np.int16], alt: int, absent_is_reference: bool) -> Copies:
+    """[sample], and last a missing call for those who have no sample."""
+    first, second = calls[:, 0], np.where(calls[:, 1] == HAPLOID, calls[:, 0], calls[:, 1])
+    copies = np.full(len(calls) + 1, -1, np.int8)
+    is_called = (first >= 0) & (second >= 0) | absent_is_reference & (first == ABSENT) & (second == ABSENT)
+    copies[:-1] = np.where(is_called, (first == alt).astype(np.int8) + (second == alt), -1)
+    return copies
+
+
+class Search:
+    """Makes the whole search. `candidates` are in the order of the files, and `findings` give the counts."""
+
+    def __init__(self, source: Source, options: VariantOptions) -> None:
+        self.source, self.options, scanned = source, options, source.results.spec.inputs
+        if not (paths := tuple(path.expanduser() for path in options.vcf) or scanned.vcf):
+            raise InputError("The scan had no VCF.", mend="Give --vcf the file to search.")
+        self._field = options.freq_info or (None if scanned.freq else scanned.freq_info)
+        self._field = self._field or (None if options.max_frequency is None else "AF")
+        self._most = _USUAL_MAX_FREQUENCY if options.max_frequency is None else options.max_frequency
+        least = scanned.min_gq if options.min_gq is None else options.min_gq
+        kept = (*scanned.keep_filter, *options.keep_filter)
+        self._inputs = replace(
+            scanned, vcf=paths, bfile=None, pfile=None, freq_info=None, min_gq=least, keep_filter=kept
+        )
+        self._intervals = chosen_intervals(source, options.region)
+        self._names = {
+            plain_name(source.chromosomes[i.chromosome].contig or i.chromosome): i.chromosome for i in self._intervals
+        }
+        self._names |= {plain_name(each.chromosome): each.chromosome for each in self._intervals}
+        self.files = [VcfRegions(path, self._spans, self._is_rare) for path in dict.fromkeys(paths)]
+        self._check_files()
+        self._genes = Genes(options.genes.expanduser(), self._names.__contains__) if options.genes else None
+        rules, said = disease_rules(source, options)
+        self.findings = [said]
+        self._sample = self._match_samples()
+        self._linked = linked_families(source, self._intervals, rules, not options.region, self.findings)
+        self._records, self._sites, self._alleles = 0, Counter[str](), Counter[str]()
+        self._fits = lru_cache(1 << 14)(lambda fit, gap, copies: fit.fits(gap, np.frombuffer(copies, np.int8)))
+        self.candidates: list[Candidate] = []
+        reader, samples = VariantReader(self._inputs), np.flatnonzero(self._is_read)
+        for file in self.files:
+            for variant in reader.variants(file, samples):
+                self._weigh(variant, file.cells)
+        self._pair_up()
+        self.findings += [*source.findings(), *reader.findings(), *self._warnings(), *self._counts()]
+
+    def _spans(self, contig: str) -> list[tuple[int, int]]:
+        return merged_spans(self._intervals, self._names.get(contig, ""))
+
+    def _check_files(self) -> None:
+        for file in self.files:
+            if file.samples != self.files[0].samples:
+                cause = f"Its samples are not those of {self.files[0].path.name}."
+                raise Place(file.path).error(cause, "Join them with bcftools merge, or search each with its --family.")
+            for name in filter(None, (self._field, *self.options.info)):
+                if name not in (fields := file.fields("INFO", name)):
+                    raise Place(file.path).error(
+                        f"There is no INFO field {name}.", f"The fields are {some(fields, 60)}."
+                    )
+
+    def _match_samples(self) -> NDArray[np.int64]:
+        """[person]: their place among the samples that are read, or −1."""
+        file, study = self.files[0], self.source.study
+        names = [Identifier(None, name, Place(file.path)) for name in file.samples]
+        people = join(names, Roster(study.families, np.arange(len(study.sex))), "sample", self.findings)
+        self._is_read, sample = np.array([person is not None for person in people]), np.full(len(study.sex), -1)
+        sample[[person for person in people if person is not None]] = np.arange(self._is_read.sum())
+        return sample
+
+    def _frequencies(self, cells: list[str]) -> list[float | None]:
+        """Of each ALT."""
+        alts = cells[4].split(",")
+        if not self._field or (value := info_value(cells[7], self._field)) is None:
+            return [None] * len(alts)
+        words, where = value.split(","), f"{cells[0]}:{cells[1]}"
+        words = words[1:] if len(words) == len(alts) + 1 else words if len(words) == len(alts) else ["."] * len(alts)
+        return [info_frequencies(word, ("ref", "alt"), self._field, where).get("alt") for word in words]
+
+    def _is_rare(self, cells: list[str]) -> bool:
+        self._records += 1
+        if is_common := all((each or 0) > self._most for each in self._frequencies(cells)):
+            self._sites[f"with {self._field} above {self._most:g}"] += 1
+        return not is_common
+
+    def _weigh(self, variant: Variant, cells: list[str]) -> None:
+        if variant.fault or len(variant.alleles) < 2:
+            self._sites[variant.fault or NO_ALT] += 1
+            return
+        name, bp, study = self._names[variant.chromosome], variant.bp, self.source.study
+        families = [fit for fit, own in self._linked[name] if any(each.first <= bp <= each.last for each in own)]
+        if not families:
+            self._sites["where no family is linked"] += 1
+            return
+        for alt, frequency in enumerate(self._frequencies(cells)[: len(variant.alleles) - 1], 1):
+            if (frequency or 0) > self._most or variant.alleles[alt] == "*":
+                self._alleles["as common or overlapping alleles of a site with several"] += len(families)
+                continue
+            everyone = _copies(variant.calls, alt, self._inputs.absent_calls == "reference")
+            for family in families:
+                copies = everyone[self._sample[study.rows(family.found.family)]]
+                copies[family.is_haploid & (copies == 1)] = -1
+                if isinstance(fits := self._fits(family, family.gap(bp), copies.tobytes()), str):
+                    self._alleles[fits] += 1
+                    continue
+                genes = self._genes.at(variant.chromosome, bp, bp + len(cells[3]) - 1) if self._genes else []
+                self.candidates.append(Candidate(family, cells, alt, frequency, copies, genes, fits))
+
+    def _pair_up(self) -> None:
+        """Keep half of a compound heterozygote only if the gene has the other half."""
+        halves = defaultdict(list)
+        for each in self.candidates:
+            for fit, gene in ((fit, gene) for fit in each.fits if fit.model == COMPOUND for gene in each.genes):
+                halves[each.family, gene, fit.genes[0], fit.other].append(each)
+        for each in self.candidates:
+            kept = [fit for fit in each.fits if fit.model != COMPOUND]
+            for fit in (fit for fit in each.fits if fit.model == COMPOUND):
+                others = (one for gene in each.genes for one in halves[each.family, gene, fit.other, fit.genes[0]])
+                found = [one for one in others if one is not each and each.family.are_compound(each.copies, one.copies)]
+                each.partners = list(dict.fromkeys(each.partners + found))
+                kept += [fit] * bool(found)
+            each.fits = kept
+            self._alleles[_NO_PARTNER] += not kept
+        self.candidates = [each for each in self.candidates if each.fits]
+
+    def _warnings(self) -> list[Finding]:
+        old = [file.path.name for file in self.files if file.has_old_index]
+        found = listing("old-index", old, "file", "Read all through {} whose index is older than the data")
+        met = {self._names[plain_name(contig)] for file in self.files for contig, own in file.contigs.items() if own}
+        absent = sorted(set(self._names.values()) - met)
+        found += listing("chromosomes-absent", absent, "chromosome", "The VCF lacks {} of the intervals", warn=True)
+        study, linked = self.source.study, {fit.found.family for own in self._linked.values() for fit, _ in own}
+        lacking = [study.families[i].name for i in sorted(linked) if self._sample[study.rows(i)].max() < 0]
+        found += listing("families-unsequenced", lacking, "linked family", "The VCF has nobody of {}", warn=True)
+        if self._genes is not None and not len(self._genes):
+            found.append(Finding("no-genes", "--genes has no gene on the chromosomes that were searched.", "warning"))
+        if not self._field:
+            message = "Common variants are listed too. To leave them out, name a field of frequencies by --freq-info."
+            found.append(Finding("no-frequencies", message))
+        return found
+
+    def _counts(self) -> list[Finding]:
+        places = some(dict.fromkeys(map(str, self._intervals)), 10)
+        found = [
+            Finding("variants-read", f"Read {counted(self._records, 'variant')} on {places}.", count=self._records)
+        ]
+        for reason, count in self._sites.items():
+            found.append(Finding("variants-removed", f"Removed {counted(count, 'variant')} {reason}.", count=count))
+        for reason in dict.fromkeys(
+            [*(each for each in self._alleles if each.startswith("as ")), *FAULTS, _NO_PARTNER]
+        ):
+            if count := self._alleles[reason]:
+                message = f"Removed {counted(count, 'allele')} {reason}"
+                several = sum(map(len, self._linked.values())) > len(self._linked)
+                found.append(Finding("alleles-removed", f"{message}{', family by family' * several}.", count=count))
+        left = len(self.candidates)
+        return [*found, Finding("candidates", f"That leaves {counted(left, 'candidate')}.", count=left)]
