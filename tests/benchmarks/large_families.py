@@ -18,6 +18,7 @@ from scanner.inheritance.groups import group_families
 from scanner.inheritance.ibd import pairwise_ibd
 from scanner.inheritance.kinship import kinship
 from scanner.inheritance.loci import plan_loci
+from scanner.inheritance.sampling import sampled
 from scanner.linkage.options import PositionOptions
 from scanner.quality.options import CleaningOptions
 from scanner.quality.prepare import prepare_study
@@ -85,19 +86,18 @@ def middling(kind, count):
 def forced():
     for kind in MAPS:
         pairs, z, lods, agree = [], [], [], []
-        for study in middling(kind, 10):
+        for study in middling(kind, 6):
             exact, found = typed_sharing(exactly(study)), typed_sharing(study)
             pairs += [[exact[pair][0] - expected, own - expected] for pair, (own, expected) in found.items()]
-            both = [scan_of(each, "parametric", "hm-r", "npl-pairs").observe(0) for each in (exactly(study), study)]
-            order = [analysis.test for analysis in scan_of(study, "parametric", "hm-r", "npl-pairs").analyses]
-            z.append([each.z[[order.index("hm-r"), order.index("npl-pairs")]] for each in both])
-            lods.append([each.lod[order.index("parametric")] for each in both])
-            agree.append(both[1].chains_agree[order.index("parametric")] == 1)
-        (exact, found), z = np.concatenate(pairs, axis=1), np.concatenate(z, axis=2)
+            both = [scan_of(each, "hm-r", "parametric").observe(0) for each in (exactly(study), study)]
+            z.append([each.z[0] for each in both])
+            lods.append([each.lod[1] for each in both])
+            agree.append(both[1].chains_agree[1] == 1)
+        (exact, found), z = np.concatenate(pairs, axis=1), np.concatenate(z, axis=1)
         print(
             f"{kind}: π̂ differs by {np.std(found - exact):.3f} (RMS), correlation {np.corrcoef(exact, found)[0, 1]:.3f}"
         )
-        print(f"{kind}: z of hm-r and npl-pairs differ by {np.sqrt(np.nanmean((z[0] - z[1]) ** 2, axis=1)).round(2)}")
+        print(f"{kind}: the z of hm-r differs by {np.sqrt(np.nanmean((z[0] - z[1]) ** 2)):.2f} (RMS)")
         (exact, found), agree = np.concatenate(lods, axis=1), np.concatenate(agree)
         for name, own in (("above -2", exact > -2), ("below", exact <= -2)):
             gaps = np.abs(found - exact)[own]
@@ -122,28 +122,27 @@ def dominant():
         )
 
 
-def nulls(studies=300):
+def nulls(studies=200):
     """Each null study is a replicate of one real one under another seed, so one set of replicates serves all."""
+    sampled._SWEEPS_TIMES_SIZE, sampled.ROUNDS = (0,), 1  # the shortest chains that any family gets
     for kind, families, tests in (
-        ("STR", 3, ("hm-r", "lrt", "kc-pairs")),
+        ("STR", 2, ("hm-r", "kc-pairs")),
         ("STR", 1, ("parametric", "kc-all")),
         ("SNP", 1, ("parametric", "kc-all")),
     ):
         study, _ = made(generator.Design(families, 4, 2, *MAPS[kind], (26, 34)), 1, max_bits=16)
-        null, p = np.nan_to_num(null_z(scan_of(study, *tests), 2000), nan=-np.inf), []
+        scan = scan_of(study, *tests)
+        null, p = np.nan_to_num(null_z(scan, 2000), nan=-np.inf), []
         for number in range(studies):
-            level = reaching_level(_compared(scan_of(replicate_study(study, 99, number), *tests)))
-            middle = (null >= level).mean(axis=0)[:, level.shape[1] // 2]
-            p.append([middle, (null.max(axis=2) >= np.fmax.reduce(level, axis=1)).mean(axis=0)])
-        for number, analysis in enumerate(scan_of(study, *tests).analyses):
-            shares = (np.array(p)[:, :, number, None] <= [0.01, 0.05, 0.2]).mean(axis=0).round(3)
-            print(f"{kind} {analysis.test}: P ≤ 0.01, 0.05, 0.2 pointwise {shares[0]}, over the chromosome {shares[1]}")
-
-
-def _compared(scan):
-    """After the first round of any chains, which already has the draws that are compared."""
-    chains = [[scan.run_chain(0, 1, 0, number, 0, []) for number in range(4)]] if scan.sampled_analyses else []
-    return scan.describe(0, scan.posterior(0, False), False, False, chains).z_compared
+            level = reaching_level(
+                scan.redrawn(replicate_study(study, 99, number)).observe(0, False, number).z_compared
+            )
+            highest = (null.max(axis=2) >= np.fmax.reduce(level, axis=1)).mean(axis=0)
+            p.append(np.column_stack([(null >= level).mean(axis=0), highest]))
+        for number, analysis in enumerate(scan.analyses):
+            shares = (np.array(p)[:, number, :, None] <= [0.01, 0.05, 0.2]).mean(axis=0)
+            found = f"pointwise {shares[:-1].mean(axis=0).round(3)}, over the chromosome {shares[-1].round(3)}"
+            print(f"{kind} {analysis.test}: P ≤ 0.01, 0.05, 0.2 {found}", flush=True)
 
 
 def _cost(name, study, replicates):

@@ -22,7 +22,7 @@ Progress = Mapping[str, NDArray[Any]]
 
 _DRAWS = 8  # of each chain
 # In each round. A small family, or a sparse map, can afford many more sweeps than the fewest.
-_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (20, 20, 30), (100_000, 300_000, 800_000)
+_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (16, 16, 16), (100_000, 300_000, 800_000)
 # A further round is run where the family's LOD may be above the first number and its error is above the second.
 _GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (-2.0, LOD_TOLERANCE / 3))
 _SPARE_LOOSE = 2  # markers that no chain explains, as Mendelian errors may
