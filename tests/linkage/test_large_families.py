@@ -45,7 +45,7 @@ def test_tests_whose_variance_is_from_a_sample_come_close():
     )
     exact, found = (scan_of(each, *tests).observe(0).z for each in (study, as_large(study, range(15))))
     np.testing.assert_allclose(found[2:], exact[2:], atol=0.02)
-    np.testing.assert_allclose(found[:2], exact[:2], rtol=0.1)
+    np.testing.assert_allclose(found[:2], exact[:2], rtol=0.04)
 
 
 @pytest.mark.parametrize("x_linked", [False, True])
@@ -60,8 +60,9 @@ def test_a_replicate_of_tests_on_pairs_is_the_observed_scan_of_its_calls(x_linke
 def test_the_score_has_variance_1_though_pairs_in_different_pieces_covary():
     pedigrees = [kindred(np.random.default_rng(seed), 4, children=(2, 3)) for seed in range(6)]
     z = null_z(scan_of(as_large(study_of(4, pedigrees, markers=3, alleles=5, spacing=25)), "hm-r", "regress"), 640)
-    np.testing.assert_allclose(z.mean(axis=(0, 2)), 0, atol=0.1)
-    np.testing.assert_allclose(z.std(axis=(0, 2)), 1, atol=0.1)
+    assert np.isnan(z).mean() < 0.001  # as in exact families, the imputed variance of regress can be negative
+    np.testing.assert_allclose(np.nanmean(z, axis=(0, 2)), 0, atol=0.1)
+    np.testing.assert_allclose(np.nanstd(z, axis=(0, 2)), 1, atol=0.1)
 
 
 @pytest.mark.usefixtures("short_chains")

@@ -2,7 +2,7 @@
 
 Pairs in different pieces covary, and no piece knows by how much. So the variance that the markers leave to a score
 s = Σ w d is taken as its variance under fully informative markers, in which all pairs covary as they should, times the
-share Σ w² d̂² / Σ w² Var(d) of the pairs' own variances that these markers recover.
+share 1 − Σ w² Var(d | markers) / Σ w² Var(d) of the pairs' own variances that these markers recover.
 """
 
 from collections.abc import Iterator, Sequence
@@ -60,13 +60,16 @@ class _Run(NamedTuple):
 class PairSharing(GroupSlots):
     def __init__(self, group: Group, cover: Cover, terms: Sequence[tuple[Terms, int]], library: ProgramLibrary) -> None:
         """`terms` come with their tally's first slot."""
-        linear, squared, self._offsets, slots, informed = pair_matrices(group, cover.pairs, terms)
+        linear, squared, self._offsets, slots, informed, companions = pair_matrices(group, cover.pairs, terms)
         self.group, self.slots, self._cover, self._library = group, slots[None], cover, library
         self._is_shortfall, self._biases = informed > 0, dict[tuple[str, bytes], list[NDArray[np.float32]]]()
         columns = np.flatnonzero(np.diff(linear.indptr) + np.diff(squared.indptr))
         runs, linear, squared = list(piece_runs(group, cover, columns)), linear[:, columns], squared[:, columns]
         under_full_markers = squared @ np.concatenate([np.empty(0), *(run.variance for run, _ in runs)])
         scale = np.where(self._is_shortfall, informed / np.maximum(under_full_markers, 1e-300), 1)
+        of_companions, shortfalls = np.ones(len(scale)), np.flatnonzero(self._is_shortfall)
+        of_companions[shortfalls + companions[shortfalls]] = scale[shortfalls]
+        linear = (sparse.diags_array(of_companions) @ linear).tocsc()
         squared, self._runs = (sparse.diags_array(scale) @ squared).tocsc(), []
         for run, own in runs:
             used = np.union1d(linear[:, own].indices, squared[:, own].indices)

@@ -28,14 +28,15 @@ class Block(NamedTuple):
     sizes: NDArray[np.int64]  # [move]: its variants
     variants: NDArray[np.int64]  # [variant, entry], as in `Move`
     states: int
+    strides: NDArray[np.int64]  # [move]: what each of its variants adds to the number of a state
 
 
 def block_of(moves: list[Move]) -> Block:
-    """The longest moves come first, where the search visits them least often."""
-    moves = sorted(moves, key=lambda move: (len(move) > 1, -len(move[0])))
+    """The longest moves come first, where the search visits them least often, and parents before their children."""
+    moves = sorted(moves, key=lambda move: (len(move) > 1, -len(move[0]), move[0]))
     variants = np.array([[code for move in moves for code in move[row % len(move)]] for row in range(MOST_VARIANTS)])
     sizes, edges = np.array([len(move) for move in moves]), np.cumsum([0, *(len(move[0]) for move in moves)])
-    return Block(variants[0] >> 1, edges, sizes, variants, int(sizes.prod()))
+    return Block(variants[0] >> 1, edges, sizes, variants, int(sizes.prod()), sizes.prod() // sizes.cumprod())
 
 
 def _turning(slots: list[int]) -> Move:

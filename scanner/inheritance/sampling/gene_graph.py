@@ -29,6 +29,7 @@ class Graph(NamedTuple):
     gene: NDArray[np.int32]  # [slot]: the node whose gene it holds
     undo: NDArray[np.int32]  # [join, (node to set free, root to detach, root to reweigh)]
     former: NDArray[np.float64]  # [join, assignment]: that root's weights
+    called: NDArray[np.int32]  # [(homozygotes, heterozygotes), person]: lists of them
 
 
 class Marker(NamedTuple):
@@ -46,6 +47,7 @@ def new_graph(slots: int) -> Graph:
         np.zeros(slots, np.int32),
         np.zeros((joins, 3), np.int32),
         np.zeros((joins, 2)),
+        np.zeros((2, slots), np.int32),
     )
 
 
@@ -63,6 +65,21 @@ def _itself(nodes: NDArray[np.int32], node: int) -> int:
     while nodes[node, _SAME] != _NONE:
         node = nodes[node, _SAME]
     return node
+
+
+@inline
+def _is_known(nodes: NDArray[np.int32], node: int) -> bool:
+    """Whether it hangs right under the root of the known genes, which nearly all of those do."""
+    return (nodes[node, _ALLELE] != 0) & (nodes[node, _UP] == len(nodes) - 1)
+
+
+@inline
+def are_alike(graph: Graph, x: int, y: int) -> bool:
+    """If so, it makes no difference which of two nodes' genes is passed on."""
+    nodes = unwrapped(graph.nodes)
+    x, y = _itself(nodes, x), _itself(nodes, y)
+    is_same_allele = nodes[x, _ALLELE + nodes[x, _TURN]] == nodes[y, _ALLELE + nodes[y, _TURN]]
+    return (x == y) | (_is_known(nodes, x) & _is_known(nodes, y) & is_same_allele)
 
 
 @inline
@@ -181,7 +198,7 @@ def _add_heterozygote(graph: Graph, x: int, y: int, a: int, b: int, frequencies:
             if table != _NONE:
                 first, second = first * chance[table, c], second * chance[table, d]
             _reweigh(graph, 0, root, first, second)
-    elif root != known or nodes[y, _UP] != known:
+    else:
         call = len(nodes) - 3
         _reweigh(graph, 0, root, first, second)
         _set(nodes, call, c, d, root)
@@ -210,12 +227,18 @@ def build(
             gene[slot] = gene[origin[slot] + meioses[slot]]
     nodes[known - 2, _SAME] = nodes[known - 1, _SAME] = nodes[known, _UP] = _NONE
     unwrapped(graph.weights)[known, 0], unwrapped(graph.weights)[known, 1] = 1, 0
-    for person in range(len(genotypes)):
-        a = genotypes[person, 0]
-        if a and a == genotypes[person, 1] and person != left_out:
-            _set(nodes, gene[2 * person], a, a, known)
-            _set(nodes, gene[2 * person + 1], a, a, known)
-    for person in range(len(genotypes)):
+    called, homozygotes, heterozygotes = unwrapped(graph.called), 0, 0
+    for person in range(len(genotypes)):  # without branches, which the calls would make unpredictable
         a, b = genotypes[person, 0], genotypes[person, 1]
-        if a != b and person != left_out:
-            _add_heterozygote(graph, gene[2 * person], gene[2 * person + 1], a, b, marker.frequencies)
+        called[0, homozygotes] = called[1, heterozygotes] = person
+        homozygotes += (a == b) & (a != 0) & (person != left_out)
+        heterozygotes += (a != b) & (person != left_out)
+    for i in range(homozygotes):
+        person = called[0, i]
+        for side in range(2):
+            _set(nodes, gene[2 * person + side], genotypes[person, 0], genotypes[person, 0], known)
+    for i in range(heterozygotes):
+        person = called[1, i]
+        x, y = gene[2 * person], gene[2 * person + 1]
+        if not _is_known(nodes, x) & _is_known(nodes, y):
+            _add_heterozygote(graph, x, y, genotypes[person, 0], genotypes[person, 1], marker.frequencies)
