@@ -2,6 +2,9 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
 
 from scanner.report.follow_up.fit import COMPOUND, DOMINANT, RECESSIVE, FamilyFit, Rules
 from scanner.report.follow_up.intervals import Interval
@@ -9,9 +12,16 @@ from scanner.report.follow_up.options import VariantOptions
 from scanner.report.follow_up.source import Source, is_recessive
 from scanner.study.disease_model import DiseaseModel, Penetrances
 from scanner.study.findings import Finding
+from scanner.study.study import Chromosome
 from scanner.wording import listing
 
 _AFFECTED_PER_PHENOCOPY = 5
+_MARGIN_MARKERS, _MARGIN_CM = 20, 10
+_MOST_CALLS = 1 << 24  # that are unpacked at once
+_BY_MARKER = (
+    *("markers", "position_cm", "female_cm", "male_cm", "position_bp"),
+    *("alleles", "frequencies", "ancestry_frequencies", "genotypes"),
+)
 
 
 def _penetrances(model: DiseaseModel) -> list[Penetrances]:
@@ -43,6 +53,20 @@ def disease_rules(source: Source, options: VariantOptions) -> tuple[Rules, Findi
     return rules, Finding("variant-rules", message)
 
 
+def _around(chromosome: Chromosome, intervals: list[Interval]) -> Chromosome:
+    """Only the markers in and near the intervals, since those further off cost time and say next to nothing."""
+    bp, cm = chromosome.marker_bp, chromosome.position_cm
+    ends = [np.nanargmin(np.abs(bp - end)) for each in intervals for end in (each.first, each.last)]
+    within = [*ends, *(i for each in intervals for i in np.flatnonzero((bp >= each.first) & (bp <= each.last)))]
+    first, last = min(within), max(within)
+    start = min(first - _MARGIN_MARKERS, cm.searchsorted(cm[first] - _MARGIN_CM))
+    kept = slice(max(start, 0), max(last + 1 + _MARGIN_MARKERS, cm.searchsorted(cm[last] + _MARGIN_CM)))
+    if len(cm[kept]) * chromosome.genotypes.shape[1] > _MOST_CALLS:
+        return chromosome
+    own = {name: getattr(chromosome, name) for name in _BY_MARKER}
+    return replace(chromosome, **{name: values[kept] for name, values in own.items() if values is not None})
+
+
 def _has_haplotype(fit: FamilyFit, intervals: list[Interval]) -> bool:
     return any(fit.linked(gap) for each in intervals for gap in range(fit.gap(each.first), fit.gap(each.last) + 1))
 
@@ -63,7 +87,8 @@ def linked_families(
         for interval in (each for each in intervals if each.chromosome == name):
             for number in interval.families:
                 here[number].append(interval)
-        for found in source.haplotypes(source.chromosomes[name], [family for family in ill if family in here]):
+        near = _around(source.chromosomes[name], [each for each in intervals if each.chromosome == name])
+        for found in source.haplotypes(near, [family for family in ill if family in here]):
             family, status = source.study.families[found.family], source.status(found.family)
             for more in range(1 + may_ease * int((status == 1).sum()) // _AFFECTED_PER_PHENOCOPY):
                 fit = FamilyFit(found, family.pedigree, status, rules._replace(phenocopies=rules.phenocopies + more))

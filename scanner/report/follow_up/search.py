@@ -25,6 +25,7 @@ from scanner.study.findings import Finding
 from scanner.wording import counted, listing, some
 
 _USUAL_MAX_FREQUENCY = 0.01
+_REMEMBERED = 1 << 14  # frequencies and patterns of calls, which recur
 _NO_PARTNER = "without a second variant in the same gene"
 
 
@@ -52,12 +53,10 @@ def info_value(info: str, name: str) -> str | None:
 
 
 def _copies(calls: NDArray[np.int16], alt: int, absent_is_reference: bool) -> Copies:
-    """[sample], and last a missing call for those who have no sample."""
+    """From calls[sample, 2]."""
     first, second = calls[:, 0], np.where(calls[:, 1] == HAPLOID, calls[:, 0], calls[:, 1])
-    copies = np.full(len(calls) + 1, -1, np.int8)
     is_called = (first >= 0) & (second >= 0) | absent_is_reference & (first == ABSENT) & (second == ABSENT)
-    copies[:-1] = np.where(is_called, (first == alt).astype(np.int8) + (second == alt), -1)
-    return copies
+    return np.where(is_called, (first == alt).astype(np.int8) + (second == alt), -1).astype(np.int8)
 
 
 class Search:
@@ -88,7 +87,12 @@ class Search:
         self._sample = self._match_samples()
         self._linked = linked_families(source, self._intervals, rules, not options.region, self.findings)
         self._records, self._sites, self._alleles = 0, Counter[str](), Counter[str]()
-        self._fits = lru_cache(1 << 14)(lambda fit, gap, copies: fit.fits(gap, np.frombuffer(copies, np.int8)))
+        samples_of = (
+            (fit, self._sample[source.study.rows(fit.found.family)]) for own in self._linked.values() for fit, _ in own
+        )
+        self._own = {fit: own[own >= 0] for fit, own in samples_of}
+        self._numbers: dict[str, float | None] = {}
+        self._judged = lru_cache(_REMEMBERED)(self._judge)
         self.candidates: list[Candidate] = []
         reader, samples = VariantReader(self._inputs), np.flatnonzero(self._is_read)
         for file in self.files:
@@ -127,7 +131,11 @@ class Search:
             return [None] * len(alts)
         words, where = value.split(","), f"{cells[0]}:{cells[1]}"
         words = words[1:] if len(words) == len(alts) + 1 else words if len(words) == len(alts) else ["."] * len(alts)
-        return [info_frequencies(word, ("ref", "alt"), self._field, where).get("alt") for word in words]
+        for word in (word for word in words if word not in self._numbers):
+            if len(self._numbers) > _REMEMBERED:
+                self._numbers = {known: self._numbers[known] for known in words if known in self._numbers}
+            self._numbers[word] = info_frequencies(word, ("ref", "alt"), self._field, where).get("alt")
+        return [self._numbers[word] for word in words]
 
     def _is_rare(self, cells: list[str]) -> bool:
         self._records += 1
@@ -135,11 +143,19 @@ class Search:
             self._sites[f"with {self._field} above {self._most:g}"] += 1
         return not is_common
 
+    def _judge(self, family: FamilyFit, gap: int, calls: bytes, alt: int) -> tuple[Copies, list[Fit] | str]:
+        """From the calls of those of a family who have a sample."""
+        sampled = self._sample[self.source.study.rows(family.found.family)] >= 0
+        copies, pairs = np.full(len(sampled), -1, np.int8), np.frombuffer(calls, np.int16).reshape(-1, 2)
+        copies[sampled] = _copies(pairs, alt, self._inputs.absent_calls == "reference")
+        copies[family.is_haploid & (copies == 1)] = -1
+        return copies, family.fits(gap, copies)
+
     def _weigh(self, variant: Variant, cells: list[str]) -> None:
         if variant.fault or len(variant.alleles) < 2:
             self._sites[variant.fault or NO_ALT] += 1
             return
-        name, bp, study = self._names[variant.chromosome], variant.bp, self.source.study
+        name, bp = self._names[variant.chromosome], variant.bp
         families = [fit for fit, own in self._linked[name] if any(each.first <= bp <= each.last for each in own)]
         if not families:
             self._sites["where no family is linked"] += 1
@@ -148,11 +164,9 @@ class Search:
             if (frequency or 0) > self._most or variant.alleles[alt] == "*":
                 self._alleles["as common or overlapping alleles of a site with several"] += len(families)
                 continue
-            everyone = _copies(variant.calls, alt, self._inputs.absent_calls == "reference")
             for family in families:
-                copies = everyone[self._sample[study.rows(family.found.family)]]
-                copies[family.is_haploid & (copies == 1)] = -1
-                if isinstance(fits := self._fits(family, family.gap(bp), copies.tobytes()), str):
+                copies, fits = self._judged(family, family.gap(bp), variant.calls[self._own[family]].tobytes(), alt)
+                if isinstance(fits, str):
                     self._alleles[fits] += 1
                     continue
                 genes = self._genes.at(variant.chromosome, bp, bp + len(cells[3]) - 1) if self._genes else []
@@ -181,8 +195,8 @@ class Search:
         met = {self._names[plain_name(contig)] for file in self.files for contig, own in file.contigs.items() if own}
         absent = sorted(set(self._names.values()) - met)
         found += listing("chromosomes-absent", absent, "chromosome", "The VCF lacks {} of the intervals", warn=True)
-        study, linked = self.source.study, {fit.found.family for own in self._linked.values() for fit, _ in own}
-        lacking = [study.families[i].name for i in sorted(linked) if self._sample[study.rows(i)].max() < 0]
+        families = self.source.study.families
+        lacking = list(dict.fromkeys(families[fit.found.family].name for fit, own in self._own.items() if not len(own)))
         found += listing("families-unsequenced", lacking, "linked family", "The VCF has nobody of {}", warn=True)
         if self._genes is not None and not len(self._genes):
             found.append(Finding("no-genes", "--genes has no gene on the chromosomes that were searched.", "warning"))

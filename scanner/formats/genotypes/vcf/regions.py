@@ -1,6 +1,7 @@
 """The records of a VCF or BCF that lie in some regions: by its index where it has one, and else by one pass."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -64,7 +65,7 @@ class VcfRegions(VcfFile):
                     return
                 for contig in _indexed_contigs(file, self.lengths):
                     for first, last in self._spans_of(contig):
-                        found = file(f"{contig}:{first}-{last}")  # with the records that only reach into the span
+                        found = _query(file, f"{contig}:{first}-{last}")  # with those that only reach into the span
                         yield from ((place, str(each).rstrip()) for each in found if first <= each.POS)
             except Exception:  # cyvcf2 raises nothing narrower
                 mend = "Index it again, or remove the index." if self.is_indexed else "Write it again with bcftools."
@@ -86,9 +87,16 @@ class VcfRegions(VcfFile):
                 progress.advance(_LINES_PER_NOTE)
 
 
+def _query(file: Any, region: str) -> Iterator[Any]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "no intervals found")  # of a contig without records
+        first = list(itertools.islice(records := file(region), 1))
+    return itertools.chain(first, records)
+
+
 def _indexed_contigs(file: Any, declared: Mapping[str, int]) -> list[str]:
     """The header's, and those that only the index names: htslib adds those to the header as it loads one."""
     if names := list(file.seqnames):
-        list(itertools.islice(file(f"{names[0]}:1-1"), 1))
+        _query(file, f"{names[0]}:1-1")
     lines = (line for line in file.header_iter() if line.type == "CONTIG")
     return list(dict.fromkeys([*names, *declared, *(line["ID"] for line in lines)]))
