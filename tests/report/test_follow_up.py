@@ -149,6 +149,7 @@ def test_an_index_gives_the_same(dominant, tmp_path, name, index, caplog):
             assert listed(store, vcf=tmp_path / name) == FITTING and "index is older" in caplog.text
 
 
+@pytest.mark.system
 def test_reduced_penetrance_and_a_phenocopy(tmp_path):
     study = Sequenced(np.random.default_rng(2), [plain.sibship(8)], accept=lambda _, genes: (genes == 0).sum() == 6)
     affected = study.copies(30, [[0]]) > 0
@@ -160,6 +161,7 @@ def test_reduced_penetrance_and_a_phenocopy(tmp_path):
     assert listed(store, region=region) == listed(store, region=region, phenocopies=1, unaffected_carriers=0) == []
 
 
+@pytest.mark.system
 def test_an_autozygous_variant_in_a_loop(tmp_path):
     study = Sequenced(np.random.default_rng(3), [COUSIN_MARRIAGE], accept=lambda _, genes: (genes[8:10] == 0).all())
     study.add("causal", AT + 1, [[0]])
@@ -187,6 +189,7 @@ def test_compound_heterozygotes_need_one_gene_and_both_parents(tmp_path):
     assert listed(store) == []
 
 
+@pytest.mark.system
 def test_x_linked_recessive(tmp_path):
     pedigree = plain.pedigree_of([None, None, *[(0, 1)] * 6], [1, 2, 1, 1, 1, 1, 1, 2])
     study = Sequenced(
@@ -221,6 +224,7 @@ def test_genes_of_each_format(tmp_path, text):
 
 
 @needs_shared
+@pytest.mark.system
 def test_the_consortium_s_haplotypes_of_ceph_1463(tmp_path):
     folder, known = SHARED / "formats" / "ceph-vcf", {79: "AC", 81: "BD", 82: "BC", 85: "BC", 86: "BD"}
     children = [f"NA128{child}" for child in known]
