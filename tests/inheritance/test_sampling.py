@@ -47,6 +47,7 @@ def test_draws_have_the_exact_posterior_sharing(seed):
         chain.sweep()
         total += pi_of(routes, chain.state.meioses)
     assert not chain.state.loose.any()
+    assert np.isfinite(chain.fit())
     np.testing.assert_allclose(
         total / sweeps, np.tensordot(exact, plain.sharing(genes), 1), atol=0.06 * (1 + (seed % 3 == 2))
     )

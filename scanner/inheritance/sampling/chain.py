@@ -65,7 +65,7 @@ class Chain:
     def __init__(self, group: Group, loci: Loci, rng: np.random.Generator) -> None:
         """For a large group's family. It has yet to `start`, or to be given a `state`."""
         plan, self._rng = group.plan, rng
-        calls = np.array(loci.chromosome.genotypes[:, group.rows[0]], np.int16, order="C")
+        calls = np.sort(np.array(loci.chromosome.genotypes[:, group.rows[0]], np.int16, order="C"))  # as readings are
         self._slots = np.flatnonzero(plan.descent.meiosis != NO_MEIOSIS)
         self.evidence, self._typed = evidence_of(group, loci, calls), (calls[:, :, 0] > 0).mean(axis=0) > 0.5
         self._blocks = Neighbourhoods(plan.pedigree, plan.descent, self._typed, plan.x_linked)
