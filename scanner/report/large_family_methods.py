@@ -35,7 +35,8 @@ def large_family_sentences(results: ScanResults) -> Iterator[str]:
 
 
 def cheaper_null_sentences(results: ScanResults) -> Iterator[str]:
-    if tests := _tests(results, sampled=True):
+    if any(results.is_sampled):
+        tests = _tests(results, sampled=True)
         yield (
             f"For {listed(tests)}, replicates of the large families drew their inheritance itself, without markers, "
             "and were compared with the median statistic of single draws from the chains, which is "

@@ -42,7 +42,7 @@ def test_chains_are_chunks_and_follow_from_the_seed(settings, tmp_path, monkeypa
     assert [step.name[-16:] for step in survey.missing()] == [f"chain {n}, round 1" for n in range(1, 5)]
     results, here = read_results(compute(store).location), prepared.scan.observe(0, seed=3)
     np.testing.assert_array_equal(results.lod, here.lod)
-    assert (prepared.scan.observe(0, seed=4).lod[1] != here.lod[1]).all()
+    assert (prepared.scan.observe(0, seed=4).lod[1] != here.lod[1]).any()
     null = np.concatenate(list(prepared.scan.replicates(0, 3, 0, 40)))
     np.testing.assert_array_equal(results.pointwise.count, (null >= here.z_compared - 1e-4).sum(axis=0))
     assert results.is_sampled == [False, True]

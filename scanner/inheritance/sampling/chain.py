@@ -15,7 +15,8 @@ from scanner.inheritance.sampling.blocks import MOST_VARIANTS, Block, Neighbourh
 from scanner.inheritance.sampling.fit import log_probability
 from scanner.inheritance.sampling.gene_graph import new_graph
 from scanner.inheritance.sampling.smoothing import smoothed
-from scanner.inheritance.sampling.update import Evidence, State, Work, update_block
+from scanner.inheritance.sampling.state import Evidence, State, Work
+from scanner.inheritance.sampling.update import update_block
 from scanner.study.study import Chromosome
 
 # Of a block around an untyped and a typed person. Markers of many alleles rule most states out, which makes large

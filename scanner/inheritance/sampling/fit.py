@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.sampling.gene_graph import build, join, leave_loose
-from scanner.inheritance.sampling.update import Evidence, State, Work, marker_at
+from scanner.inheritance.sampling.state import Evidence, State, Work, marker_at
 from scanner.inheritance.simd.jit import lean_kernel
 
 _LOOSE = np.log(1e-4)

@@ -12,7 +12,7 @@ from scanner.inheritance.groups import FamilyBlock, Group, stream_key
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sampling import CHAINS, LOD_TOLERANCE, ROUNDS
 from scanner.inheritance.sampling.chain import Chain
-from scanner.inheritance.sampling.update import State
+from scanner.inheritance.sampling.state import State
 from scanner.inheritance.summing.slots import GroupSlots, placed_slots
 from scanner.inheritance.terms import SampledTerms
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.sampling.gene_graph import build, join, part
-from scanner.inheritance.sampling.update import Evidence, State, Work, marker_at
+from scanner.inheritance.sampling.state import Evidence, State, Work, marker_at
 from scanner.inheritance.simd.jit import inline, lean_kernel
 
 RARE = 0.1

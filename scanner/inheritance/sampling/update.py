@@ -1,54 +1,14 @@
 """Draw a block of meioses afresh along the whole chromosome, given all the others: Lander-Green on the block."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.sampling.blocks import Block
-from scanner.inheritance.sampling.gene_graph import Graph, Marker, add_call, are_alike, build, join, leave_loose, part
+from scanner.inheritance.sampling.gene_graph import Graph, Marker, add_call, build, join, leave_loose, part
+from scanner.inheritance.sampling.search import add_emissions
+from scanner.inheritance.sampling.state import Evidence, State, Work, marker_at
 from scanner.inheritance.simd.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.simd.unwrapped import unwrapped
-
-
-class Evidence(NamedTuple):
-    """A family on one chromosome."""
-
-    origin: NDArray[np.int64]  # [slot], as in `Descent`
-    sex: NDArray[np.int64]  # [slot]: 0 for a meiosis in a father, and otherwise 1
-    tables: NDArray[np.int64]  # [slot]: which allele frequencies it has as a founder gene
-    marker: NDArray[np.int64]  # [locus], as in `Loci`
-    odds: NDArray[np.float64]  # [locus, sex] of a crossover since the locus before
-    frequencies: NDArray[np.float64]  # [marker, table, allele from 1]
-    # [marker, person, reading, 2]: the genotypes that a call may stand for, itself first. 0 is any genotype.
-    readings: NDArray[np.int16]
-    chances: NDArray[np.float64]  # [marker, person, reading] of the call, given each
-
-
-class State(NamedTuple):
-    """Where a chain stands."""
-
-    meioses: NDArray[np.uint8]  # [locus, slot]: 1 if it takes the parent's maternal gene
-    # [locus, slot]: 1 if it is taken for a founder gene at this marker, because no inheritance found so far fits.
-    loose: NDArray[np.uint8]
-    genotypes: NDArray[np.int16]  # [marker, person, 2]: the reading of each call
-
-
-class Work(NamedTuple):
-    graph: Graph
-    is_open: NDArray[np.uint8]  # [slot]
-    forward: NDArray[np.float64]  # [locus × state]
-    steps: NDArray[np.float64]  # [locus, each move's matrix of transitions in turn]
-    rows: NDArray[np.float64]  # [3, state]
-    values: NDArray[np.uint8]  # [locus mod 2, variant, entry of the block]: the meioses in each variant
-    variant: NDArray[np.int64]  # [move]
-    reached: NDArray[np.float64]  # [move]: the likelihood before it
-
-
-@inline
-def marker_at(evidence: Evidence, state: State, locus: int) -> Marker:
-    number = evidence.marker[locus]
-    return Marker(state.genotypes[number], evidence.frequencies[number], state.meioses[locus], state.loose[locus])
 
 
 @inline
@@ -59,66 +19,6 @@ def _list_variants(block: Block, meioses: NDArray[np.uint8], values: NDArray[np.
             for entry in range(edges[move], edges[move + 1]):
                 code = unwrapped(block.variants)[variant, entry]
                 values[variant, entry] = meioses[code >> 1] ^ (code & 1)
-
-
-@inline
-def _changes_nothing(graph: Graph, origin: NDArray[np.int64], slots: NDArray[np.int64], first: int, stop: int) -> bool:
-    """Whether turning the meioses of some entries would give the same alleles, as from a homozygous parent."""
-    for entry in range(first, stop):
-        source = origin[slots[entry]]
-        if not are_alike(graph, unwrapped(graph.gene)[source], unwrapped(graph.gene)[source + 1]):
-            return False
-    return True
-
-
-@lean_routine
-def _search(
-    origin: NDArray[np.int64],
-    block: Block,
-    values: NDArray[np.uint8],
-    marker: Marker,
-    penalty: float,
-    scale: float,
-    work: Work,
-) -> None:
-    """Add scale × P(genotypes | state) to `work.rows[0]`. A slot that fits no gene is loose, at a `penalty`."""
-    graph, variant, reached, rows = work.graph, unwrapped(work.variant), unwrapped(work.reached), unwrapped(work.rows)
-    edges, sizes, slots = unwrapped(block.edges), unwrapped(block.sizes), unwrapped(block.slots)
-    gene, origin, values, strides = (
-        unwrapped(graph.gene),
-        unwrapped(origin),
-        unwrapped(values),
-        unwrapped(block.strides),
-    )
-    move, number, last, floor = 0, 0, len(sizes) - 1, 0.0
-    variant[0], reached[0] = 0, scale
-    for i in range(block.states):
-        rows[1, i] = 0
-    while move >= 0:
-        weight, entry = reached[move], edges[move]
-        while entry < edges[move + 1] and weight > floor:
-            slot = slots[entry]
-            factor = join(graph, 2 + entry, slot, gene[origin[slot] + values[variant[move], entry]], marker.frequencies)
-            if factor == 0 and penalty:
-                factor = penalty * leave_loose(graph, 2 + entry, slot, marker.frequencies)
-            weight, entry = weight * factor, entry + 1
-        if weight > floor:
-            if move < last:
-                move += 1
-                variant[move], reached[move] = 0, weight
-                continue
-            rows[1, number], floor = weight, max(floor, weight * penalty * penalty)
-        while move >= 0:  # back to a move that has a variant left
-            part(graph, 2 + edges[move], 2 + entry)
-            if variant[move] + 1 < sizes[move]:
-                variant[move], number = variant[move] + 1, number + strides[move]
-                if sizes[move] > 2 or not _changes_nothing(graph, origin, slots, edges[move], edges[move + 1]):
-                    break
-                for i in range(number, number + strides[move]):
-                    rows[1, i] = rows[1, i - strides[move]]
-            move, number, entry = move - 1, number - variant[move] * strides[move], edges[move]
-    for i in range(block.states):
-        rows[0, i] += rows[1, i]
 
 
 @inline
@@ -252,7 +152,7 @@ def _filter(
             for reading in range(evidence.readings.shape[2]):
                 scale, joins = _open_reading(evidence, number, person, reading, graph)
                 if scale:
-                    _search(evidence.origin, block, work.values[locus & 1], marker, here, scale, work)
+                    add_emissions(evidence.origin, block, work.values[locus & 1], marker, here, scale, work)
                 part(graph, 0, joins)
         prior, at, total = work.forward[max(locus - 1, 0) * states :][:states], 0, 0.0
         if locus:
