@@ -31,7 +31,7 @@ from scanner.options import Options, known_field, read_job_file
 from scanner.quality.options import CleaningOptions
 from scanner.report.files import PAGE_FORMATS, format_of
 from scanner.report.follow_up.options import FamilyOptions, ListingOptions, VariantOptions
-from scanner.report.options import FigureOptions, SelectionOptions
+from scanner.report.options import FigureOptions, PedigreeOptions, SelectionOptions
 from scanner.report.tables.curves import DatasetReader
 from scanner.report.tables.dataset import is_large, to_dataset
 from scanner.significance.empirical import Estimator
@@ -168,7 +168,7 @@ def scan(study: Study | Where | None = None, *, client: Any = None, **settings: 
     """Scan for linkage, run the null replicates, wait, and return the results as `open_results` does.
 
     `study` is a `Study` or a job file; without one, `settings` name the files. They are the options of
-    `scanner run`, such as `test`, `grid`, `replicates`, `seed` and `out`. Without `out` no store is kept.
+    `scanner run`, such as `test`, `grid`, `replicates`, `tail`, `seed` and `out`. Without `out` no store is kept.
     The replicates and a large observed scan go to `client`, a `distributed.Client`, which is left open;
     or else where the settings say.
     """
@@ -192,7 +192,7 @@ def scan(study: Study | Where | None = None, *, client: Any = None, **settings: 
         check_vacant(output.out, output.overwrite)
 
     def try_early() -> None:
-        if client is None and spec.replication.replicates:
+        if client is None and spec.replication.draws_any:
             try_cluster(cluster)
 
     own = given._study if given else None
@@ -246,30 +246,44 @@ def peaks(results: xr.Dataset | Where, *, separate: bool = False) -> pd.DataFram
 
 
 def plot(results: xr.Dataset | Where, **settings: Any) -> "Figure":
-    """The matplotlib figure of `scanner plot`. `settings` are its options, such as `trait` and `chromosome`."""
+    """The matplotlib figure of `scanner plot`. `settings` are its options, such as `trait` and `chromosome`.
+
+    With `family` it is that family's pedigree, for which `results` must be a store.
+    """
     from scanner.report.plot import plot_scan
 
-    chosen = _settings(None, settings, (SelectionOptions, FigureOptions))
-    return plot_scan(_dataset(results), SelectionOptions.pick(chosen), FigureOptions.pick(chosen))
+    chosen = _settings(None, settings, (SelectionOptions, FigureOptions, PedigreeOptions))
+    selection, options = SelectionOptions.pick(chosen), FigureOptions.pick(chosen)
+    if (pedigree := PedigreeOptions.pick(chosen)).family is None:
+        return plot_scan(_dataset(results), selection, options)
+    from scanner.report.pedigrees.subjects import plot_pedigree
+
+    figure, findings = plot_pedigree(read_results(_as_store(results)), selection, pedigree, options)
+    _log_findings(findings)
+    return figure
 
 
-def write_report(store: Where, out: Where, *, estimator: Estimator | None = None) -> None:
+def write_report(store: Where, out: Where, *, estimator: Estimator | None = None, pedigrees: bool = True) -> None:
     """Write the HTML page of `scanner report`."""
     from scanner.report.page.render import write_page
 
     if not isinstance(store, str | os.PathLike):
         raise InputError("A report is made from a store.", mend="Give the path that was scan's out.")
     format_of(Path(out), PAGE_FORMATS)
-    write_page(read_results(store, estimator), Path(out))
+    write_page(read_results(store, estimator), Path(out), pedigrees)
 
 
-def haplotypes(store: Where, **settings: Any) -> pd.DataFrame:
-    """The table of `scanner haplotypes`. `settings` are its options, such as `chromosome`, `family` and `shared`."""
+def haplotypes(store: Where | None = None, **settings: Any) -> pd.DataFrame:
+    """The table of `scanner haplotypes`. `settings` are its options, such as `chromosome`, `family` and `shared`.
+
+    In place of a store, give a job file or the input files.
+    """
     from scanner.report.follow_up.segments import haplotype_table
-    from scanner.report.follow_up.source import Source
+    from scanner.report.follow_up.source import open_source
 
-    chosen = _settings(None, settings, (FamilyOptions, ListingOptions))
-    source = Source(read_results(_as_store(store)), FamilyOptions.pick(chosen))
+    chosen = _settings(None, settings, (FamilyOptions, ListingOptions, *_STUDY_GROUPS))
+    where = None if store is None else os.fspath(_as_store(store))
+    source = open_source(where, InputOptions.pick(chosen), CleaningOptions.pick(chosen), FamilyOptions.pick(chosen))
     table = haplotype_table(source, ListingOptions.pick(chosen))
     frame = pd.DataFrame(list(table.rows), columns=table.columns)
     _log_findings(source.findings())
@@ -289,7 +303,7 @@ def variants(store: Where, **settings: Any) -> pd.DataFrame:
     return pd.DataFrame(list(table.rows), columns=table.columns)
 
 
-def _as_store(store: Where) -> Where:
+def _as_store(store: object) -> Where:
     if not isinstance(store, str | os.PathLike):
         raise InputError("Haplotypes are found from a store.", mend="Give the path that was scan's out.")
     return store

@@ -87,6 +87,10 @@ def emission(genes, calls, frequencies, rate=0.0, haploid=(), most_wrong=None, b
 
     With `by_gene`[founder gene, allele], each founder gene has its own frequencies.
     """
+    if not rate and by_gene is None and len(frequencies) > 2 * len(calls):  # alleles that nobody has are as one
+        called = np.unique(calls[calls > 0]) - 1
+        calls = np.where(calls > 0, np.searchsorted(called + 1, calls) + 1, 0)
+        frequencies = np.append(frequencies[called], np.delete(frequencies, called).sum())
     founder_alleles = np.array(list(itertools.product(range(len(frequencies)), repeat=genes.max() + 1)))
     by_wrong = [np.ones((len(founder_alleles), len(genes)))]
     for person, (a, b) in enumerate(calls - 1):

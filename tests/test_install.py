@@ -34,7 +34,7 @@ def demo(command, folder, *options):
     environment["XDG_CACHE_HOME"] = str(folder / "cache")
     arguments = ["--out=demo.zarr", "--overwrite", "--dashboard-address=127.0.0.1:0", *options]
     done = run(command, "run", "jobs/demo.toml", *arguments, cwd=folder, env=environment)
-    run(command, "report", "demo.zarr", "--out", "demo.html", cwd=folder, env=environment)
+    run(command, "report", "demo.zarr", "--no-pedigrees", "--out", "demo.html", cwd=folder, env=environment)
     return done
 
 

@@ -26,14 +26,20 @@ def as_number(text):
 
 @pytest.mark.parametrize(
     ("store", "options", "printed"),
-    [("format1", [], "format1"), ("format1", ["--per-family"], "format1-families"), ("power1", [], "power1")],
+    [
+        ("format1", [], "format1"),
+        ("format1", ["--per-family"], "format1-families"),
+        ("power1", [], "power1"),
+        ("format2", [], "format2"),
+        ("format2", ["--peaks"], "format2-peaks"),
+    ],
 )
 def test_a_released_store_prints_what_it_did(store, options, printed):
     now = tsv_rows(run_scanner("results", STORES / f"{store}.zarr", *options).stdout)
     for old, new in zip(tsv_rows((STORES / f"{printed}.tsv").read_text()), now, strict=True):
         assert list(new)[: len(old)] == list(old)
         # Release 0.1 took study-wide P from the highest z of any trait, which let a skewed one spoil the rest.
-        for column, text in (each for each in old.items() if "studywide" not in each[0]):
+        for column, text in (each for each in old.items() if "studywide" not in each[0] or store != "format1"):
             assert new[column] == text or float(new[column]) == as_number(text), column
 
 

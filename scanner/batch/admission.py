@@ -15,12 +15,15 @@ from scanner.study.study import Study
 
 
 class Admitted(NamedTuple):
+    """A scan that is planned and may fit, with its estimated cost and any warnings about memory or disk."""
+
     prepared: PreparedScan
     cost: Estimate
     findings: list[Finding]  # of what may not fit
     workers: int | None  # to start, if fewer than the default fit in memory
 
     def cluster(self, options: ClusterOptions) -> ClusterOptions:
+        """Return the cluster options, with the number of workers lowered if memory calls for that."""
         return options if self.workers is None else dataclasses.replace(options, workers=self.workers)
 
 

@@ -35,10 +35,10 @@ def _ignore(_: object) -> None:
 def running_cluster(
     options: ConnectionOptions, notify: Notify = _ignore, *, required: bool = True
 ) -> Iterator["Client | None"]:
-    """A client of the scheduler that the options name, once its versions are checked.
+    """Yield a client of the running scheduler that the options name, once its versions are checked.
 
-    Unless one is `required`, this gives None where the options ask for a cluster of the job's own,
-    which they are checked for.
+    If no scheduler is `required` and the options ask for a cluster of the job's own, it checks those options and yields
+    None.
     """
     from scanner.batch.cluster.checks import check_versions
     from scanner.batch.cluster.connection import connect, uses_running_scheduler
@@ -65,7 +65,7 @@ def try_cluster(options: ConnectionOptions, *, required: bool = False) -> None:
 
 
 def _open(location: Location, notify: Notify) -> Survey:
-    """The store, mended and surveyed."""
+    """Open a store, mend any damage outside its chunks, and return an up-to-date survey of it."""
     restored = restore_record(location)
     store = JobStore(location)
     for mended in filter(None, (restored, workload_class(store).repair(store))):
@@ -89,14 +89,17 @@ def _own_cluster(stack: ExitStack, survey: Survey, options: ClusterOptions, noti
 
 
 def _cancel_unbegun(location: Location) -> None:
-    """Or a job that was interrupted before its first run began would seem to have stalled."""
+    """Mark a job as cancelled if it has had no run yet. Otherwise an interrupted one would seem to have stalled."""
     with suppress(ScannerError):
         if not (store := JobStore(location)).storage.children("runs"):
             request_cancel(store)
 
 
 def _reporter(progress: Progress, notify: Notify, interruption: Interruption) -> Progress:
-    """Also warns once of each worker that is set aside, up to a few, and lets an interruption through."""
+    """Wrap `progress` so that each call also raises any pending interruption and warns of workers set aside.
+
+    Each worker is named once, and only the first few are.
+    """
     named: set[str] = set()
 
     def report(status: JobStatus) -> None:
@@ -182,7 +185,7 @@ def submit_job(location: Location, client: "Client", *, notify: Notify = _ignore
 
 
 def watch_job(location: Location) -> Iterator[JobStatus]:
-    """The job's status, afresh each time one is asked for."""
+    """Yield the job's status without end, reading the store afresh for each one."""
     store = JobStore(location)
     with advising_resume():
         survey = Survey(store)
@@ -195,7 +198,7 @@ def job_status(location: Location) -> JobStatus:
 
 
 def list_jobs(options: ConnectionOptions, notify: Notify = _ignore) -> Iterator[list[JobStatus]]:
-    """A scheduler's jobs, afresh each time they are asked for."""
+    """Yield the list of a scheduler's jobs without end, asking the scheduler afresh for each one."""
     from scanner.batch.cluster import job_list
     from scanner.batch.cluster.connection import connect
 
@@ -218,15 +221,28 @@ def cancel_job(location: Location) -> JobStatus:
     return next(statuses)
 
 
-def extend_job(location: Location, total: int) -> None:
-    """Ask for `total` replicates in all. A runner at work goes on to them; otherwise run the job again."""
+def extend_job(location: Location, total: int | None = None, *, tail: int | None = None) -> None:
+    """Raise a job's number of replicates to `total`, or its number of tilted replicates to `tail`, or both.
+
+    This only records the request. A runner at work goes on to the new replicates; otherwise the job must be run again.
+    """
     store, status = JobStore(location), job_status(location)
     workload_class(store)(store).check_statistics()
-    if total < status.replicates_total:
+    if tail is not None and store.kind != "scan":
+        raise InputError(f"A {store.kind} job has no peaks for --tail.", mend="Give --replicates.", file=store.location)
+    if tail is not None and tail < status.tail_replicates_total:
+        raise InputError(
+            f"--tail {tail} is below the {status.tail_replicates_total:,} tilted replicates that this job has.",
+            mend="Give the new total, not the number to add.",
+        )
+    if total is not None and total < status.replicates_total:
         raise InputError(
             f"--replicates {total} is below the {status.replicates_total:,} {status.unit} that this job has.",
             mend="Give the new total, not the number to add.",
         )
     # The same total still ends a stopping rule, which might otherwise stop short of it.
-    if total > status.replicates_total or (store.sequential and status.state != "complete"):
+    is_open = store.sequential and (status.replicates < status.replicates_total or status.observed_fraction)
+    if total is not None and (total > status.replicates_total or is_open):
         store.extend(total)
+    if tail is not None and tail > status.tail_replicates_total:
+        store.extend_tail(tail)

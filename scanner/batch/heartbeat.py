@@ -28,6 +28,7 @@ SILENCE_SECONDS = 45.0  # many beats, and some room for clocks that differ
 
 
 def surveyed_status(survey: Survey, state: State, **more: Any) -> JobStatus:
+    """Return a status in the given state, with its counts from the survey. `more` sets other fields of `JobStatus`."""
     store, (done, whole) = survey.store, survey.seconds()
     return JobStatus(
         store=store.location,
@@ -36,18 +37,21 @@ def surveyed_status(survey: Survey, state: State, **more: Any) -> JobStatus:
         state=state,
         replicates=survey.replicates,
         replicates_total=survey.total,
-        chunks=sum(len(survey.done[block]) for block in survey.blocks),
-        chunks_total=len(survey.blocks) * len(store.parts),
+        chunks=sum(len(survey.done[block]) for block in survey.blocks) + sum(survey.tail.steps.values()),
+        chunks_total=len(survey.blocks) * len(store.parts) + len(survey.tail.steps),
         chunks_damaged=survey.damaged_chunks,
         progress=1.0 if survey.complete else done / whole,
         observed_chunks=sum(survey.steps.values()),
         observed_chunks_total=len(survey.steps),
+        tail_replicates=survey.tail.replicates,
+        tail_replicates_total=survey.tail.total,
         headline=survey.headline(),
         **more,
     )
 
 
 def completed_status(survey: Survey, **more: Any) -> JobStatus:
+    """Return the status of a complete job, with a reason that says how any stopping rule ended."""
     reason = f"Stopped by its rule: {survey.verdict}." if survey.verdict else ""
     if survey.rule is not None and not survey.verdict:
         reason = "It reached its limit before its stopping rule was met."
@@ -55,7 +59,7 @@ def completed_status(survey: Survey, **more: Any) -> JobStatus:
 
 
 def _machine() -> str:
-    """Names the set of processes in which a process number means something."""
+    """Return a name for this host and its PID namespace, within which process numbers can be compared."""
     try:
         return f"{socket.gethostname()} {Path('/proc/self/ns/pid').readlink()}"
     except OSError:
@@ -63,7 +67,11 @@ def _machine() -> str:
 
 
 class Run:
-    """One attempt. Its runner sets `status`; a thread stores that and listens for a cancellation."""
+    """One attempt at a job, with its record in the store.
+
+    The runner keeps `status` current. A thread saves it every few seconds, and sets the event `cancelled` when the
+    store holds a request to cancel.
+    """
 
     def __init__(self, store: JobStore, status: JobStatus) -> None:
         self.store, self.status = store, status
@@ -123,7 +131,7 @@ def _has_died(pid: int) -> bool:
 
 
 def recorded_status(record: Mapping[str, Any]) -> JobStatus:
-    """A run's own account, corrected if it has since fallen silent."""
+    """Return the status in a run's record, changed to "stalled" if its process has died or has fallen silent."""
     status, silence = JobStatus.from_plain(record["status"]), time.time() - record["time"]
     if not status.active:
         return status
@@ -139,7 +147,7 @@ def recorded_status(record: Mapping[str, Any]) -> JobStatus:
 
 
 def run_statuses(store: JobStore) -> list[JobStatus]:
-    """Of every run, oldest first."""
+    """Return the status of each of the job's runs, oldest first. Damaged records are left out."""
     statuses = []
     for run in store.storage.children("runs"):
         with suppress(DamageError):
@@ -149,7 +157,10 @@ def run_statuses(store: JobStore) -> list[JobStatus]:
 
 
 def current_status(survey: Survey, *, refresh: bool = True) -> JobStatus:
-    """Progress comes from the chunks themselves; the runs only explain why a job is unfinished."""
+    """Return where the job stands, refreshing the survey first unless told not to.
+
+    Progress comes from the chunks themselves; the runs' records only explain why a job is unfinished.
+    """
     store = survey.store
     runs = run_statuses(store)  # first, or a run that ends meanwhile would seem to have left work undone
     if refresh:

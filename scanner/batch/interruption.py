@@ -51,12 +51,16 @@ class Interruption:
             self._hook(unraisable)
 
     def check(self) -> None:
+        """Raise KeyboardInterrupt if a signal has arrived."""
         if self.is_asked:
             raise KeyboardInterrupt
 
     @contextmanager
     def at_once(self) -> Iterator[None]:
-        """For long work that leaves nothing behind, such as compiling."""
+        """Let a signal interrupt at once within this context.
+
+        It is for long work that leaves nothing behind, such as compiling.
+        """
         self._at_once = True
         try:
             self.check()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def cores() -> int:
-    """Those that this process may use, given its affinity and its container's quota."""
+    """Return the number of cores that this process may use, given its affinity and its container's quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(OSError, ValueError):
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
@@ -29,7 +29,7 @@ def _group_limits() -> Iterator[int]:
 
 
 def memory_bytes(all_processes: bool = False) -> int:
-    """The most that this process may have, or it and its children together."""
+    """Return the most bytes of memory that this process may have, or with `all_processes` it and its children."""
     import psutil
 
     limits = [psutil.virtual_memory().total, *_group_limits()]
@@ -39,7 +39,7 @@ def memory_bytes(all_processes: bool = False) -> int:
 
 
 def free_disk_bytes(path: Path) -> int | None:
-    """On the disk that holds a path, or would. None where the system does not say."""
+    """Return the free bytes on the disk that holds a path, which need not exist yet, or None if that is unknown."""
     for folder in (path, *path.parents):
         with suppress(OSError):
             usage = shutil.disk_usage(folder)

@@ -14,6 +14,7 @@ URL = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/+(.*)", re.DOTALL)
 
 
 def given_or_drawn(seed: int | None) -> int:
+    """Return the seed, or a random one if it is None."""
     return secrets.randbelow(2**31) if seed is None else seed
 
 
@@ -35,6 +36,9 @@ class ReplicateOptions(Options):
     chunk_size: int | None = option(
         None, "Replicates in a chunk; results do not depend on it. Default: by cost.", metavar="N", low=1
     )
+    tail: int = option(
+        0, "Tilted replicates for each level of peak, which give P values of any size.", metavar="N", low=0, high=10**7
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,7 +46,13 @@ class ReplicateOptions(Options):
             raise InputError("--precision and --alpha need a limit.", mend="Give --replicates, the most to run.")
 
     @property
+    def draws_any(self) -> bool:
+        """Whether the job has any replicates, plain or tilted."""
+        return bool(self.replicates or self.tail)
+
+    @property
     def sequential(self) -> bool:
+        """Whether a stopping rule may end the replicates early."""
         return self.precision is not None or self.alpha is not None
 
 

@@ -22,10 +22,13 @@ _ANALYSES_AT_ONCE = 64
 
 @dataclass(frozen=True, eq=False)
 class Overview:
+    """Each analysis's highest z and its genome-wide P, with each test's corrections for scanning several traits."""
+
     z: NDArray[np.float64]  # [analysis]: the highest, or NaN for an analysis with no statistic
     p: NDArray[np.float64]  # its genome-wide P: (r + 1)/(n + 1), or without replicates Bonferroni's bound
     smallest_p: dict[str, SmallestP]  # by test
     false_discovery: dict[str, FalseDiscovery]
+    traits: dict[str, int]  # by test: how many have a statistic
     several_traits: bool  # whether any test has more than one
     findings: tuple[Finding, ...]
 
@@ -43,7 +46,10 @@ def _too_few_replicates(false_discovery: dict[str, FalseDiscovery], replicates: 
 
 
 def take_overview(reader: ScanReader, analyses: Sequence[Analysis], replicates: int) -> Overview:
-    """It reads every array, so that any damage is found before a result is given out."""
+    """Read through all analyses, with their `replicates` complete replicates, and return the scan's overview.
+
+    It reads every array of statistics and counts, so that any damage is found before a result is given out.
+    """
     tests = np.array([analysis.test for analysis in analyses])
     smallest_p = {test: SmallestP(replicates) for test in dict.fromkeys(tests.tolist())}
     top, p = np.full((2, len(analyses)), np.nan)
@@ -66,10 +72,15 @@ def take_overview(reader: ScanReader, analyses: Sequence[Analysis], replicates: 
             continue
         findings += review_replicates(pairs, arrays["z"], arrays["missing"], replicates)
         levels = np.fmax.reduce(compared, axis=1)
-        for row, level, maxima in zip(rows, levels, np.fmax.reduce(arrays["maxima"], axis=2), strict=True):
-            if not np.isnan(level):
-                p[row] = (count_reaching(maxima, level) + 1) / (replicates + 1)
+        # Under the cheaper null, what is compared at the peak need not be the highest of its kind.
+        at_peaks = compared[np.arange(len(rows)), np.fmax(arrays["z"], -np.inf).argmax(axis=1)]
+        at_peaks = np.where(np.isfinite(top[own]), at_peaks, levels)
+        of_replicates = np.fmax.reduce(arrays["maxima"], axis=2)
+        for row, level, at_peak, maxima in zip(rows, levels, at_peaks, of_replicates, strict=True):
+            if not np.isnan(at_peak):
+                p[row] = (count_reaching(maxima, at_peak) + 1) / (replicates + 1)
             smallest_p[analyses[row].test].add(maxima, level)
     false_discovery = {test: FalseDiscovery(p[tests == test]) for test in smallest_p}
     findings += _too_few_replicates(false_discovery, replicates)
-    return Overview(top, p, smallest_p, false_discovery, len(smallest_p) < len(analyses), tuple(findings))
+    traits = {test: int(np.count_nonzero(~np.isnan(top[tests == test]))) for test in smallest_p}
+    return Overview(top, p, smallest_p, false_discovery, traits, len(smallest_p) < len(analyses), tuple(findings))

@@ -19,6 +19,7 @@ from scanner.batch.status import JobStatus
 from scanner.batch.store.job import JobStore, advising_resume
 from scanner.batch.store.zarr_io import Location
 from scanner.batch.survey import Survey
+from scanner.batch.tail_results import PeakTail, TailResults, read_tail
 from scanner.batch.work.observed import SHARING
 from scanner.batch.work.scan import ScanWorkload
 from scanner.errors import InputError, ScannerError
@@ -63,6 +64,7 @@ class ScanResults:
     reader: ScanReader
     overview: Overview  # of the whole scan
     sharing: SharingCheck | None  # None in a store that has no such sums
+    tail: TailResults  # of the whole scan
 
     chromosome: NDArray[Any]  # [position], text
     position_cm: Floats
@@ -81,7 +83,7 @@ class ScanResults:
 
     @cached_property
     def is_sampled(self) -> list[bool]:
-        """[analysis]: whether it rests on chains through the inheritance of large families."""
+        """For each analysis, whether it rests on Markov chains through the inheritance of large families."""
         return [row in self.reader.sampled_analyses for row in self.rows.tolist()]
 
     # Only a scan with such analyses has these two. The others in it have an error of 0, and agree.
@@ -90,22 +92,26 @@ class ScanResults:
 
     @cached_property
     def z_compared(self) -> Floats:
-        """What a replicate must reach: z, but that in a sampled analysis it is of single draws, as a replicate's is."""
+        """The z[analysis, position] that replicates are compared with.
+
+        It equals `z`, except in a sampled analysis, where it comes from single draws of inheritance as a replicate's
+        does.
+        """
         return self.reader.rows((self.reader.compared,), self.rows)[0] if any(self.is_sampled) else self.z
 
     def only(self, analyses: Sequence[int]) -> Self:
-        """The results of these analyses, which must be in rising order."""
+        """Return the results of some analyses, given as indices into `analyses` in rising order."""
         chosen = tuple(self.analyses[index] for index in analyses)
         return dataclasses.replace(self, analyses=chosen, rows=self.rows[np.array(analyses)])
 
     def runs(self, values: int) -> Iterator[range]:
-        """Runs of analyses whose arrays have about this many values each."""
+        """Split the analyses into consecutive ranges, each with at most about `values` numbers in each array."""
         # The maxima are half as wide, and only one array of many.
         each = max(len(self.position_cm), self.replicates * len(self.chromosomes) // 32)
         return runs(len(self.analyses), values // each)
 
     def pieces(self) -> Iterator[Self]:
-        """The results of a few analyses at a time, in order."""
+        """Yield the results a few analyses at a time, in order, so that a large scan is never all in memory."""
         return map(self.only, self.runs(_PIECE_VALUES))
 
     @cached_property
@@ -114,7 +120,7 @@ class ScanResults:
 
     @cached_property
     def maxima(self) -> NDArray[np.float32]:
-        """Of z: [replicate, chromosome, analysis]."""
+        """Each replicate's highest z on each chromosome, as [replicate, chromosome, analysis]."""
         return np.moveaxis(self._replicated[1], 0, 2)
 
     def _p_values(self, count: Any, estimator: Estimator) -> EmpiricalP:
@@ -129,17 +135,18 @@ class ScanResults:
 
     @cached_property
     def pointwise(self) -> EmpiricalP:
-        """[analysis, position], as are the other P values and q."""
+        """Empirical P values[analysis, position], from the replicates that reach the observed z at that position."""
         return self._p_values(self._replicated[0], self.estimator)
 
     @cached_property
     def genomewide(self) -> EmpiricalP:
+        """Empirical P values[analysis, position], from the replicates that reach the observed z anywhere."""
         overall = np.fmax.reduce(self.maxima, axis=1).T
         return self._p_values(list(map(count_reaching, overall, self.z_compared)), self.estimator)
 
     @cached_property
     def studywide(self) -> EmpiricalP | None:
-        """Allowing for all traits of the same test. None unless some test has several."""
+        """P values[analysis, position] that also allow for all traits of the same test; None if no test has several."""
         if not self.overview.several_traits:
             return None
         arrays = np.empty((4, *self.z.shape))
@@ -154,7 +161,10 @@ class ScanResults:
 
     @cached_property
     def q(self) -> Floats:
-        """The false discovery rate across the traits of the same test, from the kind of P that `Overview.p` is."""
+        """The false discovery rate q[analysis, position], across the traits of the same test.
+
+        It rests on the genome-wide P as (r + 1)/(n + 1) or, without replicates, on Bonferroni's bound.
+        """
         if self.replicates:
             q = (self.genomewide.count + 1) / (self.replicates + 1)
         else:
@@ -164,9 +174,16 @@ class ScanResults:
             q[own] = self.overview.false_discovery[test].q(q[own])
         return q
 
+    def tail_at(self, at: tuple[int, int]) -> PeakTail | None:
+        """Return the tail P values at (analysis, position), or None unless tilted replicates serve a peak there."""
+        return self.tail.peaks.get((int(self.rows[at[0]]), int(at[1])))
+
     @cached_property
     def thresholds(self) -> tuple[tuple[Threshold, ...], ...]:
-        """For each analysis: 5%, 1% and, with several chromosomes, suggestive. Empty without replicates."""
+        """Each analysis's empirical thresholds: 5%, 1% and, with several chromosomes, suggestive.
+
+        An analysis has none without replicates.
+        """
         found = (thresholds(self.maxima[:, :, analysis]) for analysis in range(len(self.analyses)))
         return tuple(withheld(own) if sampled else own for own, sampled in zip(found, self.is_sampled, strict=True))
 
@@ -175,6 +192,13 @@ class ScanResults:
         """Every separate peak: by analysis, then highest first. Single markers make no curve to separate them on."""
         spans = list(self.chromosomes.values())
         return find_peaks(self.z, self.lod, spans, separate=not self.spec.positions.single_point)
+
+    def has_support(self, peak: Peak) -> bool:
+        """Return whether a peak has a 1-LOD support interval.
+
+        It has none below a LOD of 1, where even no linkage is within 1 of the peak, nor in a single-point scan.
+        """
+        return bool(self.lod[peak.analysis, peak.position] >= 1) and not self.spec.positions.single_point
 
     def contributions(self, positions: slice | NDArray[np.int64] = slice(None)) -> Floats:
         """Each family's share of the observed z or LOD: [analysis, family, position]. Ask for few of a large store."""
@@ -187,7 +211,7 @@ class ScanResults:
 
     @property
     def data_findings(self) -> tuple[Finding, ...]:
-        """All that reading, cleaning and fitting found."""
+        """The notes and warnings from reading and cleaning the study and from fitting its null models."""
         return tuple(gathered((*self.study.findings, *self.scan_findings)))
 
     @property
@@ -198,24 +222,33 @@ class ScanResults:
             message = f"Damaged chunks are left out: {status.chunks_damaged}. `scanner resume` computes them again."
             found.append(Finding("damaged-chunks", message, "warning", status.chunks_damaged))
         if status.state != "complete":
-            message = f"The job is {status.state}: these results use {self.replicates:,} of its "
-            found.append(Finding("unfinished", f"{message}{status.replicates_total:,} replicates.", "warning"))
+            used = [f"{self.replicates:,} of its {status.replicates_total:,} replicates"]
+            if tilted := status.tail_replicates_total:
+                used = used * bool(status.replicates_total) + [
+                    f"{self.tail.replicates:,} of its {tilted:,} tilted replicates"
+                ]
+            message = f"The job is {status.state}: these results use {' and '.join(used)}."
+            found.append(Finding("unfinished", message, "warning"))
         if self.replicates and self.store.sequential:
             message = "The job had a stopping rule, so the intervals of its P values are the wider, sequential ones."
             found.append(
                 Finding("sequential", f"{message} {status.reason if status.state == 'complete' else ''}".strip())
             )
-        if self.replicates and self.region_wide:
+        if (self.replicates or self.tail.replicates) and self.region_wide:
             message = "Only a region was scanned: P values named genome-wide are region-wide, and so are thresholds."
             found.append(Finding("region-wide", message))
-        if self.replicates and self.reader.sampled_analyses:
+        if (self.replicates or self.tail.replicates) and self.reader.sampled_analyses:
             found.append(CHEAPER_NULL)
         found += shift_findings(self.sharing, self.spec.inputs)
-        return (*found, *gathered(self.overview.findings))
+        return (*found, *self.tail.findings, *gathered(self.overview.findings))
 
 
 def read_results(location: Location, estimator: Estimator | None = None) -> ScanResults:
-    """Reduce a store as it stands, verifying every chunk. The estimator is by default the job's."""
+    """Read the results of a scan's store as it stands, verifying every chunk.
+
+    The estimator is by default the job's. Replicates may be unfinished, but an unfinished observed scan raises
+    ScannerError.
+    """
     store = JobStore(location)
     if store.kind != "scan":
         raise InputError(f"This store holds a {store.kind} job, not a scan.", file=store.location)
@@ -238,6 +271,8 @@ def read_results(location: Location, estimator: Estimator | None = None) -> Scan
         sharing = check_sharing(names, store.storage.read(SHARING)) if SHARING in summary["arrays"] else None
     analyses, reader = tuple(Analysis(*analysis) for analysis in summary["analyses"]), ScanReader(survey, workload)
     findings = (Finding(**finding) for finding in summary["findings"])
+    with advising_resume():
+        tail = read_tail(survey, workload, reader)
     return ScanResults(
         store=store,
         spec=spec,
@@ -252,6 +287,7 @@ def read_results(location: Location, estimator: Estimator | None = None) -> Scan
         reader=reader,
         overview=take_overview(reader, analyses, survey.replicates),
         sharing=sharing,
+        tail=tail,
         **places,
         analyses=analyses,
         rows=np.arange(len(analyses)),

@@ -22,7 +22,7 @@ _MOST_MAXIMA, _MOST_OBSERVED = 1 << 25, 1 << 20  # values held at a time, of an 
 
 
 def runs(count: int, most: int) -> Iterator[range]:
-    """The fewest runs of about equal length, at most `most` or else 1, that make up range(count)."""
+    """Split range(count) into the fewest consecutive ranges of about equal length, none longer than max(most, 1)."""
     parts = -(-count // max(most, 1))
     return (range(count * part // parts, count * (part + 1) // parts) for part in range(parts))
 
@@ -32,9 +32,10 @@ def _divided(blocks: list[range], most: int) -> list[range]:
 
 
 class ScanReader:
-    """Keeps the last block of each array, so reading the analyses in order reads the store once.
+    """Reads a scan's arrays by analysis.
 
-    The replicates are those that the survey found complete, however far the job has come since.
+    It keeps the last block of each array, so reading the analyses in order reads the store once. The replicates are
+    those that the survey found complete, however far the job has come since.
     """
 
     def __init__(self, survey: Survey, workload: ScanWorkload) -> None:
@@ -66,7 +67,7 @@ class ScanReader:
         return dict(zip(_REPLICATED, (*counts, np.moveaxis(maxima, 2, 0)), strict=True))
 
     def _rows(self, name: str, analyses: NDArray[np.int64]) -> NDArray[Any]:
-        """Of analyses that lie in one block."""
+        """Return the rows of one array for analyses that all lie in one block, reading it if it is not held."""
         if name not in self._held or int(analyses[0]) not in self._held[name][0]:
             blocks = self._replicated_blocks if name in _REPLICATED else self.blocks
             block = next(block for block in blocks if int(analyses[0]) in block)
@@ -89,6 +90,9 @@ class ScanReader:
         return parts[0] if len(parts) == 1 else [np.concatenate(each) for each in zip(*parts, strict=True)]
 
     def contributions(self, analysis: int, positions: NDArray[np.int64]) -> NDArray[np.float64]:
-        """[family, position]. A large store works them out afresh, in a pass over each chromosome concerned."""
+        """Return each family's share of one analysis's statistic, as [family, position].
+
+        A large store does not keep them, so they then cost a pass over each chromosome concerned.
+        """
         with advising_resume():
             return contributions(self._workload, analysis, positions)

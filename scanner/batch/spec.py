@@ -13,6 +13,8 @@ from scanner.quality.options import CleaningOptions
 
 @dataclass(frozen=True)
 class ScanSpec:
+    """The groups of options that define a scan. Where it is stored and where it runs are not among them."""
+
     inputs: InputOptions
     cleaning: CleaningOptions = field(default_factory=CleaningOptions)
     positions: PositionOptions = field(default_factory=PositionOptions)
@@ -22,10 +24,11 @@ class ScanSpec:
 
     @classmethod
     def pick(cls, settings: Mapping[str, Any]) -> Self:
-        """From a flat mapping of settings, named as the options are."""
+        """Build a spec from a flat mapping of settings, named as the options are."""
         return cls(*(group.pick(settings) for group in get_type_hints(cls).values()))
 
     def plain(self) -> dict[str, Any]:
+        """Return all settings as one flat mapping of JSON values, which `pick` can read back."""
         return {name: value for group in fields(self) for name, value in getattr(self, group.name).plain().items()}
 
 

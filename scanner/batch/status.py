@@ -24,6 +24,8 @@ class SetAside:
 
 @dataclass(frozen=True, kw_only=True)
 class JobStatus:
+    """A job's state and progress at one moment."""
+
     store: str
     kind: str
     unit: str  # what `replicates` counts
@@ -45,10 +47,12 @@ class JobStatus:
     observed_chunks: int = 0  # while the observed scan is unfinished; after that both are 0
     observed_chunks_total: int = 0
     set_aside: tuple[SetAside, ...] = ()  # workers that the job does not use
+    tail_replicates: int = 0  # tilted ones, complete for every level
+    tail_replicates_total: int = 0
 
     @property
     def percent(self) -> int:
-        """Rounded down, so that 100 means done."""
+        """The progress in per cent, rounded down so that 100 means done."""
         return int(100 * self.progress)
 
     @property
@@ -57,14 +61,26 @@ class JobStatus:
 
     @property
     def observed_fraction(self) -> str:
-        """Of an observed scan that is unfinished, or else ""."""
+        """Text such as "3 of 20 chunks" while the observed scan is unfinished, or else ""."""
         return (
             f"{self.observed_chunks:,} of {self.observed_chunks_total:,} chunks" if self.observed_chunks_total else ""
         )
 
     @property
+    def tail_fraction(self) -> str:
+        """Text such as "300 of 1,000" for the tilted replicates, or "" if the job has none."""
+        return f"{self.tail_replicates:,} of {self.tail_replicates_total:,}" if self.tail_replicates_total else ""
+
+    @property
+    def is_tilting(self) -> bool:
+        """Whether the job has come as far as its tilted replicates."""
+        return bool(self.tail_fraction) and not self.observed_fraction and self.replicates == self.replicates_total
+
+    @property
     def stage(self) -> str:
         """How far the work in hand is, such as "300 of 1,000 replicates"."""
+        if self.is_tilting:
+            return f"{self.tail_fraction} tilted replicates"
         if self.observed_fraction or not self.replicates_total:
             return f"observed scan {self.observed_fraction}".strip()
         return f"{self.fraction} {self.unit}"
@@ -86,6 +102,7 @@ class JobStatus:
 
 
 def duration(seconds: float) -> str:
+    """Format seconds as text such as "45 s", "2.5 min" or "12 h"."""
     for length, name in ((86400, "days"), (3600, "h"), (60, "min")):
         if seconds >= 1.5 * length:
             return f"{seconds / length:.{0 if seconds >= 10 * length else 1}f} {name}"
@@ -97,7 +114,7 @@ def rate_text(rate: float) -> str:
 
 
 def size_text(count: float) -> str:
-    """Of a number of bytes."""
+    """Format a number of bytes in MiB, GiB or TiB. The least that it shows is "1 MiB"."""
     for power, name in ((40, "TiB"), (30, "GiB")):
         if count >= 2**power:
             return f"{count / 2**power:,.1f} {name}"

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from scanner.batch.store.blocks import Block, Chunk, Step
+from scanner.batch.store.blocks import Block, Chunk, Step, TailProgress
 from scanner.batch.store.chunks import BlockArrays, block_name
 from scanner.batch.store.job import JobStore
 from scanner.batch.store.layout import Arrays
@@ -13,7 +13,11 @@ from scanner.significance.sequential import looks
 
 
 class Survey:
-    """A complete block is read once; `refresh` looks again only at the others."""
+    """Which of a job's steps and chunks are done, missing or damaged.
+
+    It knows of no chunks until `refresh` or `walk` is called. A complete block is read once, and later calls look only
+    at the others.
+    """
 
     def __init__(self, store: JobStore, workload: Workload | None = None) -> None:
         self.store, self.workload = store, workload or workload_class(store)(store)
@@ -23,6 +27,7 @@ class Survey:
         self.damaged: dict[Block, set[int]] = {}
         self._events: dict[Block, int] = {}  # of each complete block
         self.steps = self.workload.steps()  # those before the replicates, with whether each is done; or none
+        self.tail = TailProgress()  # the steps after them, known from the first `refresh`
         self._step_seconds = sum(step.seconds for step in self.steps)
 
     def check(self, block: Block) -> Arrays | None:
@@ -45,7 +50,10 @@ class Survey:
         return arrays
 
     def _consult_rule(self) -> None:
-        """The rule sees only unbroken runs from the first replicate, so the order of finishing cannot matter."""
+        """Apply the stopping rule, and if it is met, set `verdict` and drop the later blocks.
+
+        The rule sees only unbroken runs from the first replicate, so the order of finishing cannot matter.
+        """
         if self.rule is None or self.verdict:
             return
         events, due = 0, {*looks(self.total), self.total}
@@ -60,7 +68,7 @@ class Survey:
         self.blocks, self.rule = self.store.schedule()
         self.verdict = ""
         self._consult_rule()
-        self.steps = self.workload.steps()
+        self.steps, self.tail = self.workload.steps(), self.workload.tail()
         if self.steps:
             return  # replicates are counted against the observed scan
         declared, unbroken = set(self.store.storage.children("blocks")), True
@@ -74,12 +82,15 @@ class Survey:
                 yield arrays
 
     def refresh(self) -> None:
+        """Bring the survey up to date with the store."""
         for _ in self.walk():
             pass
 
     def finish(self, step: Step) -> None:
-        """Count a step that has just been stored. Only `refresh` says that the last is."""
-        if step != next(reversed(self.steps), step):
+        """Mark a step as done without reading the store. The observed scan's last step is left for `refresh`."""
+        if step in self.tail.steps:
+            self.tail.steps[step] = True
+        elif step in self.steps and step != next(reversed(self.steps), step):
             self.steps[step] = True
 
     def counted(self) -> list[Block]:
@@ -97,41 +108,54 @@ class Survey:
         return [Chunk(block, part) for block in self.blocks for part in parts if part not in self.done[block]]
 
     def missing(self) -> Sequence[Chunk | Step]:
-        """The tasks that can run now: the steps of the earliest unfinished stage, and after all steps the chunks."""
-        steps = [step for step, is_done in self.steps.items() if not is_done]
-        return [step for step in steps if step.stage == steps[0].stage] if self.steps else self._missing_chunks()
+        """The tasks that can run now: the first steps, a stage at a time; then the chunks; then the tail's steps."""
+        if not self.steps and (chunks := self._missing_chunks()):
+            return chunks
+        steps = [step for step, is_done in self.steps.items() if not is_done] if self.steps else self.tail.left()
+        return [step for step in steps if step.stage == steps[0].stage]
 
     @property
     def tasks_left(self) -> int:
-        return len(self.steps) - sum(self.steps.values()) + len(self._missing_chunks())
+        tail = len(self.tail.left()) or len(self.store.parts) * bool(self.tail.unplanned_seconds)
+        return len(self.steps) - sum(self.steps.values()) + len(self._missing_chunks()) + tail
 
     @property
     def total(self) -> int:
+        """The number of replicates asked for, or the number at which the stopping rule was met."""
         return self.blocks[-1].stop if self.blocks else 0
 
     @property
     def replicates(self) -> int:
+        """The number of replicates that results can use: those of the `counted` blocks."""
         return sum(block.size for block in self.counted())
 
     @property
-    def complete(self) -> bool:
+    def is_replicated(self) -> bool:
+        """Whether the observed scan and the plain replicates are done. Tilted replicates may still be to come."""
         return not self.steps and self.replicates == self.total
 
     @property
+    def complete(self) -> bool:
+        return self.is_replicated and all(self.tail.steps.values())
+
+    @property
     def damaged_chunks(self) -> int:
-        return sum(len(self.damaged.get(block, set()) - self.done[block]) for block in self.blocks)
+        plain = sum(len(self.damaged.get(block, set()) - self.done[block]) for block in self.blocks)
+        return plain + sum(not self.tail.steps[step] for step in self.tail.damaged)
 
     def work_done(self) -> float:
         """Finished chunks as a number of whole replicates, weighing each part by its cost."""
         seconds = self.store.seconds
         spent = sum(block.size * sum(seconds[part] for part in self.done[block]) for block in self.blocks)
-        return self.total if self.complete else spent / sum(seconds)
+        return self.total if self.is_replicated else spent / sum(seconds)
 
     def seconds(self) -> tuple[float, float]:
-        """The planned cost of the work that is done, and of the whole job."""
+        """Return the planned seconds on one core of the work that is done, and of the whole job."""
         left = sum(step.seconds for step, is_done in self.steps.items() if not is_done)
         steps, each = max(self._step_seconds, left), sum(self.store.seconds)
-        return steps - left + self.work_done() * each, steps + self.total * each
+        tail_done = sum(step.seconds for step, is_done in self.tail.steps.items() if is_done)
+        tail = self.tail.unplanned_seconds + sum(step.seconds for step in self.tail.steps)
+        return steps - left + self.work_done() * each + tail_done, steps + self.total * each + tail
 
     def headline(self) -> str:
         if self.steps:

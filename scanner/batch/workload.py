@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Mapping
 from typing import Protocol
 
-from scanner.batch.store.blocks import Step
+from scanner.batch.store.blocks import Step, TailProgress
 from scanner.batch.store.job import JobStore
 from scanner.batch.store.layout import Arrays, Field
 from scanner.errors import InputError
@@ -17,7 +17,10 @@ KINDS = {
 
 
 class Workload(Protocol):
-    """Built from the store alone, and quickly: costly set-up waits for `warm_up` or `compute`."""
+    """What one kind of job computes, as the runner sees it.
+
+    It is built from the store alone, and quickly: costly set-up waits for `warm_up` or `compute`.
+    """
 
     part_runs: list[range]  # the parts, in runs of which a block fits in memory
 
@@ -29,14 +32,20 @@ class Workload(Protocol):
     def steps(self) -> dict[Step, bool]:
         """The tasks that come before any replicate, and whether each is done. Empty once all are."""
 
+    def tail(self) -> TailProgress:
+        """The tasks that come after the replicates, as the store now stands."""
+
     def run_step(self, step: Step) -> None:
-        """Compute and store one of them. Running it twice is harmless."""
+        """Compute and store one of the tasks that `steps` or `tail` lists. Running it twice is harmless."""
 
     def layout(self, size: int) -> Mapping[str, Field]:
         """The arrays of a chunk of `size` replicates."""
 
     def compute(self, part: int, start: int, stop: int) -> Arrays:
-        """One chunk. It depends on nothing but the store and the arguments; threads may call it at once."""
+        """Return the arrays of replicates `start` to `stop` on one part, as `layout` names them.
+
+        They depend on nothing but the store and the arguments. Threads may call this at once.
+        """
 
     def warm_up(self) -> None:
         """Fill the cache of compiled kernels, before workers start and all compile the same."""
@@ -46,13 +55,17 @@ class Workload(Protocol):
         """Write again whatever is damaged outside the chunks, or raise. Says what was mended, or ""."""
 
     def events(self, parts: range, block: Arrays) -> int:
-        """Successes toward the proportion that a stopping rule watches, from one run of a block's arrays."""
+        """Count the replicates that are successes in the proportion that a stopping rule watches.
+
+        `block` holds one block's arrays[part, ...] for `parts`, which is one of `part_runs`.
+        """
 
     def headline(self, events: int, replicates: int) -> str:
         """The result so far in a few words, or ""."""
 
 
 def workload_class(store: JobStore) -> type[Workload]:
+    """Import and return the `Workload` class for the store's kind of job."""
     if store.kind not in KINDS:
         raise InputError(f"This is a job of an unknown kind, {store.kind}.", mend="Upgrade.", file=store.location)
     module, name = KINDS[store.kind]

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +12,8 @@ import typer
 from scanner.cli.output import say_findings
 from scanner.cli.settings import Store, with_settings, without_job_file
 from scanner.errors import InputError
+from scanner.formats.options import InputOptions
+from scanner.quality.options import CleaningOptions
 from scanner.report.files import format_of, replacing
 from scanner.report.follow_up.options import FamilyOptions, ListingOptions, VariantOptions
 
@@ -23,19 +26,34 @@ Out = Annotated[
 ]
 
 
+def _refuse_input_file(out: Path | None, inputs: Iterable[Path]) -> None:
+    if out and os.path.realpath(out.expanduser()) in (os.path.realpath(path.expanduser()) for path in inputs):
+        raise InputError("This is one of the input files.", mend="Choose another --out.", file=out)
+
+
 @app.command()
 @without_job_file
 @with_settings
-def haplotypes(store: Store, families: FamilyOptions, listing: ListingOptions, out: Out = None) -> None:
-    """Print, as TSV, the most likely inheritance as segments of founder genes."""
-    from scanner.batch.results import read_results
+def haplotypes(
+    families: FamilyOptions,
+    listing: ListingOptions,
+    inputs: InputOptions,
+    cleaning: CleaningOptions,
+    store: Annotated[
+        str | None,
+        typer.Argument(metavar="[STORE|JOB.toml]", help="A scan's store; or give a job file or the input files."),
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Print, as TSV, the most likely inheritance as segments of founder genes. It needs no trait."""
     from scanner.report.follow_up.rows import write_tsv
     from scanner.report.follow_up.segments import haplotype_table
-    from scanner.report.follow_up.source import Source
+    from scanner.report.follow_up.source import open_source
 
     if out:
         format_of(out, ["tsv"])
-    source = Source(read_results(store), families)
+    source = open_source(store, inputs, cleaning, families)
+    _refuse_input_file(out, source.files)
     with replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
         write_tsv(haplotype_table(source, listing), file)
     say_findings(source.findings())
@@ -63,11 +81,9 @@ def variants(
     form = (form or (format_of(out, _FORMATS) if out else "tsv")).lower()
     if form not in _FORMATS:
         raise InputError(f"--format is {form!r}.", mend=f"Give one of {', '.join(_FORMATS)}.")
-    results = read_results(store)
-    inputs = filter(None, (*options.vcf, options.genes, *results.spec.inputs.files()))
-    if out and os.path.realpath(out.expanduser()) in (os.path.realpath(path.expanduser()) for path in inputs):
-        raise InputError("This is one of the input files.", mend="Choose another --out.", file=out)
-    search = Search(Source(results, families), options)
+    source = Source(read_results(store), families)
+    _refuse_input_file(out, filter(None, (*options.vcf, options.genes, *source.files)))
+    search = Search(source, options)
     say_findings(search.findings)
     with replacing(out) if out else nullcontext(sys.stdout.buffer) as file:
         if form == "vcf":

@@ -49,7 +49,7 @@ def _prepare(
     cluster = connection if isinstance(connection, ClusterOptions) else None
 
     def try_early() -> None:
-        if not dry_run and (cluster is None or spec.replication.replicates):
+        if not dry_run and (cluster is None or spec.replication.draws_any):
             try_cluster(connection, required=cluster is None)
 
     admitted = admit_scan(spec, output, cluster, timed=dry_run, before_genotypes=try_early)
@@ -67,7 +67,7 @@ def _create(prepared: "PreparedScan", output: StoreOptions, threads: int | None 
 
     with interruptible(), Interruption() as interruption, interruption.at_once():  # leaves no half-made store
         store = create_scan(prepared, str(output.out), overwrite=output.overwrite, threads=threads)
-    say(f"Store: {store.location}" + (f"\nSeed: {store.seed}" if store.replication.replicates else ""))
+    say(f"Store: {store.location}" + (f"\nSeed: {store.seed}" if store.replication.draws_any else ""))
     return store.location
 
 
@@ -137,7 +137,9 @@ def submit(
         _hand_over(_create(prepared, output), client)
 
 
-def _continue(store: str, cluster: ClusterOptions, detach: bool, total: int | None = None) -> None:
+def _continue(
+    store: str, cluster: ClusterOptions, detach: bool, total: int | None = None, tail: int | None = None
+) -> None:
     from scanner.batch.control import extend_job, running_cluster
     from scanner.batch.store.job import JobStore
     from scanner.batch.store.zarr_io import resolve
@@ -145,8 +147,8 @@ def _continue(store: str, cluster: ClusterOptions, detach: bool, total: int | No
     location = resolve(store)
     # Connect first, so that a wrong address neither extends the job nor marks it as failed.
     with running_cluster(cluster, say, required=detach) as client:
-        if total is not None:
-            extend_job(location, total)
+        if total is not None or tail is not None:
+            extend_job(location, total, tail=tail)
         if detach:
             _hand_over(location, client)
             return
@@ -167,12 +169,17 @@ def resume(store: Store, cluster: ClusterOptions, detach: Detach = False) -> Non
 @with_settings
 def extend(
     store: Store,
-    replicates: Annotated[int, typer.Option(metavar="TOTAL", help="The new total.", min=1, max=10**9)],
     cluster: ClusterOptions,
+    replicates: Annotated[int | None, typer.Option(metavar="TOTAL", help="The new total.", min=1, max=10**9)] = None,
+    tail: Annotated[
+        int | None, typer.Option(metavar="TOTAL", help="The new total of tilted replicates.", min=1, max=10**7)
+    ] = None,
     detach: Detach = False,
 ) -> None:
     """Add replicates to a job. The results are those of one longer run."""
-    _continue(store, cluster, detach, replicates)
+    if replicates is None and tail is None:
+        raise InputError("No new total is given.", mend="Give --replicates TOTAL, --tail TOTAL or both.")
+    _continue(store, cluster, detach, replicates, tail)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """The `scanner` command. Command modules import the library inside their functions, to keep `--help` quick."""
 
+import gc
 import io
 import logging
 import os
@@ -12,6 +13,9 @@ from scanner import __version__
 from scanner.cli import cluster, follow_up, ibd, jobs, planning, results, status, studies, two_point, util
 from scanner.cli.output import discard, say
 from scanner.errors import InputError, ScannerError
+
+# Imports make very many that stay, and at Python's own 700 these are searched for cycles again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 app = typer.Typer(
     help="Genetic linkage scans with empirical significance.",
@@ -58,6 +62,7 @@ def main() -> None:
     # Our matrices are small and our parallelism is by process: BLAS threads would only compete.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     notices = logging.getLogger("scanner")
     notices.addHandler(logging.StreamHandler())
     notices.setLevel(logging.INFO)
@@ -73,4 +78,5 @@ def main() -> None:
     except OSError as error:
         code = code or _exit_status(error)
         discard(sys.stdout)
+    gc.freeze()  # or the exit would search every module for cycles
     sys.exit(code)

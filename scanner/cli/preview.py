@@ -36,29 +36,28 @@ def say_scan(prepared: "PreparedScan") -> None:
 
 def say_estimate(cost: "Estimate") -> None:
     """In one line, for a job that is not small."""
-    if cost.observed_chunks or cost.replicate_seconds > 60:
+    if cost.observed_chunks or cost.replicate_seconds + cost.tail_seconds > 60:
         say(
-            f"Estimated: roughly {duration(cost.observed_seconds + cost.replicate_seconds)} of CPU, "
+            f"Estimated: roughly {duration(cost.seconds)} of CPU, "
             f"{size_text(cost.worker_bytes)} for each worker, and up to {size_text(cost.disk_bytes)} of disk."
         )
 
 
 def print_estimate(cost: "Estimate", replicates: int, workers: int) -> None:
-    busy, seconds = (
-        max(min(workers, cost.chunks + cost.observed_chunks), 1),
-        cost.observed_seconds + cost.replicate_seconds,
-    )
+    busy, seconds = max(min(workers, cost.chunks + cost.observed_chunks), 1), cost.seconds
     worker = size_text(cost.worker_bytes)
     if cost.most_worker_bytes > 1.2 * cost.worker_bytes:
         worker += f" to {size_text(cost.most_worker_bytes)}"
     rows = [
-        ["Replicates", f"{replicates:,} in {cost.chunks:,} chunks"],
+        ["Replicates", f"{replicates:,} in {cost.chunks if replicates else 0:,} chunks"],
         ["Time", f"about {duration(seconds / busy)} with workers: {busy} ({duration(seconds)} of CPU)"],
         ["Memory", f"about {worker} for each worker, and {size_text(cost.client_bytes)} for the client"],
         ["Disk", f"up to {size_text(cost.disk_bytes)} in about {cost.files:,} files"],
     ]
     if cost.observed_chunks:
         rows.append(["Observed", f"{cost.observed_chunks:,} chunks, and {duration(cost.observed_seconds)} of that CPU"])
+    if cost.tail_seconds:
+        rows.append(["Tail", f"perhaps {duration(cost.tail_seconds)} of that CPU; the peaks decide it"])
     if cost.scratch_bytes:
         rows.append(["Scratch", f"{size_text(cost.scratch_bytes)} of temporary disk for each worker"])
     print(aligned(rows))

@@ -14,7 +14,7 @@ from scanner.cli.power import print_power
 from scanner.cli.settings import Store, with_settings, without_job_file
 from scanner.errors import InputError
 from scanner.report.files import PAGE_FORMATS, format_of, replacing
-from scanner.report.options import FigureOptions, SelectionOptions
+from scanner.report.options import FigureOptions, PedigreeOptions, SelectionOptions
 
 if TYPE_CHECKING:
     from scanner.batch.results import ScanResults
@@ -97,7 +97,12 @@ def results(
 
 @app.command()
 def report(
-    store: Store, out: Annotated[Path, _out("The page to write: FILE.html.")], estimator: Estimator = None
+    store: Store,
+    out: Annotated[Path, _out("The page to write: FILE.html.")],
+    estimator: Estimator = None,
+    pedigrees: Annotated[
+        bool, typer.Option(help="Draw the families that make each peak, and say whose crossovers bound it.")
+    ] = True,
 ) -> None:
     """Write one HTML page with the finding, plots, checks and a methods paragraph. It needs no network."""
     from scanner.report.page.render import write_page
@@ -105,7 +110,7 @@ def report(
     format_of(out, PAGE_FORMATS)
     found = _read(store, estimator)
     say_findings(found.caveats)
-    write_page(found, out)
+    write_page(found, out, pedigrees)
     say(f"Wrote {out}")
 
 
@@ -117,18 +122,24 @@ def plot(
     out: Annotated[Path, _out("The picture to write: FILE.png, FILE.svg or FILE.pdf.")],
     selection: SelectionOptions,
     figure: FigureOptions,
+    pedigree: PedigreeOptions,
 ) -> None:
-    """Plot the LOD along the genome or one region, with empirical thresholds."""
+    """Plot the LOD along the genome or one region, with empirical thresholds; or draw a family with its haplotypes."""
     from scanner.report.plot import FORMATS, plot_scan
     from scanner.report.tables.dataset import to_dataset
 
     form = format_of(out, FORMATS)
     found = _read(store)
     with warnings.catch_warnings(record=True) as caught:
-        drawn = plot_scan(to_dataset(found, lazy=True), selection, figure)
+        if pedigree.family is None:
+            drawn, findings = plot_scan(to_dataset(found, lazy=True), selection, figure), list(found.caveats)
+        else:
+            from scanner.report.pedigrees.subjects import plot_pedigree
+
+            drawn, findings = plot_pedigree(found, selection, pedigree, figure)
         with replacing(out) as file:
             drawn.savefig(file, format=form)
-    say_findings(found.caveats)
+    say_findings(findings)
     _say_doubt(selection)
     complaints = " ".join(str(warning.message) for warning in caught)
     if "missing from" in complaints and form != "svg":

@@ -57,7 +57,11 @@ def with_settings(command: Command) -> Command:
     """
     own = inspect.signature(command).parameters.values()
     groups = {p.name: p.annotation for p in own if inspect.isclass(p.annotation) and issubclass(p.annotation, Options)}
-    generated = [_parameter(group, field) for group in groups.values() for field in dataclasses.fields(group)]
+    declared: dict[str, inspect.Parameter] = {}
+    for group in groups.values():  # a name that two groups have is one option, as the first declares it
+        for field in dataclasses.fields(group):
+            declared.setdefault(field.name, _parameter(group, field))
+    generated = declared.values()
 
     @functools.wraps(command)
     def wrapper(job_file: Path | None, **given: Any) -> None:

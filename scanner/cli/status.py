@@ -27,6 +27,7 @@ def _describe(status: JobStatus) -> str:
         "Progress": f"{status.percent}%",
         "Observed": status.observed_fraction or None,
         status.unit.capitalize(): status.fraction,
+        "Tilted": f"{status.tail_fraction} replicates for each level" if status.tail_fraction else None,
         "Chunks": f"{chunks}; {status.chunks_damaged:,} damaged" if status.chunks_damaged else chunks,
         "Rate": None if status.rate is None else f"{rate_text(status.rate)} {status.unit} per second",
         "Time left": None if status.seconds_left is None else duration(status.seconds_left),
@@ -46,7 +47,8 @@ def _tabulate(jobs: list[JobStatus]) -> str:
     rows = [["state", "progress", "complete", "time left", "store", "note"]]
     for job in jobs:
         left = "-" if job.seconds_left is None else duration(job.seconds_left)
-        rows.append([job.state, f"{job.percent}%", job.observed_fraction or job.fraction, left, job.store, job.reason])
+        done = f"{job.tail_fraction} tilted" if job.is_tilting else job.observed_fraction or job.fraction
+        rows.append([job.state, f"{job.percent}%", done, left, job.store, job.reason])
     return aligned(rows) if jobs else "The scheduler has had no job."
 
 

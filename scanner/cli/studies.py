@@ -64,6 +64,12 @@ def _print_check(study: "Study", seconds: float | None, everything: bool) -> Non
     _print_families(study, everything)
     if seconds is not None:
         print(f"Estimated cost on one core: {seconds:.2g} s a replicate, {duration(seconds * 100_000)} for 100,000.")
+    if study.disease_models:
+        from scanner.cli.highest_lods import print_highest_lods
+
+        study = replace(study, findings=(*study.findings, *print_highest_lods(study, everything)))
+    elif study.affections:
+        print("Give --model to see the highest LOD that the families could reach.")
     print()
     if all(finding.kind not in ("mendelian-errors", "twins-differ") for finding in study.findings):
         study = replace(study, findings=(*study.findings, Finding("mendel", "Every call fits its pedigree.")))
@@ -80,7 +86,7 @@ def check(
     cleaning: CleaningOptions,
     everything: Annotated[bool, typer.Option("--all", help="List every family and every case.")] = False,
 ) -> None:
-    """Check a study's files, pedigrees, genotypes and traits, and estimate the cost of a scan."""
+    """Check a study's files, pedigrees, genotypes and traits, and estimate a scan's cost and highest LOD."""
     from scanner.inheritance.cost import seconds_per_replicate
     from scanner.quality.prepare import prepare_study
     from scanner.quality.sizes.family_size import large_families, refuse_large_families

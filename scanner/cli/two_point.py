@@ -46,10 +46,12 @@ def two_point(
             raise unknown_name("disease model for", unknown[0], traits)
         check_chromosomes(source, inputs, chosen)
 
-    whole = dataclasses.replace(cleaning, large_families="refuse")  # so that none is split or skipped
+    # None is split or skipped. Unlikely genotypes are sought by an exact pass, which leaves out those marked as whole.
+    seeks = cleaning.unlikely_genotypes in ("report", "blank")
+    whole = dataclasses.replace(cleaning, large_families="whole" if seeks else "refuse")
     study = prepare_study(inputs, whole, keep_everyone=True, allow_large=True, check=check)
     models = [model for model in study.disease_models if not chosen.trait or model.trait in chosen.trait]
-    say_findings(study.findings)
+    say_findings([finding for finding in study.findings if finding.kind != "families-whole"])
     regions = select_markers(study, chosen)
 
     def write(*rows: list[object]) -> None:

@@ -30,12 +30,14 @@ _WORTH_COMPILING = 100_000  # families times markers
 
 
 class Strategy(NamedTuple):
+    """Whether a group's replicates take the lane pass or the sparse pass, and how long that should take."""
+
     in_lanes: bool
     seconds: float  # for one family and replicate
 
 
 def memory_bytes(bits: int) -> int:
-    """What a family of this size can take to analyse, when its markers say little."""
+    """Estimate the bytes needed to analyse a family of `bits` bits, if its markers rule out few states."""
     messages = min(16_384 << bits, _MOST_LANE_BYTES)  # on a chromosome of 256 markers
     return max(200 << bits, messages) + (200 << 20)
 
@@ -48,7 +50,7 @@ def tables_pay(bits: int, terms: int, markers: int) -> bool:
 
 
 def _mean_support(group: Group, loci: Loci, samples: int) -> float:
-    """The possible states at an average locus, judging by a few of the observed markers."""
+    """Estimate how many states the calls allow at an average locus, from `samples` of the observed markers."""
     genotypes, states, turn = loci.chromosome.genotypes, group.plan.states, np.arange(samples)
     markers, rows = turn * len(genotypes) // samples, group.rows[turn % len(group)]
     calls = np.array([genotypes[marker, own] for marker, own in zip(markers, rows, strict=True)])
@@ -60,7 +62,7 @@ def _mean_support(group: Group, loci: Loci, samples: int) -> float:
 
 
 def _lane_fold(group: Group, loci: Loci) -> float:
-    """How many times longer the lanes take for genotyping errors."""
+    """Return the factor by which modelling genotyping errors slows the lane pass."""
     if not loci.chromosome.error_rate:
         return 1.0
     people, share = len(group.members), float(snps(loci.chromosome.frequencies).mean())
@@ -69,13 +71,17 @@ def _lane_fold(group: Group, loci: Loci) -> float:
 
 
 def strategy(group: Group, loci: Loci, terms: int = 2) -> Strategy:
+    """Choose the pass for a group's replicates on one chromosome, given the number of terms in each family.
+
+    Small families always take the lane pass. Middling ones take it if it fits in memory and is estimated to be faster.
+    """
     bits, states, length = group.plan.bits, group.plan.states, len(loci.marker)
     in_lanes = length * (2e-9 + 0.8e-9 * states * 1.25 ** max(bits - 10, 0)) * _lane_fold(group, loci)
     if bits <= min(_ALWAYS_IN_LANES, MOST_LANE_BITS):
         return Strategy(True, in_lanes)
     # The support varies widely between markers, so a choice deserves more of them than a forecast.
     support = _mean_support(group, loci, 32 if bits <= MOST_LANE_BITS else 8)
-    sparse = Strategy(False, length * (2e-6 + 4e-8 * support + 4e-10 * states))
+    sparse = Strategy(False, length * (2e-6 + 3e-8 * support + 1.5e-10 * states))
     if bits > MOST_LANE_BITS:
         return sparse
     # Each pattern of missing calls has its own program, which may have to be compiled for every chunk.
@@ -90,14 +96,17 @@ def strategy(group: Group, loci: Loci, terms: int = 2) -> Strategy:
 
 
 def observes_in_lanes(group: Group, families: int, loci: Loci, markers: int) -> bool:
-    """Whether the observed calls of so many of a group's families should run side by side, in a study of `markers`."""
+    """Whether the lane pass should analyse the observed calls of `families` of a group's families.
+
+    `markers` is the number in the whole study, which decides whether compiling that pass is worth while.
+    """
     plan = group.plan
     fits = 0 < plan.bits <= _OBSERVED_LANE_BITS and message_bytes(plan.states, len(loci.marker)) <= _OBSERVED_LANE_BYTES
     return fits and families >= _FEWEST_IN_LANES and len(group) * markers >= _WORTH_COMPILING
 
 
 def seconds_to_observe(group: Group, loci: Loci, markers: int) -> float:
-    """For one family of the group."""
+    """Estimate the seconds to analyse one family's observed calls at these loci, in a study of `markers` markers."""
     states, length = group.plan.states, len(loci.marker)
     if observes_in_lanes(group, len(group), loci, markers):
         return length * (6e-8 + 5e-9 * states) * _lane_fold(group, loci)
@@ -107,7 +116,7 @@ def seconds_to_observe(group: Group, loci: Loci, markers: int) -> float:
 
 
 def summing_seconds(tables: GroupTables, positions: int) -> float:
-    """For one family and replicate: the work on its terms beyond the first two, which the pass includes."""
+    """Estimate the seconds to sum one family's terms in one replicate, beyond the two that `strategy` includes."""
     weights = sum(each.values[0].size for each in tables.products.weights.values()) if tables.products else 0
     return 2e-11 * positions * (weights + max(tables.slots.shape[1] - 2, 0) * min(tables.group.plan.states, 1 << 12))
 
@@ -118,7 +127,7 @@ def _seconds_by_pairs(study: Study, group: Group, loci: Loci) -> float:
 
 
 def seconds_per_replicate(study: Study) -> float:
-    """For the whole genome at the markers, on one core."""
+    """Estimate the seconds that one core needs for one replicate of the whole genome, analysed at the markers."""
     groups = {x_linked: group_families(study, x_linked) for x_linked in {c.x_linked for c in study.chromosomes}}
     return sum(
         _seconds_by_pairs(study, group, loci) if group.is_large else len(group) * strategy(group, loci).seconds

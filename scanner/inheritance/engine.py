@@ -1,7 +1,7 @@
 """Fill the slots of a set of tallies, from the observed calls or from null replicates, by blocks of families."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -32,15 +32,19 @@ from scanner.study.study import Study
 _TABLE_BYTES = 192 << 20  # of tables kept over all groups
 _TOTALS_BYTES = 32 << 20
 _MOST_BATCHES = 64
+_BELOW_FLOAT32 = 1e-8  # of a posterior: less than the rounding of a replicate's totals
 
 
 class Engine:
-    """Averages the terms of all tests over inheritance, on the autosomes or on X, and sums them over families."""
+    """Takes the posterior means of all tests' terms, and sums them over families into the tests' slots.
+
+    One engine serves either the autosomes or X. It numbers the slots of all its tallies end to end.
+    """
 
     def __init__(
         self, study: Study, groups: Sequence[Group], tallies: Sequence[Tally], counted: NDArray[np.bool_] | None = None
     ) -> None:
-        """In large families, only the pairs of `counted`[person] are analysed; by default, all."""
+        """In large families, only pairs of people marked in counted[person] are analysed; by default all are."""
         self._study, self._first, self.slots = study, {}, 0
         terms = defaultdict(list)
         for tally in dict.fromkeys(tallies):
@@ -65,22 +69,28 @@ class Engine:
                 if pays and room > 0:
                     tables.tabulate()
                 self._tables.append(tables)
+        for tables in self._tables:  # what room is left serves those with too few markers for tabulating to pay
+            if not tables.keeps_lane_tables and tables.bytes_to_keep < room:
+                tables.keeps_lane_tables, room = True, room - tables.bytes_to_keep
         self._inexact: list[PairSharing | Sampled] = [*self._large, *self.sampled]
         self._all: list[GroupSlots] = [*self._tables, *self._inexact]
         self._strategies: dict[str, dict[GroupTables, cost.Strategy]] = {}
 
     def totals(self, values: NDArray[Any]) -> dict[Tally, Totals]:
-        """Each tally's view of values[batch, slot, row, lane]."""
+        """Return each tally's view of its own slots in values[batch, slot, row, lane]."""
         return {tally: Totals(values, first) for tally, first in self._first.items()}
 
     def slots_of(self, families: range) -> NDArray[np.int64]:
-        """The slots that some consecutive families fill, in order."""
+        """Return the slots that a range of the study's families fill, in ascending order."""
         if len(families) == len(self._study.families):
             return np.arange(self.slots)
         return np.unique(np.concatenate([np.empty(0, int), *(tables.slots_of(families) for tables in self._all)]))
 
     def _rows_of(self, families: range) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Those slots, and each slot's place among them. A last entry keeps -1, for no slot, as it is."""
+        """Return the slots[row] that these families fill, and the inverse, row_of[slot].
+
+        `row_of` has an extra last entry, so that -1, which means no slot, maps to -1.
+        """
         slots, row_of = self.slots_of(families), np.full(self.slots + 1, -1)
         row_of[slots] = np.arange(len(slots))
         return slots, row_of
@@ -89,22 +99,22 @@ class Engine:
         return family_blocks(self._study, len(loci.chromosome.markers), families)
 
     def widest_block(self, loci: Loci) -> int:
-        """The most slots that a block of families fills."""
+        """Return the largest number of slots that any one block of families fills."""
         return max(len(self.slots_of(families)) for families in self._blocks(loci))
 
     def new_posterior(self, loci: Loci) -> Posterior:
-        """That of no families, to which others' can be added."""
+        """Return an empty posterior for these loci, to which families' results can be added."""
         return Posterior(self._all, self.slots, len(loci.position_cm), len(self._study.families))
 
     @property
     def terms(self) -> int:
-        """Over all families."""
+        """The number of terms, summed over all families."""
         return sum(tables.slots[:, :, 0].size for tables in self._all)
 
     def observe(self, loci: Loci, families: range | None = None, by_family: bool = True) -> Posterior:
-        """The totals of the observed calls in some consecutive families, by default all.
+        """Analyse the observed calls of a range of families, by default all, and return their totals and entropy.
 
-        With `by_family` the result also keeps what each of them put in. The `sampled` terms are left out.
+        With `by_family` the result also keeps each family's means. The `sampled` terms are left out.
         """
         positions = len(loci.position_cm)
         posterior = self.new_posterior(loci)
@@ -130,7 +140,10 @@ class Engine:
     def _observed_means(
         self, tables: GroupTables, loci: Loci, block: FamilyBlock, entropy: NDArray[np.float64]
     ) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]]:
-        """Runs of a group's families, with means[family, position, term] and `Matches.excess`. Adds to `entropy`."""
+        """Analyse a group's families in a block, a run at a time, and add their entropy to entropy[position].
+
+        Yields the run's numbers in the group, its means[family, position, term] and its `Matches.excess`[family].
+        """
         group, families = tables.group, tables.group.within(block.families)
         loci = loci.for_ancestries(group.ancestries)
         in_lanes = cost.observes_in_lanes(group, len(families), loci, self._markers)
@@ -154,14 +167,21 @@ class Engine:
             raise InputError(cause, mend="Blank its Mendelian errors; `scanner check` lists them.") from None
 
     def information(self, entropy: NDArray[np.float64], counted: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """Information content from all families' entropy, relative to the meioses that lead to `counted`[person]."""
+        """Return the information content[position], from 0 to 1, given all families' entropy[position] in nats.
+
+        It is the bits that the markers resolve, over the bits that lead to the people marked in counted[person].
+        """
         groups = [tables.group for tables in (*self._tables, *self._large)]
         learnt = sum(len(group) * group.plan.bits for group in groups) - entropy / np.log(2)
         return (learnt / max(sum(group.bits_leading_to(counted) for group in groups), 1)).clip(0, 1)
 
     @cached_property
     def null_sharing(self) -> NDArray[np.float64]:
-        """Of the exact families: their number, the pairs whose sharing can vary, and their summed null mean π."""
+        """Three sums over the families that are analysed exactly.
+
+        They are the number of families with a pair whose sharing can vary, the number of such pairs, and the sum of
+        those pairs' mean π without linkage.
+        """
         return sum((len(each.group) * null_sharing(each.group.plan) for each in self._tables), np.zeros(3))
 
     def _chosen(self, loci: Loci) -> dict[GroupTables, cost.Strategy]:
@@ -171,6 +191,7 @@ class Engine:
         return self._strategies[name]
 
     def seconds_per_replicate(self, loci: Loci) -> float:
+        """Estimate the seconds that one core needs for one replicate of all families at these loci."""
         positions = len(loci.position_cm)
         return sum(each.seconds_per_replicate(loci) for each in self._inexact) + sum(
             len(tables.asked) * (strategy.seconds + cost.summing_seconds(tables, positions))
@@ -178,7 +199,7 @@ class Engine:
         )
 
     def seconds_to_observe(self, loci: Loci) -> NDArray[np.float64]:
-        """[family], roughly."""
+        """Estimate the seconds[family] to analyse each family's observed calls at these loci."""
         seconds = np.zeros(len(self._study.families))
         for tables in self._tables:
             summing = 4 * cost.summing_seconds(tables, len(loci.position_cm))
@@ -188,15 +209,18 @@ class Engine:
         return seconds
 
     def replicate(self, loci: Loci, seed: int, start: int, stop: int, fixed_founders: bool) -> Iterator[SlotSums]:
+        """Yield the totals of the null replicates `start` to `stop` of a seed, as `analyse` does."""
+        return self.analyse(loci, GeneDrop(loci.chromosome, seed, fixed_founders), start, stop)
+
+    def analyse(
+        self, loci: Loci, drop: GeneDrop, start: int, stop: int, look: Callable[..., None] | None = None
+    ) -> Iterator[SlotSums]:
         """Yield the float32 totals of replicates `start` to `stop`, some batches at a time, each valid until the next.
 
         Lanes past `stop` in the last batch repeat its first. Each block is summed apart, which keeps rounding small.
+        `look` is called with each block's replicates, slots[row] and own totals[batch, row, position, lane].
         """
-        drop, blocks, positions = (
-            GeneDrop(loci.chromosome, seed, fixed_founders),
-            self._blocks(loci),
-            len(loci.position_cm),
-        )
+        blocks, positions = self._blocks(loci), len(loci.position_cm)
         lanes = Lanes(loci, drop, self._programs)
         most = min(max(_TOTALS_BYTES // (4 * LANES * max(self.slots, 1) * positions), 1), _MOST_BATCHES)
         space = aligned((most * self.widest_block(loci) * positions,), np.float32)
@@ -210,6 +234,8 @@ class Engine:
                 totals = space[: shape[0] * len(slots) * positions].reshape(shape[0], len(slots), positions, LANES)
                 block = only or FamilyBlock(self._study, loci.chromosome, families)
                 self._fill(totals, row_of, loci, block, replicates, drop, lanes)
+                if look:
+                    look(replicates, slots, totals)
                 if not only:
                     sums.add(slots, totals)
             yield sums
@@ -224,7 +250,7 @@ class Engine:
         drop: GeneDrop,
         lanes: Lanes,
     ) -> None:
-        """One block's totals[batch, row_of[slot], position, lane]."""
+        """Overwrite totals[batch, row_of[slot], position, lane] with one block of families' sums in `replicates`."""
         strategies, jumps = self._chosen(loci), aligned((len(totals),), np.float32)
         small = [tables for tables, strategy in strategies.items() if strategy.in_lanes]
         totals[:] = jumps[:] = 0
@@ -254,16 +280,17 @@ def _add_sparse(
     row_of: NDArray[np.int64],
     totals: NDArray[np.float32],
 ) -> None:
-    """Add a group's families in a block to the totals, one replicate at a time."""
+    """Add a group's families in a block to totals[batch, row_of[slot], position, lane], by the sparse pass."""
     group, run = tables.group, tables.asked_within(block.families)
-    chain = new_chain(group.plan, loci.for_ancestries(group.ancestries))
+    each = 8 * len(loci.position_cm) * tables.rows_of_means
+    chain = new_chain(group.plan, loci.for_ancestries(group.ancestries))._replace(negligible=_BELOW_FLOAT32)
     for family in tables.asked[run.start : run.stop, None]:
         genes, typed = drop.through(group, family, block), block.calls[:, group.rows[family[0]] - block.first_row] > 0
         alleles = genes.alleles.reshape(len(typed), -1, 2, LANES)
-        for number, replicate in enumerate(replicates):
-            batch, lane = divmod(number, LANES)
-            if lane == 0:
-                drop_genes(genes, 0, replicate)
-            calls = alleles[..., lane][:, group.members].astype(np.int16) * typed
-            means = tables.means(chain, loci.position, family, calls[None], np.empty(0))
-            tables.add(totals[batch, :, :, lane], row_of, family, means)
+        for batch, first in enumerate(replicates[::LANES]):
+            drop_genes(genes, 0, first)
+            for lanes in in_runs(range(min(LANES, replicates.stop - first)), each):
+                calls = np.moveaxis(alleles[:, group.members, :, lanes.start : lanes.stop], 3, 0).astype(np.int16)
+                means = tables.means(chain, loci.position, family, calls * typed, np.empty(0))
+                for lane, own in zip(lanes, means, strict=True):
+                    tables.add(totals[batch, :, :, lane], row_of, family, own[None])

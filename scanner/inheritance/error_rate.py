@@ -31,6 +31,8 @@ _OUTLYING_RATE, _OUTLYING_FOLD, _OUTLYING_LOG_LIKELIHOOD = 0.02, 4, 5
 
 
 class Estimate(NamedTuple):
+    """An estimate of the chance that a call is wrong, with the evidence for it."""
+
     rate: float
     low: float  # the 95% interval
     high: float
@@ -78,7 +80,7 @@ def _spread(count: int, wanted: int) -> list[int]:
 
 
 def _sampled_units(study: Study, typed: NDArray[np.bool_], most: int) -> list[list[tuple[int, _Unit]]]:
-    """Clumps of (family, unit) from all over the study, with about `most` units in all."""
+    """Pick about `most` units from all over the study, and return them as clumps of (family, unit)."""
     clumps = []
     for part in np.array_split(np.arange(len(study.families)), _CLUMPS):
         clump: list[tuple[int, _Unit]] = []
@@ -92,7 +94,7 @@ def _sampled_units(study: Study, typed: NDArray[np.bool_], most: int) -> list[li
 
 
 def _windows(study: Study, markers: float) -> Iterator[tuple[Chromosome, slice]]:
-    """Runs of about so many markers in all, from all over the autosomes, or over X if there is nothing else."""
+    """Yield runs of neighbouring markers, about `markers` in all, spread over the autosomes, or X if there are none."""
     chromosomes = [each for each in study.chromosomes if not each.x_linked] or study.chromosomes
     runs = [
         (each, slice(int(run[0]), int(run[-1]) + 1))
@@ -104,13 +106,16 @@ def _windows(study: Study, markers: float) -> Iterator[tuple[Chromosome, slice]]
 
 
 def _part(chromosome: Chromosome, run: slice) -> Chromosome:
-    """Its map and frequencies there."""
+    """Return the chromosome with its map and frequencies cut to a run of markers. Its genotypes are left whole."""
     names = ("markers", "position_cm", "female_cm", "male_cm", "alleles", "frequencies", "ancestry_frequencies")
     return replace(chromosome, **{name: own[run] for name in names if (own := getattr(chromosome, name)) is not None})
 
 
 def _steps_per_marker(study: Study, units: list[_Unit]) -> float:
-    """The work that a marker takes. At a SNP, families with the same calls share a search."""
+    """Estimate one marker's work for these units, in steps of the forward pass.
+
+    At a SNP, units with the same calls share one search.
+    """
     other = 1 - np.mean(np.concatenate([snps(chromosome.frequencies) for chromosome in study.chromosomes]))
     steps, alike = 0.0, defaultdict(list)
     for unit in units:
@@ -124,7 +129,10 @@ def _steps_per_marker(study: Study, units: list[_Unit]) -> float:
 
 
 def _by_family(study: Study, typed: NDArray[np.bool_], steps: float) -> tuple[NDArray[np.float64], int]:
-    """The log likelihoods[family, rate] of the sample, and its number of calls."""
+    """Analyse a sample of units and markers that takes about `steps` of work.
+
+    Returns the log likelihoods[family, rate] at `RATES`, relative to no errors, and the number of calls in the sample.
+    """
     sums, count = np.zeros((len(study.families), len(RATES))), 0
     clumps = _sampled_units(study, typed, _CLUMPS * _CLUMP)
     if not (units := [unit for clump in clumps for _, unit in clump]):
@@ -151,14 +159,17 @@ def _by_family(study: Study, typed: NDArray[np.bool_], steps: float) -> tuple[ND
 
 
 def _outliers(sums: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Families with so many more errors than is usual that a sample or the pedigree must be wrong."""
+    """Mark the families with so many errors that a sample or the pedigree must be wrong, from sums[family, rate]."""
     usual = np.median(RATES[sums[sums.any(axis=1)].argmax(axis=1)])
     plausible = max(_OUTLYING_RATE, _OUTLYING_FOLD * usual) >= RATES
     return sums.max(axis=1) - sums[:, plausible].max(axis=1) > _OUTLYING_LOG_LIKELIHOOD
 
 
 def _fit(sums: NDArray[np.float64]) -> tuple[float, float, float, float, float]:
-    """The first fields of an Estimate. Near its top the log likelihood is a + b ln e − c e, as for b events."""
+    """Return an `Estimate`'s fields from `rate` to `errors`, given the log likelihoods sums[family, rate].
+
+    Near its top the log likelihood of the rate e is taken to be a + b ln e − c e, as for b Poisson events.
+    """
     total, fine = sums.sum(axis=0), np.geomspace(RATES[1], RATES[-1], 2000)
     top = int(total.argmax())
     near = np.arange(-1, 2) + np.clip(top, 2, len(RATES) - 2)
@@ -173,9 +184,10 @@ def _fit(sums: NDArray[np.float64]) -> tuple[float, float, float, float, float]:
 
 
 def estimate_error_rate(study: Study, typed: NDArray[np.bool_], seconds: float) -> Estimate | None:
-    """From calls that are not yet cleaned, given who is typed[person]. None if no typed people are close relatives.
+    """Estimate the error rate from a study whose calls are not yet cleaned, given who is typed[person].
 
-    `seconds` sets the size of the sample, by a fixed rule and not by the clock.
+    Returns None if no typed people are close relatives. `seconds` sets the size of the sample, by a fixed rule and not
+    by the clock.
     """
     sums, calls = _by_family(study, typed, seconds * 2e8)
     if not sums.any():

@@ -4,6 +4,7 @@ Each replicate of each family has its own random stream, made from (seed, chromo
 name, replicate). Nothing about how work is divided can change what is drawn.
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.chances import Chances, chances, draw_allele
 from scanner.inheritance.groups import FamilyBlock, Group, Some, stream_key
+from scanner.inheritance.loci import Loci
 from scanner.inheritance.mistyping.model import haploid
 from scanner.inheritance.mistyping.wrong_draws import ErrorChances, Genotype, doubt, error_chances, mistype
 from scanner.inheritance.plan import NO_MEIOSIS, Descent
@@ -21,9 +23,11 @@ from scanner.inheritance.simd.unwrapped import unwrapped
 from scanner.inheritance.simd.vector import LANES, Vector, aligned, load, select, splat, store
 from scanner.study.study import Chromosome
 
+_LANE_BITS = (1 << np.arange(LANES)).astype(np.uint32)
+
 
 class Drop(NamedTuple):
-    """All that dropping genes through some families of one shape takes."""
+    """The inputs, scratch space and output of `drop_genes`, for some families of one shape on one chromosome."""
 
     descent: Descent
     is_plain: bool  # one ancestry, and everyone is a founder or has two meioses, as on an autosome without twins
@@ -37,11 +41,18 @@ class Drop(NamedTuple):
     errors: ErrorChances | None
     haploid: NDArray[np.int64]  # [person]
     first_row: NDArray[np.int64]  # [slot]: where a founder gene's allele frequencies start in `chances`
+    # Inheritance that is given and not drawn, or empty: [family, batch, marker, slot]. Bit i of an entry is 1 where the
+    # slot takes the parent's maternal gene in replicate `given_from` + 16 × batch + i.
+    given: NDArray[np.uint16] = np.empty((0, 0, 0, 0), np.uint16)
+    given_from: int = 0
 
 
 @inline
 def _pass_on(drop: Drop, marker: int, slot: int, origin: int, sex: int, uniform: Vector) -> None:
-    """`drop.scratch` has a row for each slot, which is 1 while it takes the parent's maternal gene."""
+    """Fill a gene slot at one marker from the parent's slot `origin` or `origin` + 1, after drawing a crossover.
+
+    `drop.scratch` has a row for each slot, which is 1 while it takes the parent's maternal gene.
+    """
     base, side = marker * drop.alleles.shape[1], load(drop.scratch, slot)
     side = select(uniform < unwrapped(drop.chances.crossover)[marker, sex], side ^ 1, side)
     store(drop.scratch, slot, side)
@@ -51,7 +62,7 @@ def _pass_on(drop: Drop, marker: int, slot: int, origin: int, sex: int, uniform:
 
 @inline
 def _drop_in_pairs(drop: Drop, stream: Stream) -> None:
-    """The same draws as the general loop makes, a person at a time, for the usual case that needs none of its tests."""
+    """Make the same draws as `_drop_true_alleles`, a person at a time, for the usual case that needs no branches."""
     origins, slots = unwrapped(drop.descent.origin), drop.alleles.shape[1]
     for marker in range(len(drop.alleles)):
         for slot in range(0, slots, 2):
@@ -67,13 +78,14 @@ def _drop_in_pairs(drop: Drop, stream: Stream) -> None:
 
 
 @inline
-def _drop_true_alleles(drop: Drop, errors: ErrorChances | None, family: int, stream: Stream) -> None:
+def _drop_true_alleles(drop: Drop, errors: ErrorChances | None, family: int, first: int, stream: Stream) -> None:
+    """Fill `drop.alleles` with one family's true alleles in the 16 replicates from `first` on."""
     origins, meioses, rows = unwrapped(drop.descent.origin), unwrapped(drop.descent.meiosis), unwrapped(drop.rows)
     chances, kept, alleles, slots = drop.chances, unwrapped(drop.kept), drop.alleles, len(origins)
     is_wide, first_row = chances.cut.shape[1] > LANES, unwrapped(drop.first_row)
     for slot in range(slots):
         store(drop.scratch, slot, 0)
-    if drop.is_plain and not is_wide and not len(kept):
+    if drop.is_plain and not is_wide and not len(kept) and not len(drop.given):
         _drop_in_pairs(drop, stream)
         return
     for marker in range(len(alleles)):
@@ -84,7 +96,12 @@ def _drop_true_alleles(drop: Drop, errors: ErrorChances | None, family: int, str
                 store(alleles, base + slot, load(alleles, base + origin))
                 continue
             uniform, stream = draw(stream)
-            if origin >= 0:
+            if origin >= 0 and len(drop.given):
+                batch, lane = (first - drop.given_from) >> 4, (first - drop.given_from) & 15
+                side = load(_LANE_BITS, 0) & (unwrapped(drop.given)[family, batch, marker, slot] >> lane)
+                paternal, maternal = load(alleles, base + origin), load(alleles, base + origin + 1)
+                store(alleles, base + slot, select(side == 0, paternal, maternal))
+            elif origin >= 0:
                 _pass_on(drop, marker, slot, origin, meiosis, uniform)
             elif len(kept) and kept[marker, rows[family, slot >> 1], 0]:
                 # The phase is unknown, so the first slot takes either allele and the second the other.
@@ -102,7 +119,10 @@ def _drop_true_alleles(drop: Drop, errors: ErrorChances | None, family: int, str
 
 @inline
 def _add_errors(drop: Drop, errors: ErrorChances | None, family: int, key: np.uint64, first: int) -> None:
-    """Errors have a stream of their own, so that the true alleles are those of a drop without errors."""
+    """Turn the true alleles in `drop.alleles` into calls, some of them wrong.
+
+    Errors have a stream of their own, so that the true alleles are those of a drop without errors.
+    """
     if errors is None:
         return
     stream, kept, rows = open_streams(mix(key), first, drop.scratch), unwrapped(drop.kept), unwrapped(drop.rows)
@@ -120,22 +140,37 @@ def _add_errors(drop: Drop, errors: ErrorChances | None, family: int, key: np.ui
 
 @lean_kernel
 def drop_genes(drop: Drop, family: int, first: int) -> None:
-    """Fill `drop.alleles` with the calls of the 16 replicates from `first` on."""
+    """Fill `drop.alleles`[marker, gene slot, lane] with one family's calls in the 16 replicates from `first` on."""
     key = mix(drop.chromosome_key ^ drop.family_keys[family])
-    _drop_true_alleles(drop, drop.errors, family, open_streams(key, first, drop.scratch))
+    _drop_true_alleles(drop, drop.errors, family, first, open_streams(key, first, drop.scratch))
     _add_errors(drop, drop.errors, family, key, first)
 
 
 class GeneDrop:
-    """One chromosome's replicates under one seed. With `fixed_founders`, founders keep the calls that they have."""
+    """The source of one chromosome's null replicates for one seed.
 
-    def __init__(self, chromosome: Chromosome, seed: int, fixed_founders: bool) -> None:
+    With `fixed_founders`, founders keep their observed calls, and only their missing ones are drawn.
+    """
+
+    def __init__(self, chromosome: Chromosome, seed: int | str, fixed_founders: bool) -> None:
         self.key, self._fixed_founders = stream_key(f"{seed} {chromosome.name}"), fixed_founders
         self._chances = cache(lambda ancestries: chances(chromosome.for_ancestries(ancestries)))
         self._errors = cache(lambda ancestries: error_chances(chromosome.for_ancestries(ancestries)))
 
+    def meioses(self, group: Group, loci: Loci, replicates: range) -> Iterator[NDArray[np.uint8]]:
+        """Draw a large family's inheritance without alleles, and yield each batch's meioses[position, lane, gene slot].
+
+        An entry is 1 where the slot takes the parent's maternal gene.
+        """
+        theta = (loci.odds / (1 + loci.odds))[:, group.plan.descent.meiosis.clip(0)]
+        key = int(group.keys[0]) + int(group.members[0])
+        for first in replicates[::LANES]:
+            streams = (np.random.default_rng([int(self.key), key, first + lane]) for lane in range(LANES))
+            sides = (np.logical_xor.accumulate(stream.random(theta.shape) < theta) for stream in streams)
+            yield np.stack([own[loci.position >= 0] for own in sides], axis=1).view(np.uint8)
+
     def through(self, group: Group, families: Some, block: FamilyBlock) -> Drop:
-        """For some of a group's families, which lie in the block."""
+        """Prepare the `Drop` that `drop_genes` needs for some of a group's families, which must lie in the block."""
         slots, own = 2 * len(group.whole), self._chances(group.ancestries)
         scratch, alleles = aligned((slots + 4,), np.uint32), aligned((len(own.crossover), slots), np.uint32)
         keys, rows = group.keys[families], group.whole_rows[families] - block.first_row

@@ -19,7 +19,10 @@ Some = slice | NDArray[np.int64]  # of a group's families
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The same piece of each of several families that have the same pedigree and the same ancestry."""
+    """Families with the same pedigree and ancestry, which one plan serves.
+
+    Where a pedigree is split into pieces for analysis, each piece has its own group.
+    """
 
     plan: Plan  # of the piece
     whole: Pedigree
@@ -37,11 +40,11 @@ class Group:
         return len(self.families)
 
     def within(self, families: range) -> NDArray[np.int64]:
-        """Its own numbers for those of its families that lie in a range of the study's."""
+        """Return the numbers in this group of the families that lie in a range of the study's families."""
         return np.arange(*self.families.searchsorted([families.start, families.stop]))
 
     def bits_leading_to(self, counted: NDArray[np.bool_]) -> int:
-        """The bits, over all these families, that lead to somebody for whom counted[row] holds."""
+        """Count the bits, over all the group's families, of the people marked in counted[row] and their ancestors."""
         pedigree, (patterns, which) = self.plan.pedigree, distinct_rows(counted[self.rows])
         kept = [pedigree.subset(pedigree.with_ancestors(np.flatnonzero(people).tolist())) for people in patterns]
         return int(np.array([piece.bits(self.plan.x_linked) for piece in kept])[which].sum())
@@ -57,10 +60,15 @@ class FamilyBlock:
 
     @cached_property
     def typed(self) -> NDArray[np.bool_]:
-        """[row − first_row, marker]"""
+        """Whether each person has a call at each marker, as [row − first_row, marker]."""
         markers, rows, _ = self.calls.shape
         called = np.empty((markers, rows + 64 | 64), bool)[:, :rows]  # rows a power of two apart would evict each other
         return np.ascontiguousarray(np.not_equal(self.calls.view(np.int32)[..., 0], 0, out=called).T)
+
+    @cached_property
+    def has_calls(self) -> NDArray[np.bool_]:
+        """Whether each person has any call on this chromosome, as [row − first_row]."""
+        return np.asarray(self.typed.any(axis=1))
 
 
 def family_blocks(study: Study, markers: int, families: range | None = None) -> list[range]:
@@ -75,7 +83,7 @@ def family_blocks(study: Study, markers: int, families: range | None = None) -> 
 
 
 def distinct_rows(flags: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-    """The distinct patterns along the last axis, and which one each row has."""
+    """Return the distinct patterns[pattern, flag] in flags[..., flag], and the number of each row's pattern."""
     if flags.shape[-1] <= 16 and flags.size > 1 << 16:  # counting is quicker than sorting
         keys, bits = np.zeros(flags.shape[:-1], np.uint16), np.arange(flags.shape[-1], dtype=np.uint16)[::-1]
         for column, bit in enumerate(bits):
@@ -93,10 +101,15 @@ def distinct_rows(flags: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], NDArray[
 
 
 def stream_key(text: str) -> np.uint64:
+    """Hash a text to a 64-bit key for a random stream, which is the same in every process."""
     return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest(), "little"))
 
 
 def group_families(study: Study, x_linked: bool) -> list[Group]:
+    """Sort the analysed pieces of a study's families into groups, for X or for the autosomes.
+
+    Each large piece is a group by itself.
+    """
     alike, shape = defaultdict(list), cache(partial(shape_of, x_linked=x_linked))
     labels, first = [] if study.ancestry is None else study.ancestry.tolist(), study.first_row.tolist()
     for number, family in enumerate(study.families):

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 from scanner.inheritance.groups import Group, group_families
 from scanner.inheritance.kinship import kinship
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.measures import MEASURE_NAMES, MEASURES, measures
+from scanner.inheritance.measures import measures
 from scanner.inheritance.mistyping.model import snps
 from scanner.inheritance.null_inheritance import founder_genes
-from scanner.inheritance.pairwise.cover import Cover, cover_findings, cover_of, uncertain_pairs
+from scanner.inheritance.pairwise.cover import Cover, cover_of, uncertain_pairs
+from scanner.inheritance.pairwise.losses import cover_findings
 from scanner.inheritance.pairwise.neighbours import ONCE_FOR_OTHERS, ONCE_FOR_SNPS
 from scanner.inheritance.pairwise.pair_sharing import piece_runs
+from scanner.inheritance.pairwise.pair_terms import PER_PAIR
+from scanner.inheritance.pairwise.piece_pass import PIECE_MEASURES
 from scanner.inheritance.sparse.chain import new_chain
 from scanner.inheritance.summing.tables import GroupTables, in_runs
 from scanner.inheritance.terms import SharingTerms
@@ -24,6 +27,8 @@ from scanner.study.study import Study
 
 
 class FamilyIbd(NamedTuple):
+    """The IBD probabilities of some pairs in one family, along one chromosome."""
+
     family: int
     pairs: NDArray[np.int64]  # [pair, 2]: people of the family, the earlier first
     probabilities: NDArray[np.float64]  # [position, pair, (0, 1, 2 genes shared)]
@@ -36,7 +41,7 @@ def _sharing(group: Group, pairs: NDArray[np.int64]) -> GroupTables:
 
 
 def _intact_pairs(group: Group) -> NDArray[np.int64]:
-    """Those whose every line of common descent lies within the piece."""
+    """Return the pairs[pair, 2] of a piece whose kinship in it is the same as in the whole family."""
     x_linked, whole = group.plan.x_linked, np.ix_(group.members, group.members)
     return np.argwhere(np.tril(kinship(group.plan.pedigree, x_linked) == kinship(group.whole, x_linked)[whole], -1))
 
@@ -52,15 +57,16 @@ def _cover(study: Study, group: Group) -> Cover:
 
 
 def ibd_findings(study: Study, groups: Sequence[Group]) -> list[Finding]:
+    """Return the findings on how well overlapping pieces cover the pairs of the large families among `groups`."""
     return cover_findings(study, {group: _cover(study, group) for group in groups if group.is_large})
 
 
 def _in_large_family(study: Study, group: Group, loci: Loci) -> Iterator[tuple[NDArray[Any], ...]]:
-    """Runs of pairs[pair, 2] with their chances[position, pair] of sharing any gene, and both."""
+    """Yield runs of pairs[pair, 2], with their chances[position, pair] of sharing any gene and of sharing both."""
     cover, plan, loci = _cover(study, group), group.plan, loci.for_ancestries(group.ancestries)
     calls, positions = loci.chromosome.genotypes[:, group.rows[0]], len(loci.position_cm)
-    wanted = [MEASURE_NAMES.index(name) for name in ("both", "any")]
-    columns = np.add.outer(MEASURES * np.arange(len(cover.pairs)), wanted)
+    wanted = [PIECE_MEASURES.index(name) for name in ("both", "any")]
+    columns = np.add.outer(PER_PAIR * np.arange(len(cover.pairs)), wanted)
     for run, own in piece_runs(group, cover, columns.ravel()):
         means = (run.sparse(loci, calls, np.arange(len(run.members)), np.empty(0)) + run.mean[:, None]).T
         pairs = cover.pairs[own.start // 2 : own.stop // 2]
@@ -74,6 +80,7 @@ def _in_large_family(study: Study, group: Group, loci: Loci) -> Iterator[tuple[N
 
 
 def _in_piece(group: Group, i: int, pairs: NDArray[np.int64], loci: Loci) -> tuple[NDArray[Any], ...]:
+    """Return the chances[position, pair] that pairs in the group's family `i` share any gene, and both genes."""
     chain, calls = (
         new_chain(group.plan, loci.for_ancestries(group.ancestries)),
         loci.chromosome.genotypes[:, group.rows[i]],
@@ -83,7 +90,9 @@ def _in_piece(group: Group, i: int, pairs: NDArray[np.int64], loci: Loci) -> tup
 
 
 def pairwise_ibd(study: Study, loci: Loci, groups: Sequence[Group] | None = None) -> Iterator[FamilyIbd]:
-    """Every pair within each analysed piece, family by family, less those whose kinship splitting has cut.
+    """Yield the IBD probabilities of the pairs within each analysed piece, family by family.
+
+    Pairs whose kinship was changed by splitting the family are left out.
 
     A pair shares as many genes as can be matched one to one, so that on X a male shares at most one. A large family
     comes in several parts. Giving the same `groups` for each chromosome spares finding its pieces again.

@@ -12,7 +12,7 @@ _MOST_REMEMBERED = 40  # people; larger tables would fill memory
 
 
 def _work_out_identity(pedigree: Pedigree, x_linked: bool) -> NDArray[np.float64]:
-    """[person, side, person, side]: the probability that two gene slots hold the same founder gene."""
+    """Return the chance that two gene slots hold the same founder gene, as [person, side, person, side]."""
     origin, meiosis = descent(pedigree, x_linked)
     same = np.eye(len(origin))
     for slot in np.flatnonzero(origin >= 0):
@@ -45,7 +45,10 @@ def is_inbred(pedigree: Pedigree) -> bool:
 
 @lru_cache(maxsize=4096)
 def varying_pairs(pedigree: Pedigree, x_linked: bool) -> NDArray[np.int64]:
-    """[pair, (i, j)] with j <= i, whose sharing can differ between loci. An inbred person pairs with themself."""
+    """Return the pairs[pair, (i, j)], with j <= i, whose IBD sharing can differ between loci.
+
+    An inbred person forms a pair with themself.
+    """
     origin, meiosis = descent(pedigree, x_linked)
     people, same = len(pedigree), _slot_identity(pedigree, x_linked)
     settled = (same == 0) | (same == 1)

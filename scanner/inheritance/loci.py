@@ -16,6 +16,8 @@ _SAME_PLACE_CM = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Loci:
+    """The loci that a pass visits on one chromosome, in map order. Each is a marker, an analysed position or both."""
+
     chromosome: Chromosome
     marker: NDArray[np.int64]  # [locus]: the marker there, or -1
     position: NDArray[np.int64]  # [locus]: the analysed position there, or -1
@@ -54,19 +56,19 @@ def _theta(sex_maps: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def marker_theta(chromosome: Chromosome) -> NDArray[np.float64]:
-    """θ[marker, (male, female)] since the marker before; ½ for the first."""
+    """Return the recombination fractions θ[marker, (male, female)] since the marker before, with ½ for the first."""
     return _theta(_sex_maps(chromosome))
 
 
 def grid_ends(chromosome: Chromosome, start: float | None, stop: float | None) -> tuple[float, float]:
-    """A grid runs between the end markers, or from `start` and to `stop` where they are given."""
+    """Return a grid's two ends in cM: `start` and `stop` where they are given, and otherwise the end markers."""
     return chromosome.position_cm[0] if start is None else start, chromosome.position_cm[-1] if stop is None else stop
 
 
 def _grid(
     marker_cm: NDArray[np.float64], spacing: float, ends: tuple[float, float]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Multiples of the spacing between the ends: as fractional marker numbers, and in cM.
+    """Return the multiples of `spacing` cM between the ends, both as fractional marker numbers and in cM.
 
     A position d cM beyond an end marker is d/(1 + d) past its number, and so never on another.
     """
@@ -87,7 +89,12 @@ def plan_loci(
     start: float | None = None,
     stop: float | None = None,
 ) -> Loci:
-    """Markers outside `start` to `stop` are not analysed but still inform the positions within."""
+    """Merge a chromosome's markers with the positions to analyse, and work out the crossover odds between them.
+
+    The positions lie every `grid` cM, or else at the markers and at `steps` even points in each gap. Markers outside
+    `start` to `stop` cM are not analysed but still inform the positions within, unless `single_point` makes all loci
+    unlinked.
+    """
     markers = np.arange(len(chromosome.markers), dtype=float)
     if grid is None:
         analysed = np.arange((len(markers) - 1) * (steps + 1) + 1) / (steps + 1)
@@ -109,6 +116,6 @@ def plan_loci(
 
 
 def unlinked_locus() -> Loci:
-    """One marker on its own, at which a pass without calls gives prior means."""
+    """Return the loci of a chromosome with one marker, at which a pass without calls gives prior means."""
     at = np.zeros(1)
     return plan_loci(Chromosome("", ("",), at, at, at, (("1",),), np.ones((1, 1)), np.zeros((1, 0, 2), np.int16)))

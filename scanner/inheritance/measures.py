@@ -15,7 +15,10 @@ MEASURES = len(MEASURE_NAMES)
 
 
 def measures(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any, Any]:
-    """What people with founder genes a, b and c, d share."""
+    """Return what a person with founder genes a, b shares with one who has c, d, for numbers or arrays of genes.
+
+    The three results are π, which is half the number of matches, whether both genes are shared, and whether any is.
+    """
     pi = 0.5 * (a == c) + 0.5 * (a == d) + 0.5 * (b == c) + 0.5 * (b == d)
     return pi, ((a == c) & (b == d)) | ((a == d) & (b == c)), pi > 0
 

@@ -21,7 +21,9 @@ def _route(descent: Descent, meioses: NDArray[np.uint8], genes: NDArray[np.int32
 
 
 def founder_genes(descent: Descent, meioses: NDArray[Any]) -> NDArray[np.int32]:
-    """[case, slot], each named by its founder's slot, from meioses[case, slot]: 1 for the parent's maternal gene."""
+    """Return the founder gene in each gene slot, as [case, slot], named by the founder's slot that it comes from.
+    meioses[case, slot] is 1 where the slot takes the parent's maternal gene.
+    """
     genes = np.empty(meioses.shape, np.int32)
     _route(descent, np.ascontiguousarray(meioses, np.uint8), genes)
     return genes
@@ -31,7 +33,10 @@ def founder_genes(descent: Descent, meioses: NDArray[Any]) -> NDArray[np.int32]:
 def _add_matches(
     genes: NDArray[np.int32], weights: NDArray[np.float64], chains: NDArray[np.int64], sums: NDArray[np.float64]
 ) -> None:
-    """The slots that hold one gene are chained, so that the work grows with the matches and not with the pairs."""
+    """Add to sums[case] the weights[i, j] of the two people for each pair of equal genes[case, slot].
+
+    The slots that hold one gene are chained, so that the work grows with the matches and not with the pairs.
+    """
     last, before = chains[0], chains[1]
     for case in range(len(genes)):
         for slot, gene in enumerate(genes[case]):
@@ -44,7 +49,7 @@ def _add_matches(
 
 
 def weighted_sharing(genes: NDArray[np.int32], pairs: NDArray[np.int64], weights: NDArray[Any]) -> NDArray[np.float64]:
-    """[case]: Σ weight × π over pairs[pair, (i, j)] with j <= i, from genes[case, slot]."""
+    """Return Σ weights[pair] × π for each case of founder genes[case, slot], over pairs[pair, (i, j)] with j <= i."""
     people, is_self = genes.shape[1] // 2, pairs[:, 0] == pairs[:, 1]
     table, sums = np.zeros((people, people)), np.full(len(genes), float(weights @ is_self))
     table[*pairs.T] = weights * np.where(is_self, 1, 0.5)
@@ -61,5 +66,8 @@ def null_genes(plan: Plan) -> NDArray[np.int32]:
 
 
 def null_variance(plan: Plan, pairs: NDArray[np.int64], weights: NDArray[np.float64]) -> float:
-    """Of Σ weight × π, if markers were fully informative: from `null_genes`, and so to within a few percent."""
+    """Return the variance of Σ weights[pair] × π without linkage, if markers were fully informative.
+
+    It is taken over the sample of `null_genes`, and so is right to within a few percent.
+    """
     return float(weighted_sharing(null_genes(plan), pairs, weights).var())

@@ -28,6 +28,7 @@ class Descent(NamedTuple):
 
 
 def descent(pedigree: Pedigree, x_linked: bool) -> Descent:
+    """Work out where each gene slot of a pedigree takes its gene from, on X or on an autosome."""
     slots: list[tuple[int, int]] = []
     for person, (father, mother, sex, twin) in enumerate(
         zip(pedigree.father, pedigree.mother, pedigree.sex, pedigree.twin, strict=True)
@@ -51,6 +52,7 @@ class Routing(NamedTuple):
 
 @inline
 def route_genes(routing: Routing, state: int, first_slot: int, genes: NDArray[np.int64]) -> None:
+    """Fill genes[slot], from `first_slot` on, with the founder gene that each slot holds in one state."""
     origin, bit, genes = unwrapped(routing.origin), unwrapped(routing.bit), unwrapped(genes)
     for slot in range(first_slot, len(genes)):
         genes[slot] = slot if origin[slot] < 0 else genes[origin[slot] + ((state & bit[slot]) != 0)]
@@ -68,7 +70,13 @@ class Halves(NamedTuple):
 class Plan:
     """The states of one pedigree shape. Get one from `plan_for`."""
 
-    def __init__(self, pedigree: Pedigree, x_linked: bool, tables: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, pedigree: Pedigree, x_linked: bool, tables: tuple[int, ...] = (), held: tuple[int, ...] = ()
+    ) -> None:
+        """`tables` gives each person's table of allele frequencies.
+
+        The meioses of the slots in `held` get no bit, which only a `FoldedPlan` can make up for.
+        """
         self.pedigree, self.x_linked = pedigree, x_linked
         # [slot]: which of the chromosome's `frequency_tables` a founder gene is drawn from
         self.frequency_table = np.repeat(tables or (0,) * len(pedigree), 2)
@@ -77,7 +85,8 @@ class Plan:
         origin, meiosis = self.descent
         children = defaultdict(list)
         for slot in np.flatnonzero(meiosis != NO_MEIOSIS):
-            children[origin[slot]].append(slot)
+            if slot not in held:
+                children[origin[slot]].append(slot)
         # Meioses whose bits must stay in one half: all of a founder's, or any other alone.
         bundles: list[Any] = [slots for parent, slots in children.items() if origin[parent] < 0]
         bundles += [[None, slot] for parent, slots in children.items() if origin[parent] >= 0 for slot in slots]
@@ -88,13 +97,13 @@ class Plan:
         self.bits = 0
         self._bit_number = np.full(len(origin), -1)
         self._meioses: Counter[tuple[int, int]] = Counter()  # (bits that a crossover flips, parent's sex)
-        for held, *free in halves[0] + halves[1]:
+        for first, *free in halves[0] + halves[1]:
             masks = [1 << (self.bits + i) for i in range(len(free))]
             self._bit_number[free] = range(self.bits, self.bits + len(free))
             self.bits += len(free)
             if free:
                 # A crossover in the held meiosis shows as a change in all the founder's others.
-                flips = masks if held is None else [*masks, sum(masks)]
+                flips = masks if first is None else [*masks, sum(masks)]
                 self._meioses.update((mask, int(meiosis[free[0]])) for mask in flips)
         self.states = 1 << self.bits
         self.lane_states = max(self.states, 4)  # the lane pass takes four at a time; spare bits change nothing
@@ -135,7 +144,7 @@ class Plan:
         return [genes[2 * person + side] for person in people for side in (0, 1)]
 
     def genes_in(self, states: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The founder genes[slot, state] in some states."""
+        """Return the founder genes[slot, state] in the given states, each named by its founder's slot."""
         genes = np.empty((len(self.descent.origin), len(states)), np.int64)
         for slot, (origin, bit) in enumerate(zip(*self.routing, strict=True)):
             genes[slot] = slot if origin < 0 else np.where(states & bit, genes[origin + 1], genes[origin])
@@ -149,7 +158,7 @@ class Plan:
         return np.arange(np.prod(shape, dtype=int)).reshape(shape)
 
     def by_state(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Spell out an array that broadcasts over the states."""
+        """Flatten an array with an axis for each bit, as `genes` gives, to one value for each state."""
         return np.broadcast_to(values, (2,) * self.bits).reshape(self.states)
 
 
@@ -159,10 +168,13 @@ def _plan(pedigree: Pedigree, x_linked: bool, tables: tuple[int, ...]) -> Plan:
 
 
 def shape_of(pedigree: Pedigree, x_linked: bool) -> Pedigree:
-    """Sex matters only on X; without it more families share a shape."""
+    """Return the pedigree with its sexes blanked unless `x_linked`, so that more families share a shape."""
     return pedigree if x_linked else Pedigree(pedigree.father, pedigree.mother, (0,) * len(pedigree), pedigree.twin)
 
 
 def plan_for(pedigree: Pedigree, x_linked: bool, tables: tuple[int, ...] = ()) -> Plan:
-    """`tables` has each person's table of allele frequencies, where the founders differ in ancestry."""
+    """Return the plan of a pedigree's shape, which is cached and shared with other families of that shape.
+
+    Where the founders differ in ancestry, `tables` gives each person's table of allele frequencies.
+    """
     return _plan(shape_of(pedigree, x_linked), x_linked, tables if any(tables) else ())

@@ -4,8 +4,8 @@ A crossover flips a mask of bits, so a meiosis is x[v] += odds · x[v ^ mask] wi
 The constant factor that this leaves out is lost anyway when the pass rescales.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,27 @@ from scanner.inheritance.simd.unwrapped import unwrapped
 from scanner.inheritance.simd.vector import LANES, Vector, load_at, prefetch, store_at
 
 # A row for each sweep over the states, which applies up to three meioses while they are in registers:
-# how many, their pivot bits, three masks, and three columns of `crossover_odds`. Bits are in offsets: times LANES.
+# how many, their pivot bits, three masks, three columns of `crossover_odds`, and the `low` and `distance` of a
+# `Mirror` that is the third meiosis. Bits are in offsets: times LANES.
 Sweeps = NDArray[np.int64]
+_MIRRORED = 4  # in place of how many
+
+
+class Mirror(NamedTuple):
+    """A meiosis whose crossover flips a mask, and also swaps the bits `low` with those `distance` places higher."""
+
+    mask: int
+    sex: int
+    low: int
+    distance: int
 
 
 def crossover_odds(theta: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From θ[locus, (male, female)], the odds of a flip by one meiosis of each sex, then by two of each."""
+    """Turn θ[locus, (male, female)] into the odds[locus, 4] that a mask of bits flips.
+
+    The columns are for one male meiosis, one female, two male and two female; two flip the mask if just one crosses
+    over.
+    """
     flip = np.concatenate([theta, 2 * theta * (1 - theta)], axis=1)
     return flip / (1 - flip)
 
@@ -48,17 +63,26 @@ def plan_sweeps(meioses: Mapping[tuple[int, int], int]) -> Sweeps:
         waiting = [meiosis for meiosis in waiting if meiosis not in taken]
         masks, columns = zip(*taken, *[(0, 0)] * (3 - len(taken)), strict=True)
         pivots = sum(1 << (vector.bit_length() - 1) for vector in basis)
-        rows.append([len(taken), *(LANES * bits for bits in (pivots, *masks)), *columns])
-    return np.array(rows, np.int64).reshape(-1, 8)
+        rows.append([len(taken), *(LANES * bits for bits in (pivots, *masks)), *columns, 0, 0])
+    return np.array(rows, np.int64).reshape(-1, 10)
 
 
-def plan_lane_sweeps(meioses: Mapping[tuple[int, int], int]) -> Sweeps:
-    """The same, but the last sweep has the three lowest bits, and so reads the states in order."""
+def plan_lane_sweeps(meioses: Mapping[tuple[int, int], int], mirrors: Sequence[Mirror] = ()) -> Sweeps:
+    """Pack meioses as `plan_sweeps` does, but with the three lowest bits last, so that states are then read in order.
+
+    Mirrors come first, before the bits that they swap have changed. Each takes two other single bits along.
+    """
     lowest = {mask: _column(sex, count) for (mask, sex), count in meioses.items() if mask in (1, 2, 4)}
-    others = plan_sweeps({meiosis: count for meiosis, count in meioses.items() if meiosis[0] not in lowest})
-    return np.vstack(
-        [others, [3, *(LANES * bits for bits in (7, 1, 2, 4)), *(lowest.get(mask, 0) for mask in (1, 2, 4))]]
-    )
+    left = {meiosis: count for meiosis, count in meioses.items() if meiosis[0] not in lowest}
+    swapped, first = sum(mirror.low | mirror.low << mirror.distance for mirror in mirrors), []
+    for mask, sex, low, distance in mirrors:
+        along = [each for each in left if each[0].bit_count() == 1 and not each[0] & swapped][:2]
+        taken = [(own, _column(parent, left.pop((own, parent)))) for own, parent in along]
+        (a, column_a), (b, column_b) = (*taken, (0, 0), (0, 0))[:2]
+        masks = (LANES * bits for bits in (a | b, a, b, mask))
+        first.append([_MIRRORED, *masks, column_a, column_b, _column(sex, 1), LANES * low, distance])
+    last = [3, *(LANES * bits for bits in (7, 1, 2, 4)), *(lowest.get(mask, 0) for mask in (1, 2, 4)), 0, 0]
+    return np.vstack([*first, plan_sweeps(left), last])
 
 
 @inline
@@ -67,19 +91,22 @@ def _cross(x: Vector, y: Vector, odds: float) -> tuple[Vector, Vector]:
 
 
 @inline
-def _load_four(x: NDArray[Any], base: int, v: int, a: int, b: int, odds_a: float, odds_b: float) -> tuple[Vector, ...]:
-    """States v, v^a, v^b and v^a^b after the meioses with masks a and b."""
-    x0, x1 = _cross(load_at(x, base + v), load_at(x, base + (v ^ a)), odds_a)
-    x2, x3 = _cross(load_at(x, base + (v ^ b)), load_at(x, base + (v ^ a ^ b)), odds_a)
-    x0, x2 = _cross(x0, x2, odds_b)
-    x1, x3 = _cross(x1, x3, odds_b)
-    return x0, x1, x2, x3
+def cross_four(x0: Vector, x1: Vector, x2: Vector, x3: Vector, odds_a: float, odds_b: float) -> tuple[Vector, ...]:
+    """Return the values x0 to x3 of states v, v^a, v^b and v^a^b after the two meioses with masks a and b."""
+    x0, x1, x2, x3 = x0 + odds_a * x1, x1 + odds_a * x0, x2 + odds_a * x3, x3 + odds_a * x2
+    return x0 + odds_b * x2, x1 + odds_b * x3, x2 + odds_b * x0, x3 + odds_b * x1
 
 
 @inline
-def _store_pair(x: NDArray[Any], base: int, v: int, mask: int, pair: tuple[Vector, Vector]) -> None:
+def _load_four(x: NDArray[Any], base: int, v: int, a: int, b: int, odds_a: float, odds_b: float) -> tuple[Vector, ...]:
+    x0, x1 = load_at(x, base + v), load_at(x, base + (v ^ a))
+    return cross_four(x0, x1, load_at(x, base + (v ^ b)), load_at(x, base + (v ^ a ^ b)), odds_a, odds_b)
+
+
+@inline
+def _store_pair(x: NDArray[Any], base: int, v: int, w: int, pair: tuple[Vector, Vector]) -> None:
     store_at(x, base + v, pair[0])
-    store_at(x, base + (v ^ mask), pair[1])
+    store_at(x, base + w, pair[1])
 
 
 @inline
@@ -103,22 +130,25 @@ def recombine(
         width, pivots = sweeps[sweep, 0], sweeps[sweep, 1]
         a, b, c = sweeps[sweep, 2], sweeps[sweep, 3], sweeps[sweep, 4]
         odds_a, odds_b, odds_c = odds[sweeps[sweep, 5]], odds[sweeps[sweep, 6]], odds[sweeps[sweep, 7]]
-        v, old, new = 0, source * LANES, target * LANES
+        v, old, new, low, distance = 0, source * LANES, target * LANES, sweeps[sweep, 8], sweeps[sweep, 9]
         while v < states * LANES:
-            if width == 3:
-                ahead = _fetch(x, ahead)
-                near = _load_four(x, old, v, a, b, odds_a, odds_b)
-                far = _load_four(x, old, v ^ c, a, b, odds_a, odds_b)
-                _store_pair(x, new, v, c, _cross(near[0], far[0], odds_c))
-                _store_pair(x, new, v ^ a, c, _cross(near[1], far[1], odds_c))
-                _store_pair(x, new, v ^ b, c, _cross(near[2], far[2], odds_c))
-                _store_pair(x, new, v ^ a ^ b, c, _cross(near[3], far[3], odds_c))
+            if width >= 3:
+                differ = (v >> distance ^ v) & low
+                w = v ^ c ^ differ ^ differ << distance
+                if width == 3 or w & ~pivots >= v:  # a mirror's eight states come up twice
+                    ahead = _fetch(x, ahead)
+                    near = _load_four(x, old, v, a, b, odds_a, odds_b)
+                    far = _load_four(x, old, w, a, b, odds_a, odds_b)
+                    _store_pair(x, new, v, w, _cross(near[0], far[0], odds_c))
+                    _store_pair(x, new, v ^ a, w ^ a, _cross(near[1], far[1], odds_c))
+                    _store_pair(x, new, v ^ b, w ^ b, _cross(near[2], far[2], odds_c))
+                    _store_pair(x, new, v ^ a ^ b, w ^ a ^ b, _cross(near[3], far[3], odds_c))
             elif width == 2:
                 near = _load_four(x, old, v, a, b, odds_a, odds_b)
-                _store_pair(x, new, v, a, (near[0], near[1]))
-                _store_pair(x, new, v ^ b, a, (near[2], near[3]))
+                _store_pair(x, new, v, v ^ a, (near[0], near[1]))
+                _store_pair(x, new, v ^ b, v ^ a ^ b, (near[2], near[3]))
             else:
-                _store_pair(x, new, v, a, _cross(load_at(x, old + v), load_at(x, old + (v ^ a)), odds_a))
+                _store_pair(x, new, v, v ^ a, _cross(load_at(x, old + v), load_at(x, old + (v ^ a)), odds_a))
             v = ((v | pivots) + LANES) & ~pivots  # the next state whose pivot bits are clear
         source = target
     return source, ahead
@@ -126,6 +156,7 @@ def recombine(
 
 @inline
 def last_odds(sweeps: Sweeps, odds: NDArray[Any]) -> tuple[float, float, float]:
+    """Pick the odds of the last sweep's three meioses from one locus's row of `crossover_odds`."""
     sweep, odds = unwrapped(sweeps)[len(sweeps) - 1], unwrapped(odds)
     return odds[sweep[5]], odds[sweep[6]], odds[sweep[7]]
 
@@ -134,7 +165,10 @@ def last_odds(sweeps: Sweeps, odds: NDArray[Any]) -> tuple[float, float, float]:
 def last_sweep(
     x: NDArray[Any], row: int, states: int, odds: tuple[float, float, float], ahead: int
 ) -> tuple[tuple[Vector, ...], tuple[Vector, ...]]:
-    """Eight states from `row` on, in two fours, after their bits' meioses. A family of four states gives them twice."""
+    """Load eight states from `row` of x on, apply the meioses of the three lowest bits, and return them as two fours.
+
+    A family of only four states gives the same four twice.
+    """
     near = _load_four(x, row * LANES, 0, LANES, 2 * LANES, odds[0], odds[1])
     if states <= 4:
         return near, near

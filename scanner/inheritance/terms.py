@@ -24,17 +24,22 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Terms:
+    """Some terms for each family of a group, with the slots that take each term's mean and the mean's square."""
+
     group: Group
     slot: ArrayLike = -1  # broadcast to [family, term]
     square_slot: ArrayLike = -1
 
     @property
     def count(self) -> int:
+        """The number of terms in each family."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StateTerms(Terms):
+    """Terms that are given as a table of their values in every state."""
+
     values: NDArray[np.float64]  # [family, term, state]
 
     @property
@@ -69,7 +74,7 @@ class SharingTerms(Terms):
         return self.weights.shape[1]
 
     def of(self, families: Some) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Some families' weights, which may be one for all, and offsets."""
+        """Return some families' weights[family or 1, term, pair] and offsets[family, term]."""
         offsets = np.broadcast_to(self.offsets, (len(self.group), self.count))
         return self.weights if len(self.weights) == 1 else self.weights[families], offsets[families]
 
@@ -113,7 +118,10 @@ def each_pair(
     measure: Measure = "pi",
     centred: bool = True,
 ) -> Terms:
-    """A term for each pair: weights[family or 1, pair] times its sharing. Only π can be `centred`."""
+    """Return one term for each pair: weights[family or 1, pair] times the pair's sharing.
+
+    If `centred`, the sharing's mean without linkage is subtracted, which is possible only for π.
+    """
     slots: Any = {"slot": slot, "square_slot": square_slot}
     if group.is_large:
         return PairTerms(group=group, pairs=pairs, weights=weights[0], measure=measure, centred=centred, **slots)
@@ -131,7 +139,10 @@ def centred_terms(
     square_slot: ArrayLike = -1,
     shortfall: bool = False,
 ) -> SharingTerms:
-    """weights[family, term, pair] on π − 2Φ, which has mean 0. A term without weight fills no slot."""
+    """Return the terms s = Σ weights[family, term, pair] × (π − 2Φ), which have mean 0 without linkage.
+
+    A term whose weights are all 0 fills no slot.
+    """
     slot, square_slot = (np.where(weights.any(axis=2), slots, -1) for slots in (slot, square_slot))
     offsets = -2 * weights @ kinship(group.plan.pedigree, group.plan.x_linked)[pairs[:, 0], pairs[:, 1]]
     return SharingTerms(
@@ -163,6 +174,7 @@ class Tally:
         return any(isinstance(terms, SampledTerms) for terms in self.terms)
 
     def new_slots(self, *shape: int) -> NDArray[np.int64]:
+        """Reserve further slots, and return their numbers in an array of this shape."""
         numbers = self.slots + np.arange(np.prod(shape, dtype=int)).reshape(shape)
         self.slots += numbers.size
         return numbers
@@ -181,20 +193,22 @@ class Totals:
     _fits: dict[Hashable, Any] = field(default_factory=dict)
 
     def fitted(self, fit: Callable[..., T], *arguments: Hashable) -> T:
-        """`fit(self, *arguments)`, done once however many statistics and tests ask."""
+        """Return `fit(self, *arguments)`, which is computed once however many statistics and tests ask."""
         if (fit, arguments) not in self._fits:
             self._fits[fit, arguments] = fit(self, *arguments)
         return self._fits[fit, arguments]
 
     def slot(self, number: int) -> NDArray[Any]:
+        """Return the values[batch, row, lane] of one of the tally's slots, which it numbers from 0."""
         return self.values[:, self.first + number]
 
     def new_result(self, *leading: int) -> NDArray[np.float64]:
+        """Return an uninitialised array[*leading, batch, row, lane] for a test to fill."""
         return np.empty((*leading, len(self.values), *self.values.shape[2:]))
 
 
 def in_lanes(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The observed [..., position] as [..., row, lane], the last position filling the spare lanes."""
+    """Reshape the observed values[..., position] to [..., row, lane], repeating the last position in spare lanes."""
     positions = values.shape[-1]
     padded = values[..., np.minimum(np.arange(positions + -positions % LANES), positions - 1)]
-    return np.ascontiguousarray(padded).reshape(*values.shape[:-1], -1, LANES)
+    return np.ascontiguousarray(padded).reshape(*values.shape[:-1], padded.shape[-1] // LANES, LANES)

@@ -21,7 +21,7 @@ _VALID = "This advice does not depend on the markers; choose before you look at 
 
 
 def _has_long_tail(null: NullModel, people: int) -> bool:
-    """Skewness or kurtosis that is both large enough to matter and four standard errors above a normal trait's."""
+    """Whether skewness or kurtosis is both large enough to matter and four standard errors above a normal trait's."""
     skewness, kurtosis = null.shape
     skewed = abs(skewness) > max(0.5, 4 * math.sqrt(6 / people))
     return (skewed and kurtosis > 0) or kurtosis > max(1, 4 * math.sqrt(24 / people))
@@ -30,7 +30,10 @@ def _has_long_tail(null: NullModel, people: int) -> bool:
 def suggest_analysis(
     trait: str, tests: Collection[str], null: NullModel, first_row: NDArray[np.int64], options: AnalysisOptions
 ) -> list[Finding]:
-    """Notes for a trait that `tests` will scan. first_row[family] is where its people start, and then the total."""
+    """Return notes that suggest a transformation or another test, for a trait that `tests` will scan.
+
+    In first_row[family] is the row at which each family starts, and then the number of people.
+    """
     # A stated population suggests selected families, which normal scores and lrt both take for a random sample.
     stated = options.mean is not None or options.variance is not None
     used = [name for name in ("hm-r", "regress") if name in tests]

@@ -12,7 +12,7 @@ from scanner.inheritance.groups import Group
 from scanner.inheritance.plan import shape_of
 from scanner.linkage.advice import suggest_analysis
 from scanner.linkage.errors import NoInformationError, unknown_name
-from scanner.linkage.naming import Analysis
+from scanner.linkage.naming import Analysis, named_models
 from scanner.linkage.null.covariates import covariate_names
 from scanner.linkage.null.model import NullModel, fit_null_models
 from scanner.linkage.null.probands import proband_findings
@@ -32,10 +32,16 @@ _NO_ASYMPTOTIC_P = Finding(
     "Asymptotic P values are withheld where a family past --max-bits counts: a few large families make no normal "
     "statistic. Use empirical P values.",
 )
+_LOD_OFF_SCALE = Finding(
+    "lod-off-scale",
+    "In a few large families, the LOD of a score, Wald, regression or NPL test can be ten times that of a likelihood. "
+    "Judge it by its empirical P, and for a LOD to quote use lrt, a Kong-Cox test or a disease model.",
+    "warning",
+)
 
 
 def whole_families(study: Study) -> dict[Pedigree, NDArray[np.int64]]:
-    """rows[family, person] of the families of each shape."""
+    """Sort the study's whole families by shape, and return each shape's rows[family, person] in the study."""
     alike = defaultdict(list)
     for number, family in enumerate(study.families):
         alike[family.pedigree].append(number)
@@ -56,7 +62,8 @@ def tests_by_trait(study: Study, options: AnalysisOptions) -> tuple[dict[str, li
         if unknown := [name for name in names if name not in choices]:
             raise unknown_name(kind, unknown[0], choices)
     if not known:
-        raise InputError("The study has no trait.", mend="Mark one with T or A in the data file, or give --pheno.")
+        mend = "Mark one with T or A in the data file, or give --pheno. `scanner haplotypes` needs none."
+        raise InputError("The study has no trait.", mend=mend)
     tests, covariates = {}, covariate_names(study, options.covariate)
     for trait in options.trait or [name for name in known if name not in covariates and name != options.proband]:
         binary = trait in study.affections
@@ -80,13 +87,16 @@ def tests_by_trait(study: Study, options: AnalysisOptions) -> tuple[dict[str, li
 
 
 def _plainly_not_normal(null: NullModel) -> bool:
-    """Both large enough to matter and four standard errors from 0."""
+    """Whether the residuals' skewness or kurtosis is both large enough to matter and four standard errors from 0."""
     (skewness, kurtosis), people = null.shape, np.isfinite(null.standardised).sum()
     return abs(skewness) > max(0.5, 4 * np.sqrt(6 / people)) or abs(kurtosis) > max(1, 4 * np.sqrt(24 / people))
 
 
 class Analyses:
-    """`tests[analysis][x_linked]` for each of the modes of inheritance in `groups` where it can run."""
+    """Fits some traits' null models and builds their tests.
+
+    The result is `tests[analysis][x_linked]`, for each mode of inheritance in `groups` in which the analysis can run.
+    """
 
     def __init__(
         self,
@@ -144,7 +154,8 @@ class Analyses:
         self.findings += suggest_analysis(trait, names, null, self._study.first_row, self._options)
 
     def _add(self, trait: str, names: list[str]) -> None:
-        models = [model for model in self._study.disease_models if model.trait == trait]
+        """Build the named tests of one trait, for each disease model that they need and each mode of inheritance."""
+        models = named_models(self._study.disease_models, trait)
         contexts: dict[tuple[bool, DiseaseModel | None], Trait] = {}
         added = {}
         for name in names:
@@ -152,12 +163,7 @@ class Analyses:
             if kind.needs_disease_model and not models:
                 fault = NoInformationError if self._study.disease_models else InputError
                 raise fault(f"{name} needs a disease model for {trait}.", mend="Give a model file with --model.")
-            for number, model in enumerate(models if kind.needs_disease_model else [None], start=1):
-                label = trait
-                if model and len(models) > 1:
-                    label += f":{model.label}" + (
-                        f":{number}" if sum(m.label == model.label for m in models) > 1 else ""
-                    )
+            for label, model in models.items() if kind.needs_disease_model else [(trait, None)]:
                 built, faults = {}, {}
                 for x_linked, groups in self._groups.items():
                     fresh = Trait(
@@ -175,8 +181,9 @@ class Analyses:
                 added[Analysis(label, name, kind.contribution_scale)] = built
                 self.findings += [finding for test in built.values() for finding in test.findings]
         self.tests |= added
-        if any(test.tally.is_approximate for built in added.values() for test in built.values()):
-            self.findings.append(_NO_ASYMPTOTIC_P)
+        in_large = [test for built in added.values() for test in built.values() if test.tally.is_approximate]
+        self.findings += [_NO_ASYMPTOTIC_P] * bool(in_large)
+        self.findings += [_LOD_OFF_SCALE] * any(not test.has_likelihood for test in in_large)
 
     def summaries(self) -> dict[str, dict[str, Any]]:
         return {trait: summarise_null_model(null, self._options) for trait, null in self.null_models.items()}

@@ -31,11 +31,12 @@ class Chains:
         self._unexplained = np.any([unexplained(loci, chains)[at] for _, chains in families], axis=0)
 
     def keep_shares(self, posterior: Posterior) -> None:
+        """Record the sampled families' means in the posterior, so that their contributions can be found."""
         for terms, means in zip(self._terms, self._pooled, strict=True):
             posterior.keep(terms, ONLY, means[:1])
 
     def _added(self, totals: Floats, window: slice, means: Sequence[Floats]) -> Iterator[Floats]:
-        """From means[family][case, position, term], the totals of each case."""
+        """Yield totals[slot, position] plus each case of means[family][case, position, term] in turn."""
         for each in zip(*means, strict=True):
             own = totals.copy()
             for terms, values in zip(self._terms, each, strict=True):
@@ -47,7 +48,11 @@ class Chains:
         return next(self._added(totals, window, self._pooled), totals)
 
     def judge(self, test: LinkageTest, first: int, totals: Floats, window: slice, z: Floats) -> tuple[Any, ...]:
-        """The last three fields of `Observed`, for a test whose tally starts at slot `first` and that has this z."""
+        """Return `lod_error`, `chains_agree` and `z_compared`, as in `Observed`, for one test in a window.
+
+        The test's tally starts at slot `first` of the other families' totals[slot, position], and it has this
+        z[position].
+        """
         if not test.tally.is_sampled:
             return np.zeros_like(z), np.ones_like(z), z
 

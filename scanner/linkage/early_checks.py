@@ -22,7 +22,10 @@ from scanner.study.study import Study
 
 
 def check_names(options: AnalysisOptions, inputs: InputOptions | None) -> None:
-    """What can be told before any file is read whole. Without `inputs` the study has been read already."""
+    """Refuse unknown tests, traits and covariates, as far as can be told before any file is read whole.
+
+    Without `inputs` the study has been read already, and only the tests are checked.
+    """
     if unknown := [name for name in options.test if name not in TESTS]:
         raise unknown_name("test", unknown[0], TESTS)
     if not (inputs and (options.trait or options.covariate) and (ahead := names_ahead(inputs))):
@@ -37,7 +40,10 @@ def check_names(options: AnalysisOptions, inputs: InputOptions | None) -> None:
 
 
 def check_analysis(source: Source, options: AnalysisOptions, markers: MarkerCovariates) -> None:
-    """Traits, covariates and disease models. `markers` is set to watch the genotypes."""
+    """Refuse traits, covariates, probands and tests that do not suit the phenotypes and disease models.
+
+    It also sets `markers` to catch the calls of marker covariates as the genotypes are read.
+    """
     own = source.phenotypes
     people = Study(source.roster.families, (), own.traits, own.affections, own.covariates, source.disease_models)
     to_come = {allele_column(marker, ""): np.zeros(0) for marker in markers.watch(people, source)}
@@ -55,6 +61,7 @@ def check_analysis(source: Source, options: AnalysisOptions, markers: MarkerCova
 
 
 def check_chromosomes(source: Source, inputs: InputOptions, options: PositionOptions | TwoPointOptions) -> None:
+    """Refuse a --chromosome that the source lacks, and a range on several, as far as can be told in advance."""
     has_range = (options.start, options.stop) != (None, None)
     if source.loci:
         names = dict.fromkeys(locus.chromosome for locus in source.loci if locus)

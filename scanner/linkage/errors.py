@@ -11,6 +11,7 @@ class NoInformationError(InputError):
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """Return the error for an unknown name of some kind, which suggests the nearest known one or else lists them."""
     names = list(known)
     nearest = [n for n in names if n.lower() == name.lower()] or difflib.get_close_matches(name, names, n=1)
     listed = ", ".join(names[:30]) + (", …" if len(names) > 30 else "")

@@ -10,6 +10,8 @@ from scanner.ranges import RangeOptions, range_end
 
 @dataclass(frozen=True, kw_only=True)
 class PositionOptions(RangeOptions):
+    """The settings that choose the chromosomes and positions of a scan."""
+
     title = "Positions"
 
     grid: float | None = option(None, "Analyse the multiples of this many cM.", metavar="CM", low=0.001)
@@ -27,6 +29,8 @@ class PositionOptions(RangeOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class TwoPointOptions(RangeOptions):
+    """The settings that choose the markers and traits of a two-point analysis."""
+
     title = "Markers and traits"
 
     trait: tuple[str, ...] = option((), "Only the models of this trait; may repeat.", metavar="NAME")
@@ -37,6 +41,8 @@ class TwoPointOptions(RangeOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class AnalysisOptions(Options):
+    """The settings that choose a scan's traits, tests and null models."""
+
     title = "Traits and tests"
 
     trait: tuple[str, ...] = option((), "A trait to scan; may repeat. Default: all.", metavar="NAME")

@@ -21,7 +21,7 @@ def _chosen(study: Study, options: PositionOptions | TwoPointOptions) -> list[Ch
 
 
 def position_bp(loci: Loci) -> NDArray[np.float64]:
-    """[position]: a marker's own base pair, or else one that is interpolated; NaN if it is unknown."""
+    """Return each analysed position's base pair: a marker's own, or else one interpolated, or NaN if unknown."""
     chromosome, analysed = loci.chromosome, np.flatnonzero(loci.position >= 0)
     bp, known = chromosome.base_pairs_at(loci.position_cm), ~np.isnan(chromosome.marker_bp)
     if known.any():
@@ -33,6 +33,7 @@ def position_bp(loci: Loci) -> NDArray[np.float64]:
 
 
 def _planned(chromosome: Chromosome, options: PositionOptions) -> Loci:
+    """Return a chromosome's loci, with the positions that the options ask for within a range in cM or base pairs."""
     ends, plan = options.range(), partial(plan_loci, chromosome, options.grid, options.steps, options.single_point)
 
     def inside(loci: Loci) -> NDArray[np.int64]:
@@ -61,7 +62,10 @@ def select_markers(study: Study, options: TwoPointOptions) -> list[tuple[Chromos
 
 
 def select_loci(study: Study, options: PositionOptions) -> tuple[list[Loci], list[Finding]]:
-    """The loci of each chromosome that has a position to analyse."""
+    """Return the loci of each chosen chromosome that has a position to analyse, and findings about the choice.
+
+    Raises InputError if there are no positions, or too many.
+    """
     chosen = _chosen(study, options)
     spans = [
         np.diff(grid_ends(c, *options.range()[:2]))[0] / options.grid

@@ -17,12 +17,15 @@ CHEAPER_NULL = Finding(
     "cheaper-null",
     "Tests that sample large families' inheritance have a cheaper null. A replicate draws that inheritance itself, "
     "with no markers, and is compared with the median of single draws given the real markers. Such P values err on "
-    "the large side where markers say little, and they give no LOD thresholds.",
+    "the large side where markers say little or are taken singly, and they give no LOD thresholds.",
 )
 
 
 def _impossible(test: str, lod: NDArray[np.float64], effect: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """The imputed variance is a difference. Where it nearly cancels, z and the estimate explode together."""
+    """Return a mask of where a test with an imputed variance gives an impossibly large effect and a LOD above 1.
+
+    That variance is a difference. Where it nearly cancels, z and the estimate explode together.
+    """
     return (effect > 1.5) & (lod > 1) & (test in _IMPUTED_VARIANCE)
 
 
@@ -36,7 +39,10 @@ def trusted_p(
 def review_observed(
     analyses: Sequence[tuple[str, str]], lod: NDArray[np.float64], effect: NDArray[np.float64]
 ) -> list[Finding]:
-    """From each (trait, test), and lod[analysis, position] and effect[analysis, position] over the whole scan."""
+    """Return warnings of missing statistics and impossible effects in the observed scan.
+
+    It takes each analysis's (trait, test), and lod and effect[analysis, position] over the whole scan.
+    """
     findings = []
     for (trait, test), lods, effects in zip(analyses, lod, effect, strict=True):
         name = f"{test} of {trait}"
@@ -59,7 +65,11 @@ def review_observed(
 def review_replicates(
     analyses: Sequence[tuple[str, str]], z: NDArray[np.float64], missing: NDArray[np.int64], replicates: int
 ) -> list[Finding]:
-    """From the observed z[analysis, position], and the number of replicates that had no statistic at each."""
+    """Return a warning for each analysis whose replicates lack a statistic where the observed scan has one.
+
+    It takes the observed z[analysis, position], and missing[analysis, position], the number of replicates that had
+    none.
+    """
     findings = []
     for (trait, test), known, counts in zip(analyses, ~np.isnan(z), missing, strict=True):
         if count := int(counts[known].sum()):
@@ -79,7 +89,10 @@ def review_chains(
     agree: NDArray[np.float64],
     places: tuple[NDArray[Any], NDArray[np.float64]],
 ) -> list[Finding]:
-    """Where the chains disagree, from arrays[analysis, position] and each position's chromosome and cM."""
+    """Return a finding for each analysis whose chains disagree, which says where that matters.
+
+    The arrays are [analysis, position], and `places` has each position's chromosome and cM.
+    """
     findings, (chromosome, cm) = [], places
     for (trait, test), lods, errors, differ in zip(analyses, lod, error, agree == 0, strict=True):
         if not differ.any():

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,18 +13,20 @@ from numpy.typing import NDArray
 from scanner.inheritance.engine import Engine
 from scanner.inheritance.groups import group_families
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.pairwise.cover import cover_findings, cover_of
+from scanner.inheritance.pairwise.cover import cover_of
+from scanner.inheritance.pairwise.losses import cover_findings
 from scanner.inheritance.sampling import ROUNDS
 from scanner.inheritance.sampling.sampled import Progress
 from scanner.inheritance.simd.vector import LANES
 from scanner.inheritance.summing.posterior import Posterior
-from scanner.inheritance.terms import in_lanes
+from scanner.inheritance.terms import Tally, in_lanes
 from scanner.linkage.analyses import Analyses, tests_by_trait, whole_families
 from scanner.linkage.chains import Chains
 from scanner.linkage.errors import nothing_to_scan
 from scanner.linkage.options import AnalysisOptions, PositionOptions
 from scanner.linkage.protocol import LinkageTest
 from scanner.linkage.regions import position_bp, select_loci
+from scanner.study.findings import Finding
 from scanner.study.study import Study
 
 _MOST_TOTALS = 64 << 20  # numbers, for one batch of replicates
@@ -42,7 +44,10 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Observed:
-    """[analysis, position] unless stated; NaN where there is no statistic."""
+    """The observed scan of one chromosome.
+
+    Arrays are [analysis, position] unless stated, and NaN where there is no statistic.
+    """
 
     statistic: NDArray[np.float64]
     lod: NDArray[np.float64]
@@ -59,17 +64,22 @@ class Observed:
 
 
 def _by_family(posterior: Posterior, window: slice, first: int, slot: int) -> NDArray[np.float64]:
+    """Return what each family added to a slot of the tally that starts at `first`, as [family, 1, row, lane]."""
     return in_lanes(posterior.by_family(first + slot)[:, window])[:, None]
 
 
 class Scan:
-    """Checks the settings and fits the null models once; after that it is read-only."""
+    """Computes a study's linkage statistics, a chromosome at a time, for the observed calls and for replicates.
+
+    It checks the settings and fits the null models once, and after that is read-only. Its methods name a chromosome by
+    `region`, an index into `regions`.
+    """
 
     def __init__(
         self, study: Study, positions: PositionOptions, analysis: AnalysisOptions, traits: Sequence[str] | None = None
     ) -> None:
-        """`traits` are some of `all_traits`, to which a large scan keeps for the time being."""
-        self.options = analysis
+        """`traits` limits the scan to some of `all_traits`, so that a large one can take them in blocks."""
+        self.options, self.single_point = analysis, positions.single_point
         self._loci, findings = select_loci(study, positions)
         self.all_traits, unsuited = tests_by_trait(study, analysis)  # each with its tests
         self.general_findings = (*findings, *unsuited)
@@ -89,23 +99,44 @@ class Scan:
         self.analyses, self.faults = tuple(self._built.tests), self._built.faults
         if traits is None and not self.analyses:
             raise nothing_to_scan(self.faults)
-        self._engines, findings = {}, [*self.general_findings, *self._built.findings]
+        self._engines = {x: self._new_engine(x, [test.tally for _, test in self._tests(x)]) for x in self.groups}
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The notes and warnings about the positions, null models, tests and large families.
+
+        With large families this checks every marker, so ask once.
+        """
+        findings = [*self.general_findings, *self._built.findings]
         for x_linked, groups in self.groups.items():
-            counted = self._counted(x_linked) if any(group.is_large for group in groups) else None
-            tallies = [test.tally for _, test in self._tests(x_linked)]
-            self._engines[x_linked] = Engine(study, groups, tallies, counted)
-            if any(tally.is_approximate and not tally.is_sampled for tally in tallies):
-                findings += cover_findings(study, {g: cover_of(study, g, counted) for g in groups if g.is_large})
-        self.findings = tuple(dict.fromkeys(findings))
+            if any(test.tally.is_approximate and not test.tally.is_sampled for _, test in self._tests(x_linked)):
+                covers = {
+                    group: cover_of(self.study, group, self._counted(x_linked)) for group in groups if group.is_large
+                }
+                findings += cover_findings(self.study, covers)
+        return tuple(dict.fromkeys(findings))
+
+    def _new_engine(self, x_linked: bool, tallies: Sequence[Tally]) -> Engine:
+        counted = self._counted(x_linked) if any(group.is_large for group in self.groups[x_linked]) else None
+        return Engine(self.study, self.groups[x_linked], tallies, counted)
+
+    def is_tested(self, region: int, analysis: int) -> bool:
+        """Whether the analysis has a test on that chromosome. Some have none on X, or none elsewhere."""
+        return analysis in dict(self._parts(region)[2])
+
+    def alone(self, region: int, analysis: int) -> tuple[Loci, LinkageTest, Callable[[Sequence[Tally]], Engine]]:
+        """Return a chromosome's loci, one analysis's test there, and a function from tallies to a new engine."""
+        loci, _, tests = self._parts(region)
+        return loci, dict(tests)[analysis], functools.partial(self._new_engine, loci.chromosome.x_linked)
 
     def of_traits(self, traits: Sequence[str] | None) -> "Scan":
-        """This scan for other traits, or for all, which spares grouping the families again."""
+        """Return a copy of this scan for other traits, or for all if None, without grouping the families again."""
         scan = copy.copy(self)
         scan._build(self.study, traits)
         return scan
 
     def redrawn(self, study: Study) -> "Scan":
-        """This scan of another study with the same families and map, which spares grouping them again."""
+        """Return a copy of this scan for another study with the same families and map, without grouping them again."""
         scan, chromosomes = copy.copy(self), {chromosome.name: chromosome for chromosome in study.chromosomes}
         scan._loci = [dataclasses.replace(loci, chromosome=chromosomes[loci.chromosome.name]) for loci in self._loci]
         scan._measured = None
@@ -114,6 +145,7 @@ class Scan:
 
     @property
     def null_models(self) -> dict[str, dict[str, Any]]:
+        """Each quantitative trait's null model, as plain values from `summarise_null_model`."""
         return self._built.summaries()
 
     def _tests(self, x_linked: bool) -> list[tuple[int, LinkageTest]]:
@@ -126,7 +158,10 @@ class Scan:
         return loci, self._engines[loci.chromosome.x_linked], self._tests(loci.chromosome.x_linked)
 
     def _counted(self, x_linked: bool) -> NDArray[np.bool_]:
-        """Whoever is typed or measured. The others may be trimmed, so information content leaves them out."""
+        """Return a mask[person] of those who are typed or measured.
+
+        The others may be trimmed, so information content leaves them out.
+        """
         if self._measured is None:
             study, measured = self.study, np.zeros(self.study.first_row[-1], bool)
             for trait in self.options.trait or [*study.traits, *study.affections]:
@@ -135,28 +170,33 @@ class Scan:
         return self.study.typed(x_linked) | self._measured
 
     def observe(self, region: int, details: bool = True, seed: int = 0) -> Observed:
-        """Without `details`, information and contributions are left out (NaN and empty). The seed is the chains'."""
+        """Analyse one chromosome's observed calls, and return the statistics of every analysis.
+
+        Without `details`, information and contributions are left out (NaN and empty). The seed is for the chains of
+        sampled families.
+        """
         return self.describe(region, self.posterior(region, details), details, details, self.run_chains(region, seed))
 
     @property
     def sampled_analyses(self) -> list[int]:
+        """The numbers of the analyses that sample a large family's inheritance."""
         tests = enumerate(self._built.tests.values())
         return [number for number, modes in tests if any(test.tally.is_sampled for test in modes.values())]
 
     def seconds_of_chains(self, region: int) -> list[list[float]]:
-        """[sampled family, round], of one chain, roughly."""
+        """Estimate the seconds[sampled family, round] that one chain takes on a chromosome."""
         loci, engine, _ = self._parts(region)
         return [[each.seconds_per_round(loci, turn) for turn in range(ROUNDS)] for each in engine.sampled]
 
     def run_chain(
         self, region: int, seed: int, family: int, number: int, turn: int, before: Sequence[Progress]
     ) -> Progress:
-        """One round of one chain of a sampled family, as `Sampled.run`."""
+        """Run round `turn` of chain `number` of a sampled family, and return its progress, as `Sampled.run` does."""
         loci, engine, _ = self._parts(region)
         return engine.sampled[family].run(loci, seed, number, turn, before)
 
     def run_chains(self, region: int, seed: int) -> list[list[Progress]]:
-        """[sampled family, chain], after all rounds."""
+        """Run all rounds of all chains on a chromosome, and return their final progress[sampled family, chain]."""
         loci, engine, _ = self._parts(region)
         return [each.run_all(loci, seed) for each in engine.sampled]
 
@@ -166,12 +206,13 @@ class Scan:
         return engine.observe(loci, families, contributions).arrays(engine.slots_of(families))
 
     def bytes_of_sums(self, region: int, cuts: Sequence[range], contributions: bool) -> int:
-        """Of `sum_families` for each of the cuts, which cover all families."""
+        """Estimate the total bytes of `sum_families`' results for these ranges, which cover all families."""
         loci, engine, _ = self._parts(region)
         rows = sum(1 + len(engine.slots_of(families)) for families in cuts) + contributions * engine.terms
         return 8 * rows * len(loci.position_cm)
 
     def join_families(self, region: int, sums: Iterable[Mapping[str, NDArray[Any]]]) -> Posterior:
+        """Add up results of `sum_families` into one posterior, for `describe`."""
         loci, engine, _ = self._parts(region)
         posterior = engine.new_posterior(loci)
         for arrays in sums:
@@ -179,7 +220,10 @@ class Scan:
         return posterior
 
     def posterior(self, region: int, contributions: bool, positions: NDArray[np.int64] | None = None) -> Posterior:
-        """Of all families, at all positions or at some in ascending order."""
+        """Analyse all families' observed calls on a chromosome, and return their totals for `describe`.
+
+        `positions` limits that to some, in ascending order. With `contributions`, each family's means are kept too.
+        """
         loci, engine, _ = self._parts(region)
         return engine.observe(loci if positions is None else loci.at(positions), by_family=contributions)
 
@@ -192,9 +236,10 @@ class Scan:
         progress: Sequence[Sequence[Progress]] = (),
         at: NDArray[np.int64] | None = None,
     ) -> Observed:
-        """The statistics from all families' posterior. What is not asked for is left out (NaN and empty).
+        """Turn all families' posterior on a chromosome into the statistics of every analysis.
 
-        `progress` is as from `run_chains`, and `at` the posterior's positions, unless it has all.
+        Information and contributions are left out (NaN and empty) unless asked for. `progress` is as from `run_chains`,
+        and `at` gives the posterior's positions, unless it has all.
         """
         (loci, engine, tests), positions = self._parts(region), len(posterior.entropy)
         chains = Chains(loci, list(zip(engine.sampled, progress, strict=True)), at)
@@ -221,13 +266,16 @@ class Scan:
         return Observed(statistic, lod, effect, p_asymptotic, z, content, contribution, sharing, *of_chains)
 
     def replicates(self, region: int, seed: int, start: int, stop: int) -> Iterator[NDArray[np.float32]]:
-        """z[replicate, analysis, position] of replicates `start` to `stop`, in order, a run at a time."""
+        """Yield z[replicate, analysis, position] of null replicates `start` to `stop`, in order, a run at a time."""
         for z in self.null_z(region, seed, start, stop):
             yield np.moveaxis(z, 3, 1).reshape(-1, *z.shape[1:3])[: stop - start]
             start += len(z) * LANES
 
     def null_z(self, region: int, seed: int, start: int, stop: int) -> Iterator[NDArray[np.float32]]:
-        """The same as the engine has them: z[batch, analysis, position, lane], with spare lanes in the last batch."""
+        """Yield the z of `replicates` in the engine's layout, z[batch, analysis, position, lane].
+
+        The last batch may have spare lanes.
+        """
         loci, engine, _ = self._parts(region)
         windows = loci.windows(max(1, _MOST_TOTALS // (LANES * max(engine.widest_block(loci), 1))))
         if len(windows) == 1:
@@ -250,13 +298,13 @@ class Scan:
             yield z
 
     def seconds_per_replicate(self, region: int) -> float:
-        """A rough estimate that depends only on the study and the settings."""
+        """Estimate the seconds for one replicate of a chromosome, from the study and the settings alone."""
         loci, engine, tests = self._parts(region)
         fits = {test.tally: test.seconds_per_position for _, test in tests}
         return engine.seconds_per_replicate(loci) + len(loci.position_cm) * sum(fits.values())
 
     def seconds_to_observe(self, region: int) -> tuple[NDArray[np.float64], float]:
-        """The like for the observed scan: for each family's pass, and for the statistics from their totals."""
+        """Estimate the observed scan of a chromosome: seconds[family] for the passes, and seconds for the tests."""
         loci, engine, tests = self._parts(region)
         fits = {test.tally: test.seconds_per_position for _, test in tests}
         return engine.seconds_to_observe(loci), 1e-4 * len(tests) + 4 * len(loci.position_cm) * sum(fits.values())

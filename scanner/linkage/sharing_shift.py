@@ -27,7 +27,7 @@ _MEMORY_CM = 50  # sibs' mean sharing over L cM has a variance of about 1/(1 + L
 
 @dataclass(frozen=True)
 class Shift:
-    """The mean π of the pairs whose sharing can vary."""
+    """The observed and expected mean π of the pairs whose sharing can vary, and the z of the difference."""
 
     observed: float
     expected: float
@@ -36,6 +36,8 @@ class Shift:
 
 @dataclass(frozen=True)
 class SharingCheck:
+    """How relatives' mean sharing compares with their pedigrees, overall and on each chromosome."""
+
     overall: Shift  # on the autosomes, or on X if it is scanned alone
     by_chromosome: dict[str, Shift]
     set_aside: tuple[str, ...]  # the chromosomes that add most to the shift, as a true locus would
@@ -44,9 +46,11 @@ class SharingCheck:
 
     @property
     def is_shifted(self) -> bool:
+        """Whether sharing is clearly off, and stays so without the chromosomes that are set aside."""
         return bool(abs(self.overall.z) > WARNING_Z and np.sign(self.overall.z) * self.z_of_rest > WARNING_Z_OF_REST)
 
     def in_words(self) -> str:
+        """Return a sentence that gives the observed and expected sharing, and z."""
         observed, expected, z = self.overall.observed, self.overall.expected, self.overall.z
         digits = int(np.clip(1 - np.floor(np.log10(abs(observed - expected) + 1e-12)), 3, 5))
         text = (
@@ -60,7 +64,7 @@ class SharingCheck:
 
 
 def _shift(sums: NDArray[np.float64], weights: NDArray[np.float64]) -> Shift:
-    """Of sums[chromosome, 5] together."""
+    """Pool some chromosomes' sums[chromosome, 5] into one shift, with these weights[chromosome]."""
     weights = weights / weights.mean()
     families, pairs, expected, excess = weights @ sums[:, :4]
     z = excess / np.sqrt(weights**2 @ sums[:, 4] + _LEAST_VARIANCE * pairs / families)
@@ -68,7 +72,10 @@ def _shift(sums: NDArray[np.float64], weights: NDArray[np.float64]) -> Shift:
 
 
 def check_sharing(names: Sequence[str], rows: NDArray[np.float64]) -> SharingCheck | None:
-    """From rows[chromosome, (cM scanned, whether it is X, its five sums)]. None if no pair's sharing can vary."""
+    """Compare the named chromosomes' sharing with what is expected, or return None if no pair's sharing can vary.
+
+    It takes rows[chromosome, (cM scanned, whether it is X, its five sums)].
+    """
     weights, x_linked, sums = _MEMORY_CM + rows[:, 0], rows[:, 1] > 0, rows[:, 2:]
     varies = sums[:, 0] > 0
     if not varies.any():

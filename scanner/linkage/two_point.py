@@ -30,7 +30,7 @@ class TwoPoint(NamedTuple):
 
 
 class TwoPointScan:
-    """One disease model on one chromosome."""
+    """Computes two-point LODs for one disease model on one chromosome. Call it with the numbers of some markers."""
 
     def __init__(self, study: Study, chromosome: Chromosome, model: DiseaseModel) -> None:
         self._study, self._chromosome, self._impossible = study, chromosome, dict[str, None]()
@@ -47,7 +47,7 @@ class TwoPointScan:
 
     @property
     def findings(self) -> list[Finding]:
-        """So far."""
+        """The warnings about the phenotypes, and about the markers that have been analysed so far."""
         text = "No inheritance explains the calls in {}, where the marker therefore has a LOD of 0"
         return self._findings + listing("two-point-impossible", list(self._impossible), "case", text, warn=True)
 
@@ -61,6 +61,7 @@ class TwoPointScan:
             raise InputError(cause, mend=mend) from None
 
     def _markers(self, family: int, some: Sequence[int], alleles: int) -> Markers:
+        """Return one family's calls and each member's allele frequencies at some markers."""
         study, rows = self._study, self._study.rows(family)
         tables = self._chromosome.for_ancestries(ancestries := study.ancestries_of(family)).frequency_tables()
         table_of = np.zeros(rows.stop - rows.start, int)  # the family's mean, unless a person has a group of their own
@@ -70,7 +71,7 @@ class TwoPointScan:
         return Markers(self._chromosome.genotypes[np.array(some), rows], frequencies, self._chromosome.error_rate)
 
     def _lods(self, some: Sequence[int], calls: list[Markers], theta: NDArray[np.float64]) -> NDArray[np.float64]:
-        """[marker, 1 + family, θ] for theta[marker, θ]."""
+        """Return LODs[marker, 1 + family, θ] at theta[marker, θ], with the total first, from each family's calls."""
         lods = np.zeros((len(some), 1 + len(calls), theta.shape[1]))
         for number, (family, peeler, own) in enumerate(zip(self._study.families, self._families, calls, strict=True)):
             if own.calls.any():
@@ -83,7 +84,10 @@ class TwoPointScan:
         return lods.round(10) + 0.0  # without the dust that would give an uninformative marker a θ
 
     def _of(self, some: Sequence[int], alleles: int) -> Iterator[TwoPoint]:
-        """The maximum is sought between the neighbours of the best θ so far, each time on a finer grid."""
+        """Yield the results of some markers that have at most so many alleles.
+
+        The maximum is sought between the neighbours of the best θ so far, each time on a finer grid.
+        """
         calls = [self._markers(family, some, alleles) for family in range(len(self._families))]
         theta = np.tile([*THETAS, 0.45, 0.5], (len(some), 1))
         lods = self._lods(some, calls, theta)
@@ -100,7 +104,7 @@ class TwoPointScan:
             yield TwoPoint(marker, table[k], float(theta[k, best[k]]), lods[k, :, best[k]])
 
     def __call__(self, markers: Sequence[int]) -> Iterator[TwoPoint]:
-        """In the order given. SNPs are peeled several at a time."""
+        """Yield each marker's LODs, in the order given. SNPs are peeled several at a time."""
         frequencies = self._chromosome.frequencies
         for first in range(0, len(markers), _SNPS_AT_ONCE):
             some = markers[first : first + _SNPS_AT_ONCE]

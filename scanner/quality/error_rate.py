@@ -91,9 +91,9 @@ def _bounded(study: Study, typed: NDArray[np.bool_]) -> list[Finding]:
         for number, family in enumerate(study.families)
         if len(family.people) > MOST_EXACT_CALLS
         and any(
-            family.pedigree.subset(piece).bits(x_linked) > MOST_EXACT_BITS
+            (piece not in family.large and family.pedigree.subset(piece).bits(x_linked) > MOST_EXACT_BITS)
             or (not all_snps and typed[study.rows(number)][list(piece)].sum() > MOST_EXACT_CALLS)
-            for piece in family.exact()
+            for piece in family.analysed()
         )
     ]
     if not names:

@@ -25,7 +25,9 @@ def unlikely_genotypes(study: Study, *, blank: bool) -> Study:
         for span in family_spans(study.first_row, 8 * len(chromosome.markers)):  # each call's odds take eight bytes
             start, stop = study.first_row[[span.start, span.stop]].tolist()
             part = replace(chromosome, genotypes=chromosome.genotypes[:, start:stop])
-            odds = genotype_odds(replace(study, families=study.families[span], chromosomes=(part,)), part)
+            ancestry = None if study.ancestry is None else study.ancestry[start:stop]
+            own = replace(study, families=study.families[span], chromosomes=(part,), ancestry=ancestry)
+            odds = genotype_odds(own, part)
             where, who = np.nonzero(odds < UNLIKELY_ODDS)
             count += len(where)
             for m, p in zip(where.tolist(), who.tolist(), strict=True):

@@ -7,10 +7,10 @@ import numpy as np
 
 from scanner.batch.results import ScanResults
 from scanner.formats.frequencies.rule import allele_counts
-from scanner.linkage.naming import Analysis
 from scanner.report.descriptions import describe
 from scanner.report.error_methods import error_methods
 from scanner.report.large_family_methods import large_families, large_family_sentences
+from scanner.report.selection import trait_of
 from scanner.report.significance_methods import significance_sentences
 from scanner.report.wording import MODEL_TESTS, file_name, listed
 from scanner.study.disease_model import DiseaseModel, Penetrances
@@ -21,13 +21,6 @@ from scanner.wording import counted
 
 _MOST_NAMED = 12  # traits; more are counted
 _COMPONENTS = {"additive": "additive polygenic", "dominance": "polygenic dominance", "shared": "shared family"}
-
-
-def trait_of(analysis: Analysis, study: Study) -> str:
-    """The study's name for the trait, without the label that tells several disease models apart."""
-    if analysis.test not in MODEL_TESTS or analysis.trait in study.affections:
-        return analysis.trait
-    return max((name for name in study.affections if analysis.trait.startswith(f"{name}:")), key=len)
 
 
 def _scanned(results: ScanResults) -> list[Chromosome]:
@@ -70,7 +63,8 @@ def _cleaning(results: ScanResults) -> Iterator[str]:
         yield "Genotypes that differed between identical twins were set to missing."
     if settings.get("unlikely_genotypes") == "blank":
         unlikely = counts.get("unlikely-genotypes", 0)
-        yield f"Genotypes that implied close double recombinants ({unlikely:,}) were set to missing."
+        but = ", but were not sought in the large families" * ("families-whole" in counts)
+        yield f"Genotypes that implied close double recombinants ({unlikely:,}) were set to missing{but}."
     if "families-left-out" in counts:
         yield f"Of the families in the files, {counts['families-left-out']:,} were left out by name."
     if "families-skipped" in counts:

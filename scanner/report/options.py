@@ -27,3 +27,13 @@ class FigureOptions(Options):
         None, "Height in mm. Default: 70, and more as needed.", metavar="MM", low=40, high=600
     )
     dpi: int = option(300, "Resolution of a PNG.", metavar="N", low=50, high=1200)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PedigreeOptions(Options):
+    title = "Pedigree"
+
+    family: str | None = option(
+        None, "Draw this family, with its haplotypes around the highest peak or in the selection.", metavar="NAME"
+    )
+    haplotypes: bool = option(True, "Paint the haplotypes under the family's symbols.")

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scanner.errors import InputError
 from scanner.report.options import FigureOptions, SelectionOptions
 from scanner.report.selection import chromosome_spans, select_analyses, select_positions
-from scanner.report.style import COLOURS, DASHES, Band, StyledFigure, lay_out, line_weights, styled
+from scanner.report.style import COLOURS, DASHES, MM_PER_INCH, Band, StyledFigure, lay_out, line_weights, styled
 from scanner.report.tables.curves import Curve, DatasetReader
 from scanner.wording import shortened
 
@@ -24,7 +24,6 @@ Floats = NDArray[np.float64]
 
 FORMATS = ("png", "svg", "pdf")
 
-_MM_PER_INCH = 25.4
 _LETTER_MM = 1.4  # the width of a digit or an average letter at 7 points
 _MARGIN_MM = 16  # beside the axes
 _LEGEND_MM = 5  # a line of it
@@ -169,7 +168,7 @@ def _add_megabases(axes: Axes, cm: Floats, bp: Floats, width: float) -> bool:
         if mb[0] <= value <= mb[-1] and at - max(ticks, default=-math.inf) > room * (len(label) + 1):
             ticks[at] = label
     scale = axes.secondary_xaxis("bottom")
-    scale.spines["bottom"].set_position(("outward", 72 * _SCALE_MM / _MM_PER_INCH))
+    scale.spines["bottom"].set_position(("outward", 72 * _SCALE_MM / MM_PER_INCH))
     scale.set_xticks(list(ticks), list(ticks.values()))
     scale.set_xlabel("Mb")
     return True
@@ -197,7 +196,7 @@ def plot_scan(dataset: xr.Dataset, selection: SelectionOptions, options: FigureO
     margin = 0.01 * np.ptp(cm) or 1.0
     limits = (cm.min() - margin, cm.max() + margin) if len(bands) == 1 else (0, bands[-1].right)
     heights = [1.0] * len(panels) + [0.3] * options.information
-    size = options.width / _MM_PER_INCH, (options.height or 20 + 50 * sum(heights)) / _MM_PER_INCH
+    size = options.width / MM_PER_INCH, (options.height or 20 + 50 * sum(heights)) / MM_PER_INCH
 
     with styled():
         figure = StyledFigure(figsize=size, dpi=options.dpi, layout="constrained")
@@ -217,13 +216,13 @@ def plot_scan(dataset: xr.Dataset, selection: SelectionOptions, options: FigureO
         else:
             stack[-1].set_xlabel(f"Position on chromosome {shortened(bands[0].name, 30)} (Haldane cM)")
             if _add_megabases(stack[-1], cm, reader.position_bp[rows], options.width) and options.height is None:
-                size = size[0], size[1] + _SCALE_MM / _MM_PER_INCH
+                size = size[0], size[1] + _SCALE_MM / MM_PER_INCH
             if _mark_markers(stack[0], place["nearest_marker_cm"], place["nearest_marker"], options.width):
                 _lift_legend(stack[0])
         if options.height is None:
             # Tall legends and markers' names add to the figure, and do not take from the curves.
             tops = (axes.get_legend().get_window_extent().y1 - axes.bbox.y1 for axes in stack[: len(panels)])
             above = sum(tops) / figure.dpi
-            figure.set_figheight(size[1] + max(above - _LEGEND_MM * len(panels) / _MM_PER_INCH, 0))
+            figure.set_figheight(size[1] + max(above - _LEGEND_MM * len(panels) / MM_PER_INCH, 0))
         figure.align_ylabels(stack)
     return figure

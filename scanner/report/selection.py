@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.linkage.errors import unknown_name
-from scanner.linkage.naming import choose_chromosomes
+from scanner.linkage.naming import Analysis, choose_chromosomes, named_models
 from scanner.report.options import SelectionOptions
 from scanner.report.wording import MODEL_TESTS
+from scanner.study.disease_model import DiseaseModel
+from scanner.study.study import Study
 from scanner.wording import some
 
 
@@ -38,6 +40,20 @@ def select_analyses(analyses: Sequence[tuple[str, str]], options: SelectionOptio
         cause = f"{some(options.trait)} was not scanned with {', '.join(options.test)}."
         raise InputError(cause, mend="Change --trait or --test.")
     return chosen
+
+
+def trait_of(analysis: Analysis, study: Study) -> str:
+    """The study's name for the trait, without the label that tells several disease models apart."""
+    if analysis.test not in MODEL_TESTS or analysis.trait in study.affections:
+        return analysis.trait
+    return max((name for name in study.affections if analysis.trait.startswith(f"{name}:")), key=len)
+
+
+def model_of(analysis: Analysis, study: Study) -> DiseaseModel | None:
+    """The disease model, if the test has one."""
+    if analysis.test not in MODEL_TESTS:
+        return None
+    return named_models(study.disease_models, trait_of(analysis, study))[analysis.trait]
 
 
 def chromosome_spans(chromosome: NDArray[Any]) -> dict[str, slice]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from scanner.batch.results import ScanResults
 from scanner.report.large_family_methods import cheaper_null_sentences
 from scanner.report.strongest import q_title
+from scanner.report.tail import tail_sentences
 from scanner.report.wording import scope
 from scanner.wording import counted
 
@@ -17,24 +18,37 @@ def _false_discovery(results: ScanResults, source: str) -> Iterator[str]:
         )
 
 
-def significance_sentences(results: ScanResults) -> Iterator[str]:
-    if not results.replicates:
-        yield "No null replicates were used, so P values are asymptotic and not corrected for testing many positions."
-        yield from _false_discovery(results, "smallest asymptotic P times the number of positions (Bonferroni's bound)")
-        return
-    wide = scope(results.region_wide, len(results.chromosomes))
+def _simulation(results: ScanResults) -> Iterator[str]:
     founders = "drawn from the allele frequencies"
     if results.spec.analysis.null == "fixed-founders":
         founders = "kept as observed, or drawn from the allele frequencies where missing,"
     yield (
-        f"Significance was assessed in {counted(results.replicates, 'replicate')} simulated without linkage "
-        f"(seed {results.store.seed}). In each, founders' marker alleles were {founders} and dropped through the "
-        "pedigrees along the map, keeping the phenotypes and the pattern of missing genotypes, and the scan was "
-        "repeated with the same allele frequencies."
+        f"In each{'' if results.replicates else ' replicate'}, founders' marker alleles were {founders} and dropped "
+        "through the pedigrees along the map, keeping the phenotypes and the pattern of missing genotypes, and the "
+        "scan was repeated with the same allele frequencies."
     )
     yield from cheaper_null_sentences(results)
     if results.study.error_rate:
         yield "Simulated calls had genotyping errors at the same rate and under the same model as in the likelihood."
+
+
+def significance_sentences(results: ScanResults) -> Iterator[str]:
+    if not results.replicates:
+        if results.tail.replicates:
+            yield "Significance was assessed by simulation."
+            yield from (*_simulation(results), *tail_sentences(results))
+        else:
+            yield (
+                "No null replicates were used, so P values are asymptotic and not corrected for testing many positions."
+            )
+        yield from _false_discovery(results, "smallest asymptotic P times the number of positions (Bonferroni's bound)")
+        return
+    wide = scope(results.region_wide, len(results.chromosomes))
+    yield (
+        f"Significance was assessed in {counted(results.replicates, 'replicate')} simulated without linkage "
+        f"(seed {results.store.seed})."
+    )
+    yield from _simulation(results)
     formula = "(r + 1)/(n + 1) (North et al. 2002)" if results.estimator == "plus-one" else "r/n"
     yield (
         f"Empirical P values are {formula}, where r of the n replicates reached the observed statistic: at the same "
@@ -47,6 +61,7 @@ def significance_sentences(results: ScanResults) -> Iterator[str]:
             "sequences, which hold at any stopping time (Robbins 1970)"
         )
     yield f"{intervals}."
+    yield from tail_sentences(results)
     if results.overview.several_traits:
         yield (
             f"Study-wide P values count the replicates in which any trait scanned with the same test had as small a "

@@ -5,20 +5,20 @@ import numpy as np
 from scanner.batch.results import ScanResults
 from scanner.report.wording import number, scope
 from scanner.significance.false_discovery import RATE
+from scanner.significance.levels import FEW_ANALYSES, LEAST_LOD, LEAST_LOD_OF_MANY, STRONGEST
 from scanner.significance.peaks import Peak
 from scanner.wording import counted
 
 ALPHA = 0.05
-_FEW, _STRONGEST = 30, 20  # analyses
 
 
 def shown_analyses(results: ScanResults) -> ScanResults:
     """All of them if they are few, or else the strongest: by genome-wide P, and then by z."""
-    if len(results.analyses) <= _FEW:
+    if len(results.analyses) <= FEW_ANALYSES:
         return results
     overview = results.overview
     order = np.lexsort((-overview.z, overview.p) if results.replicates else (-overview.z,))  # NaN comes last
-    return results.only(sorted(order[:_STRONGEST].tolist()))
+    return results.only(sorted(order[:STRONGEST].tolist()))
 
 
 def is_abridged(shown: ScanResults) -> bool:
@@ -27,7 +27,7 @@ def is_abridged(shown: ScanResults) -> bool:
 
 def least_lod(shown: ScanResults) -> int:
     """At which a lesser peak is listed. Among thousands of traits, a LOD of 1 is no news."""
-    return 3 if is_abridged(shown) else 1
+    return LEAST_LOD_OF_MANY if is_abridged(shown) else LEAST_LOD
 
 
 def notable_peaks(shown: ScanResults) -> list[Peak]:

@@ -1,27 +1,38 @@
 """The peaks and thresholds of the analyses shown, as tables of text rounded for reading."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from scanner.batch.results import ScanResults
-from scanner.report.places import flat_top, in_mb, place_text, top_of
+from scanner.report.places import crossover_command, flat_top, in_mb, place_text, top_of
+from scanner.report.selection import trait_of
 from scanner.report.strongest import highest_peaks, is_abridged, lod_text, notable_peaks, q_title, strongest_first
 from scanner.report.tables.columns import p_kinds
-from scanner.report.wording import p_asymptotic, p_empirical, threshold_text
+from scanner.report.wording import MODEL_TESTS, p_asymptotic, p_empirical, threshold_text
+from scanner.significance.peaks import Peak
+
+_SECONDS_FOR_CROSSOVERS = 30
+
+
+def listed_peaks(shown: ScanResults) -> list[Peak]:
+    """The notable peaks: by analysis, or strongest first if some analyses are left out."""
+    return strongest_first(shown, notable_peaks(shown)) if is_abridged(shown) else notable_peaks(shown)
 
 
 def peak_table(shown: ScanResults) -> list[list[str]]:
-    """The header and then the notable peaks: by analysis, or strongest first if some analyses are left out."""
+    """The header and then the listed peaks."""
     titles = {
         "pointwise": "P pointwise",
         "genomewide": f"P {'region' if shown.region_wide else 'genome'}-wide",
         "studywide": "P study-wide",
     }
-    kinds, peaks = p_kinds(shown) if shown.replicates else (), notable_peaks(shown)
+    kinds = p_kinds(shown) if shown.replicates else ()
     rows = [["trait", "test", "chr", "cM", "marker", "LOD", "1-LOD interval", "P asymptotic"]]
     rows[0] += [*(titles[kind] for kind in kinds), *filter(None, [q_title(shown)])]
     has_bp = not np.isnan(shown.position_bp).all()
     rows[0] += ["Mb", "1-LOD interval in Mb"] * has_bp
-    for peak in strongest_first(shown, peaks) if is_abridged(shown) else peaks:
+    for peak in listed_peaks(shown):
         at, cm = (peak.analysis, peak.position), shown.position_cm
         rows.append(
             [
@@ -40,12 +51,35 @@ def peak_table(shown: ScanResults) -> list[list[str]]:
     return rows
 
 
-def plateau_notes(shown: ScanResults) -> list[str]:
-    """A sentence for each notable peak that the table's single position would misrepresent."""
+def plateau_notes(shown: ScanResults, store: str) -> Iterator[str]:
+    """A sentence for each notable peak that the table's single position would misrepresent, and what bounds it."""
+    closeups, told = None, set[tuple[str, ...]]()
+    for peak in strongest_first(shown, notable_peaks(shown)):
+        if not (plateau := flat_top(shown, peak)):
+            continue
+        analysis = shown.analyses[peak.analysis]
+        yield f"The peak of {analysis.trait} ({analysis.test}) is flat on {place_text(shown, peak)}."
+        if analysis.test in MODEL_TESTS:
+            # These import the engine and compile kernels, which other summaries do without.
+            from scanner.report.follow_up.closeups import Closeups
+            from scanner.report.follow_up.crossovers import crossover_sentences
+
+            closeups = closeups or Closeups.of_scan(shown, _SECONDS_FOR_CROSSOVERS)
+            sentences = tuple(crossover_sentences(shown, peak, plateau, closeups, store))
+            is_told = (key := (place_text(shown, peak), *sentences)) in told
+            yield from ["  The same crossovers bound it."] if is_told else (f"  {each}" for each in sentences)
+            told.add(key)
+        elif trait_of(analysis, shown.study) in shown.study.affections:
+            yield f"  For the crossovers that bound it: {crossover_command(shown, peak, store)}"
+
+
+def excluded_notes(shown: ScanResults) -> list[str]:
+    """A sentence for each analysis that has no peak because its LOD is −∞ all along."""
     return [
-        "The peak of {} ({}) is flat on {}.".format(*shown.analyses[peak.analysis][:2], place_text(shown, peak))
-        for peak in notable_peaks(shown)
-        if flat_top(shown, peak)
+        f"There is no peak for {trait} ({test}): its LOD is -inf everywhere, as some family contradicts the model at "
+        "each position. Try hlod, penetrances off 0 and 1, or an --error-rate."
+        for (trait, test, _), lod in zip(shown.analyses, shown.lod, strict=True)
+        if np.fmax.reduce(lod) == -np.inf
     ]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from scanner.significance.empirical import EmpiricalP
+from scanner.significance.tail import TailP
 from scanner.significance.thresholds import Threshold
 
 LEVELS = (0.05, 0.01, 0.001)
@@ -45,6 +46,13 @@ def p_empirical(values: EmpiricalP, at: tuple[int, int], replicates: int, interv
     low, high = _limit(values.low[at], ROUND_FLOOR), _limit(values.high[at], ROUND_CEILING)
     p = p_point(values.p[at]) if values.p[at] else f"< {p_point(1 / replicates)}"
     return f"{p} ({interval}{low} to {high})"
+
+
+def p_tail(found: TailP, interval: str = "") -> str:
+    """The like for tilted replicates."""
+    if math.isnan(found.p):
+        return "withheld"
+    return f"{p_point(found.p)} ({interval}{_limit(found.low, ROUND_FLOOR)} to {_limit(found.high, ROUND_CEILING)})"
 
 
 def lod_floor(test: str) -> float:

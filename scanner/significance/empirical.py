@@ -18,7 +18,10 @@ TIE_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalP:
-    """Arrays of one shape. All are NaN where the observed statistic is missing, or without replicates."""
+    """Counts of replicates that reached some observed statistics, with the P values and their intervals.
+
+    The arrays have one shape. All are NaN where the observed statistic is missing, or without replicates.
+    """
 
     count: NDArray[np.float64]
     p: NDArray[np.float64]
@@ -30,19 +33,19 @@ class EmpiricalP:
 
 
 def reaching_level(observed: ArrayLike) -> NDArray[np.float64]:
-    """The least z with which a replicate counts as reaching the observed z."""
+    """Return the least z with which a replicate counts as reaching each observed z, allowing for rounding."""
     z = np.asarray(observed, float)
     return z - TIE_TOLERANCE * np.where(np.isfinite(z), np.maximum(1, np.abs(z)), 0)
 
 
 def count_reaching(maxima: NDArray[Any], observed: ArrayLike) -> NDArray[np.int64]:
-    """How many of `maxima` [replicate] reach each observed z. NaN on either side reaches nothing."""
+    """Count how many of maxima[replicate] reach each observed z. NaN on either side reaches nothing."""
     ordered = np.sort(maxima[~np.isnan(maxima)].astype(float))
     return len(ordered) - np.searchsorted(ordered, reaching_level(observed), side="left")
 
 
 def _limits(counts: NDArray[Any], replicates: int, sequential: bool) -> list[NDArray[np.float64]]:
-    """The lower and upper limit for each count, and after them NaN."""
+    """Return the 95% lower limits and upper limits of these counts, each with one NaN appended."""
     limits = sequential_interval(counts, replicates) if sequential else exact_interval(counts, replicates)
     return [np.append(limit, np.nan) for limit in limits]
 
@@ -55,7 +58,11 @@ def _limits_of_every_count(replicates: int, sequential: bool) -> list[NDArray[np
 def empirical_p(
     count: ArrayLike, replicates: int, estimator: Estimator = "plus-one", *, sequential: bool = False
 ) -> EmpiricalP:
-    """P values from counts, with NaN for no count. `sequential` says that the data chose when to stop."""
+    """Return P values and 95% intervals for counts r of n `replicates`, and NaN where a count is NaN.
+
+    P is (r + 1)/(n + 1), or r/n with the "ratio" estimator. `sequential` says that the data chose when to stop, which
+    needs a wider interval.
+    """
     r = np.asarray(count, float) if replicates else np.full(np.shape(count), np.nan)
     if r.size > replicates:
         which, limits = np.fmin(r, replicates + 1).astype(int), _limits_of_every_count(replicates, sequential)

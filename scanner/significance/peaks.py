@@ -15,7 +15,7 @@ DIP = 0.5  # and spans dips of less than this, so a lower peak has none
 
 
 class Peak(NamedTuple):
-    """Indices: of an analysis, and of positions counted through the whole scan."""
+    """A peak of one analysis and its support interval, as indices. Positions are counted through the whole scan."""
 
     analysis: int
     position: int
@@ -32,7 +32,10 @@ class Plateau(NamedTuple):
 
 
 def _highest(z: Floats, lod: Floats) -> NDArray[np.int64]:
-    """From one chromosome's [analysis, position], the fields of a Peak for each analysis that has a statistic."""
+    """Return the highest peaks[peak, field of `Peak`], from one chromosome's z and lod[analysis, position].
+
+    There is one for each analysis that has a z above −∞.
+    """
     known, analysis, position = ~np.isnan(z), np.arange(len(z)), np.arange(z.shape[1])
     top = np.argmax(z == np.fmax.reduce(z, axis=1, keepdims=True), axis=1)
     near = known & (lod >= lod[analysis, top, None] - SUPPORT)
@@ -44,11 +47,14 @@ def _highest(z: Floats, lod: Floats) -> NDArray[np.int64]:
         return np.where(before < 0, start, before)
 
     ends = first(near, known), position[-1] - first(near[:, ::-1], known[:, ::-1])
-    return np.column_stack([analysis, top, *ends])[known.any(axis=1)]
+    return np.column_stack([analysis, top, *ends])[(z > -np.inf).any(axis=1)]
 
 
 def _next_peak(outward: Floats) -> tuple[int, int] | None:
-    """In LODs that run outward from a peak: the valley before the highest separate peak, and that peak."""
+    """Find the highest separate peak in LODs that run outward from a peak.
+
+    Returns the index of the valley before it and its own index, or None if there is no such peak.
+    """
     valley = np.maximum(np.minimum.accumulate(outward), 0)
     # The curve is rougher where it is high: a rise of 1 alone would split most strong loci on a dense map.
     risen = np.flatnonzero(outward >= np.maximum(valley + SEPARATION, 2 * valley))
@@ -59,14 +65,17 @@ def _next_peak(outward: Floats) -> tuple[int, int] | None:
 
 
 def _reach(outward: Floats) -> int:
-    """How far an interval runs in LODs that lead from its peak to a valley or the chromosome's end."""
+    """Return how many positions a support interval extends, in LODs that run from its peak to a valley or an end."""
     no_evidence = np.flatnonzero(outward <= 0)
     end = no_evidence[0] if len(no_evidence) else len(outward) - 1
     return int(min(np.flatnonzero(outward[: end + 1] >= outward[0] - SUPPORT)[-1] + 1, end))
 
 
 def _separate(lod: Floats, top: int) -> Iterator[tuple[int, int, int]]:
-    """Each peak of one chromosome's LODs, with the ends of its interval. The valleys divide it among them."""
+    """Yield (peak, first, last) for each peak and its interval in one chromosome's LODs, whose highest is at `top`.
+
+    The valleys divide the chromosome among the peaks.
+    """
     stretches, lod = [(top, 0, len(lod) - 1)], np.minimum(lod, 1e9)  # an infinite LOD would rise above itself
     while stretches:
         top, start, end = stretches.pop()
@@ -84,8 +93,8 @@ def _separate(lod: Floats, top: int) -> Iterator[tuple[int, int, int]]:
 def find_peaks(z: Floats, lod: Floats, chromosomes: Sequence[slice], *, separate: bool = False) -> tuple[Peak, ...]:
     """The highest point of each chromosome, from z and lod [analysis, position]; by analysis, then highest first.
 
-    Its interval spans every position of the chromosome within 1 LOD of it, and one more on each side, because the
-    curve crosses that level somewhere between the two.
+    A chromosome whose LOD is −∞ all along has none. A peak's interval spans every position of the chromosome within
+    1 LOD of it, and one more on each side, because the curve crosses that level somewhere between the two.
 
     With `separate`, a chromosome also has a peak wherever the LOD rises again from a valley: by 1, to twice the
     valley's and to at least 1. The interval of any peak that high then ends, at the latest, in the valley before
@@ -104,7 +113,10 @@ def find_peaks(z: Floats, lod: Floats, chromosomes: Sequence[slice], *, separate
 
 
 def find_plateau(lod: Floats, cm: Floats, peak: Peak) -> Plateau | None:
-    """From one analysis's lod[position]. It lies within the support interval, and may be the peak's position alone."""
+    """Return the plateau around a peak, from one analysis's lod[position] and cm[position].
+
+    It lies within the support interval, and may be the peak's position alone. A peak no higher than DIP gives None.
+    """
     if not (height := lod[peak.position]) > DIP:
         return None
     own, top = lod[peak.first : peak.last + 1], peak.position - peak.first

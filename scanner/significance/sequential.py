@@ -11,7 +11,9 @@ from scipy import special
 def sequential_interval(
     successes: ArrayLike, trials: int, miss: float = 0.05
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Robbins' confidence sequence: every p with (n + 1) C(n, r) p^r (1 − p)^(n − r) above `miss`.
+    """Return the lower and upper limits of a proportion, which hold however often they are looked at.
+
+    They are Robbins' confidence sequence: every p with (n + 1) C(n, r) p^r (1 − p)^(n − r) above `miss`.
 
     At the true p the reciprocal of that product is a martingale with mean 1, so by Ville's inequality
     the chance that the interval leaves p out at any n whatever is at most `miss`.
@@ -31,7 +33,7 @@ def sequential_interval(
 
 
 def looks(limit: int) -> Iterator[int]:
-    """The numbers of replicates below `limit` at which a rule is consulted. They depend on nothing else."""
+    """Yield the numbers of replicates, below `limit`, at which a stopping rule is consulted. The series is fixed."""
     n = 256
     while n < limit:
         yield n

@@ -17,20 +17,29 @@ from scanner.significance.empirical import EmpiricalP, Estimator, count_reaching
 
 
 def _standing(rank: ArrayLike, z: ArrayLike) -> NDArray[np.complex128]:
-    """Smaller is stronger: by rank, and then by higher z. NumPy orders complex numbers in just that way."""
+    """Pack ranks and z into complex numbers that sort the strongest first: by rank, and then by higher z.
+
+    NumPy orders complex numbers by their real parts, and then by their imaginary ones.
+    """
     standing = np.array(rank, complex)
     standing.imag = np.negative(z)
     return standing
 
 
 class SmallestP:
-    """Each replicate's strongest result for any trait. Add all the traits, and then ask for P values."""
+    """Gives study-wide P values, from each replicate's strongest result for any trait.
+
+    Add all the traits before asking for any P value.
+    """
 
     def __init__(self, replicates: int) -> None:
         self._strongest = _standing(np.full(replicates, np.inf), -np.inf)
 
     def add(self, maxima: NDArray[Any], observed: float) -> None:
-        """One trait's highest z in each replicate, and in the observed scan. NaN reaches nothing."""
+        """Take in one trait's highest z in each replicate, maxima[replicate], and in the observed scan.
+
+        NaN reaches nothing.
+        """
         rank = count_reaching(np.append(maxima, observed), maxima)
         np.fmin(self._strongest, _standing(rank, maxima), out=self._strongest)  # passes over NaN
 
@@ -47,7 +56,7 @@ class SmallestP:
     def p_values(
         self, z: NDArray[np.float64], genomewide: EmpiricalP, estimator: Estimator, *, sequential: bool = False
     ) -> EmpiricalP:
-        """For observed z of any shape, and their genome-wide P values."""
+        """Return the study-wide P values of observed z of any shape, given their genome-wide P values."""
         replicates = len(self._strongest)
         if not replicates:
             return genomewide

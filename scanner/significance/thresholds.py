@@ -14,6 +14,7 @@ from scanner.linkage.naming import CHI_SQUARE_PER_LOD
 
 
 def signed_lod(z: float) -> float:
+    """Convert z to a LOD, z²/(2 ln 10), that keeps its sign."""
     return z * abs(z) / CHI_SQUARE_PER_LOD
 
 
@@ -45,11 +46,15 @@ class Threshold:
 
 @lru_cache(16)
 def _binomial_quantile(probability: float, n: int, one_in: int) -> int:
+    """Return the least k with P(X ≤ k) ≥ `probability`, for X binomial with n trials of chance 1/`one_in`."""
     return bisect.bisect_left(range(n + 1), probability, key=lambda k: float(special.bdtr(k, n, 1 / one_in)))
 
 
 def _upper_quantile(level: str, values: NDArray[Any], one_in: int) -> Threshold:
-    """The value that one in `one_in` exceeds. Its limits are order statistics, so they assume no distribution."""
+    """Return the threshold, named `level`, that one in `one_in` of the values exceeds.
+
+    Its limits are order statistics, so they assume no distribution.
+    """
     n = values.size
     rank = (n + 1) // one_in  # from the top: beyond it, (r + 1)/(n + 1) is at most 1/one_in
     if rank < 1:
@@ -81,4 +86,5 @@ def thresholds(maxima: NDArray[Any]) -> tuple[Threshold, ...]:
 
 
 def withheld(found: tuple[Threshold, ...]) -> tuple[Threshold, ...]:
+    """Return thresholds of the same levels, with NaN for their values and marked as withheld."""
     return tuple(Threshold(each.level, math.nan, math.nan, math.nan, is_withheld=True) for each in found)

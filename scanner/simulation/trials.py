@@ -155,13 +155,17 @@ class Trials:
         return dataclasses.replace(study, chromosomes=(*markers, together))
 
     def _monte_carlo_p(self, scan: Scan, marker: int, z: float, study: int) -> float:
-        """(r + 1)/(n + 1), or less where replicates stopped because even that is above every alpha."""
+        """Return (r + 1)/(n + 1), or less if replicates stopped because the rest could not take it past any alpha."""
         if np.isnan(z):
             return z
-        total, reached = self._design.trial.mc_replicates, 0
+        total, alphas, reached = self._design.trial.mc_replicates, self._design.trial.alphas, 0
         seed, start = int(stream(self._seed, "replicates", study).integers(2**63)), 0
-        while start < total and (reached + 1) / (total + 1) <= max(self._design.trial.alphas):
-            stop = min(max(8 * start, LANES), total)
+        while any(
+            (reached + 1) / (total + 1) <= alpha < (reached + total - start + 1) / (total + 1) for alpha in alphas
+        ):
+            # Aim for where the count, at its rate so far, would decide. A last part of a batch is often not needed.
+            due = start * max(alphas) * total / max(reached, 0.1)
+            stop = min(max(int(min(due, total)) // LANES * LANES, start + LANES), total)
             reached += sum(int((run >= reaching_level(z)).sum()) for run in scan.replicates(marker, seed, start, stop))
             start = stop
         return (reached + 1) / (total + 1)

@@ -7,6 +7,7 @@ import numpy as np
 from scanner.batch.cluster.tasks import run_chunk, run_step
 from scanner.batch.results import read_results
 from scanner.batch.spec import ScanSpec
+from scanner.batch.store.blocks import Step
 from scanner.batch.store.chunks import block_name, declare_block
 from scanner.batch.survey import Survey
 from scanner.batch.work.new_scan import create_scan, prepare_scan
@@ -35,13 +36,16 @@ def compute(store, chunks=None):
     """Run chunks in this process; by default, all that are missing."""
     survey = Survey(store)
     survey.refresh()
-    while survey.steps and chunks is None:
-        for step in survey.missing():
-            run_step(store.location, store.job_id, *step)
+    while tasks := survey.missing() if chunks is None else chunks:
+        for task in tasks:
+            if isinstance(task, Step):
+                run_step(store.location, store.job_id, *task)
+            else:
+                declare_block(store, task.block, survey.workload.layout(task.block.size))
+                run_chunk(store.location, store.job_id, task.part, *task.block)
+        if chunks is not None or not (survey.steps or survey.tail.total):
+            break
         survey.refresh()
-    for chunk in survey.missing() if chunks is None else chunks:
-        declare_block(store, chunk.block, survey.workload.layout(chunk.block.size))
-        run_chunk(store.location, store.job_id, chunk.part, *chunk.block)
     return store
 
 

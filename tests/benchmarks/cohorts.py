@@ -1,11 +1,12 @@
 """Large scans, whole commands: python -m tests.benchmarks.cohorts [--data FOLDER] [MEASURE ...]
 
-cohort   100,000 sib pairs by 10,000 SNPs, from bed to report with 200 replicates
-merlin   the observed `regress` at 20,000 pairs, beside MERLIN-REGRESS on the same markers if it is on PATH
-workers  that scan's chunks on one worker and on two
-traits   10,000 traits on 500 pairs and 3,000 SNPs, observed; 1,000 with 2,000 replicates, each against itself alone
+cohort   100,000 sib pairs by 10,000 SNPs, from bed to report with 16 replicates
+merlin   the observed `regress` at 5,000 pairs, beside MERLIN-REGRESS on the same markers if it is on PATH
+workers  the chunks of that scan at 20,000 pairs, on one worker and on two
+traits   10,000 traits on 500 pairs and 3,000 SNPs, observed; 1,000 with 272 replicates, each against itself alone
 growth   ten times the families, and ten times the traits
 
+Each figure is the median of three runs that take turns with those beside it.
 The studies come from ../shared/studies/make_cohort.py, and are kept in FOLDER if one is given.
 """
 
@@ -15,13 +16,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from scanner.batch.machine import folder_bytes
 from scanner.batch.results import read_results
-from tests.benchmarks.timing import timed, timed_run
+from tests.benchmarks.timing import by_turns, files_of, timed, timed_run
 from tests.support import SHARED
 
 MODEL = ["--mean=0", "--variance=1", "--heritability=0.5"]
@@ -42,30 +44,31 @@ def words(spent):
 
 def cohort(data, scratch):
     files, store = cohort_files(data, 100_000, 10_000, 1), scratch / "scan.zarr"
-    yield f"run: {words(timed_run(files, '--replicates=200', f'--out={store}'))}"
-    yield f"report: {words(timed(*SCANNER, 'report', store, '--out=scan.html'))}"
-    families = timed(*SCANNER, "results", store, "--peaks", "--per-family", "--chromosome=2")
-    yield f"every family at one peak: {words(families)}"
+    commands = {
+        "run": partial(timed_run, files, "--replicates=16", f"--out={store}", "--overwrite"),
+        "report": partial(timed, *SCANNER, "report", store, "--out=scan.html"),
+        "every family at one peak": partial(
+            timed, *SCANNER, "results", store, "--peaks", "--per-family", "--chromosome=2"
+        ),
+    }
+    for name, spent in zip(commands, by_turns(*commands.values()), strict=True):
+        yield f"{name}: {words(spent)}"
     bed, results = Path(data, "100000-10000-1.bed").stat().st_size, read_results(store)
     yield f"{len(results.position_cm):,} positions; the store is {folder_bytes(store) / bed:.2f} times the bed"
     yield results.status.headline
 
 
 def merlin(data, scratch):
-    files = cohort_files(data, 20_000, 10_000, 1)
-    for thinning in ([], ["--thin-cm=0.8"]):
-        ours = timed_run(files, "--test=regress", *MODEL, *thinning, f"--out={scratch}/scan.zarr", "--overwrite")
-        yield f"{len(read_results(scratch / 'scan.zarr').position_cm):,} markers: {words(ours)}"
+    files, store = [*cohort_files(data, 5000, 10_000, 1), "--thin-cm=0.8"], scratch / "scan.zarr"
+    commands = [partial(timed_run, files, "--test=regress", *MODEL, f"--out={store}", "--overwrite")]
     if shutil.which("merlin-regress"):
-        timed(*SCANNER, "export", *files, *thinning, f"--out={scratch}/same")
-        names = [
-            word
-            for flag, kind in zip("pdmf", ("ped", "dat", "map", "freq"), strict=True)
-            for word in (f"-{flag}", f"{scratch}/same.{kind}")
-        ]
-        theirs = timed("merlin-regress", *names, *" ".join(MODEL).replace("=", " ").split(), "--quiet")
-        ratio = theirs.cpu_seconds / ours.cpu_seconds
-        yield f"MERLIN-REGRESS on the latter: {words(theirs)}; {ratio:.1f} times our CPU"
+        timed(*SCANNER, "export", *files, f"--out={scratch}/same")
+        model = " ".join(MODEL).replace("=", " ").split()
+        commands.append(partial(timed, "merlin-regress", *files_of(scratch / "same"), *model, "--quiet"))
+    ours, *others = by_turns(*commands)
+    yield f"{len(read_results(store).position_cm):,} markers: {words(ours)}"
+    for theirs in others:
+        yield f"MERLIN-REGRESS: {words(theirs)}; {theirs.cpu_seconds / ours.cpu_seconds:.1f} times our CPU"
 
 
 def _chunk_seconds(files, store, workers):
@@ -98,16 +101,17 @@ def workers(data, scratch):
 
 
 def traits(data, scratch):
-    yield f"10,000 observed: {words(timed_run(cohort_files(data, 500, 3000, 10_000)))}"
-    files, spent = cohort_files(data, 500, 3000, 1000), {}
-    for name in ("all", "t0", "t999"):
+    def replicated(name, count):
         chosen = [] if name == "all" else [f"--trait={name}"]
-        spent[name] = timed_run(files, *chosen, "--replicates=2000", f"--out={scratch}/{name}.zarr")
-    yield f"1,000 with 2,000 replicates: {words(spent['all'])}"
-    many = (spent["all"].cpu_seconds - timed_run(files, "--replicates=16").cpu_seconds) / 1984
-    one = (spent["t0"].cpu_seconds - timed_run(files, "--trait=t0", "--replicates=16").cpu_seconds) / 1984
-    yield f"a replicate: {1000 * many:.1f} ms of CPU against {1000 * one:.2f} for one, {many / one:.1f} times"
+        files = cohort_files(data, 500, 3000, 1000)
+        return timed_run(files, *chosen, f"--replicates={count}", f"--out={scratch}/{name}.zarr", "--overwrite")
+
+    observed = partial(timed_run, cohort_files(data, 500, 3000, 10_000))
+    most, few, many = by_turns(observed, partial(replicated, "all", 16), partial(replicated, "all", 272))
+    yield f"10,000 observed: {words(most)}"
+    yield f"1,000 with 272 replicates: {words(many)}; {(many.cpu_seconds - few.cpu_seconds) / 256:.3f} s for one more"
     for name in ("t0", "t999"):
+        replicated(name, 272)
         among, alone = read_results(scratch / "all.zarr").only([int(name[1:])]), read_results(scratch / f"{name}.zarr")
         differing = sum((getattr(among, p).count != getattr(alone, p).count).sum() for p in ("pointwise", "genomewide"))
         yield f"{name} alone: z differs by at most {np.abs(among.z - alone.z).max():.1e}, and {differing} counts differ"
@@ -118,7 +122,7 @@ def growth(data, scratch):
         ("families", [(10_000, 10_000, 1), (100_000, 10_000, 1)]),
         ("traits", [(500, 3000, 1000), (500, 3000, 10_000)]),
     ):
-        few, many = (timed_run(cohort_files(data, *size)) for size in sizes)
+        few, many = by_turns(*(partial(timed_run, cohort_files(data, *size)) for size in sizes))
         yield f"{name}: {words(few)}; tenfold: {words(many)}; {many.cpu_seconds / few.cpu_seconds:.1f} times"
 
 

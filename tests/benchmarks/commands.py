@@ -2,45 +2,56 @@
 
 start     --help, MERLIN's asp example when warm, and the first run with its compilation
 observed  the observed scan alone on two cores, beside MERLIN-REGRESS if it is on PATH
-main      100,000 replicates of sibpairs on two cores
+main      100,000 replicates of sibpairs on one worker and on two
 large     a family of 24 bits on 200 markers
 worst     the same with four calls in five missing, so that nearly all states are possible; runs only if named
+
+Except in `worst`, each figure is the median of runs that take turns with those beside it.
 """
 
+import compileall
 import os
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
-from tests.benchmarks.timing import FIXED_MODEL, pinned, simulated, study_files, timed, timed_run
+from tests.benchmarks.timing import FIXED_MODEL, by_turns, pinned, simulated, study_files, timed, timed_run
 from tests.support import ROOT, SHARED
 
 REGRESS = ["--trait=trait", "--test=regress", *FIXED_MODEL]
 
 
 def start(scratch):
-    yield f"--help: {min(timed(sys.executable, '-m', 'scanner', '--help').seconds for _ in range(5)):.2f} s"
+    def cold(*options):
+        return timed_run(options, env=os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)})
+
+    compileall.compile_dir(ROOT / "scanner", quiet=1)  # as installing does
     asp = [f"--{kind}={SHARED}/reference/merlin-examples/asp.{kind}" for kind in ("ped", "dat", "map")]
-    yield f"asp: {min(timed_run(asp).seconds for _ in range(3)):.1f} s"
-    fresh = os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, "kernels"))}
-    first, second = (timed_run([ROOT / "jobs" / "demo.toml"], env=fresh).seconds for _ in range(2))
-    yield f"demo: {first:.1f} s the first time and {second:.1f} s the second"
+    helped, small = by_turns(partial(timed, sys.executable, "-m", "scanner", "--help"), partial(timed_run, asp), runs=9)
+    yield f"--help: {helped.seconds:.2f} s; asp: {small.seconds:.2f} s"
+    for name, options in {"asp": asp, "demo": [ROOT / "jobs" / "demo.toml"]}.items():
+        first, later = by_turns(partial(cold, *options), partial(timed_run, options))
+        yield f"{name}: {first.seconds:.1f} s the first time and {later.seconds:.1f} s later"
 
 
 def observed(scratch):
     for study in ("sibships", "extended"):
         files = study_files(study, scratch)
-        ours = min(timed_run(files, *REGRESS).seconds for _ in range(3))
-        yield f"{study}: {ours:.1f} s"
-        if shutil.which("merlin-regress"):
-            theirs = timed("merlin-regress", *files, *FIXED_MODEL, "--quiet").seconds
-            yield f"{study}: MERLIN-REGRESS {theirs:.1f} s, {theirs / ours:.1f} times as long"
+        peer = [partial(timed, "merlin-regress", *files, *FIXED_MODEL, "--quiet")] * bool(
+            shutil.which("merlin-regress")
+        )
+        ours, *others = by_turns(partial(timed_run, files, *REGRESS), *peer)
+        yield f"{study}: {ours.seconds:.1f} s"
+        for theirs in others:
+            yield f"{study}: MERLIN-REGRESS {theirs.seconds:.1f} s, {theirs.seconds / ours.seconds:.1f} times as long"
 
 
 def main(scratch):
-    spent = timed_run(study_files("sibpairs", scratch), *REGRESS, "--replicates=100000")
-    yield f"{spent.seconds:.1f} s; the largest process has {spent.mebibytes:.0f} MiB"
+    job = partial(timed_run, study_files("sibpairs", scratch), *REGRESS, "--replicates=100000")
+    one, two = by_turns(partial(job, "--workers=1"), partial(job, "--workers=2"))
+    yield f"{two.seconds:.1f} s, and {one.seconds:.1f} s on one worker; the largest process has {two.mebibytes:.0f} MiB"
 
 
 def large_family(scratch):
@@ -55,9 +66,9 @@ def large_family(scratch):
 
 
 def large(scratch):
-    for alleles in (8, 2):
-        options = f"{large_family(scratch)} --missing-calls 0.03 --untyped-founders 0.3 --alleles {alleles}"
-        spent = timed_run(simulated(Path(scratch, str(alleles)), options), *REGRESS)
+    options, kinds = f"{large_family(scratch)} --missing-calls 0.03 --untyped-founders 0.3", (8, 2)
+    studies = [simulated(Path(scratch, str(alleles)), f"{options} --alleles {alleles}") for alleles in kinds]
+    for alleles, spent in zip(kinds, by_turns(*(partial(timed_run, each, *REGRESS) for each in studies)), strict=True):
         yield f"{alleles} alleles: {spent.seconds:.0f} s and {spent.mebibytes:.0f} MiB"
 
 

@@ -1,6 +1,7 @@
 """The figures of docs/haplotypes.md and docs/variants.md.
 
-python -m tests.benchmarks.haplotypes merlin PATH/TO/merlin | errors | large | search
+python -m tests.benchmarks.haplotypes merlin PATH/TO/merlin | example PATH/TO/merlin PATH/TO/examples
+    | errors | large | candidates | search
 """
 
 import os
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import scanner
+import tests.large
 from tests import plain
 from tests.inheritance.test_haplotyping import crossovers, found_in, snp_study
 from tests.mistyped import at_rate
@@ -66,6 +68,24 @@ def merlin(program, folder):
         print(f"{name}: ln L less MERLIN's in {len(gains)} families: {min(gains):.3g} to {max(gains):.3g}")
 
 
+def example(program, examples, folder):
+    """MERLIN's `haplo` is three trios, in which every path is as likely. So the phased alleles are compared."""
+    files = {ending: Path(examples).resolve() / f"haplo.{ending}" for ending in ("ped", "dat", "map")}
+    named = [word for ending, path in files.items() for word in (f"-{ending[0]}", path)]
+    subprocess.run([program, *named, "--best", "--horizontal"], cwd=folder, check=True, capture_output=True)
+    ours, alike = scanner.haplotypes(alleles=True, **files), []
+    for block in (folder / "merlin.chr").read_text().split("FAMILY")[1:]:
+        heading, *rows = (line.split() for line in block.splitlines() if line.strip())
+        for first, second in zip(rows[::2], rows[1::2], strict=True):
+            own = ours[(ours.family == heading[0]) & (ours.person == first[0])].fillna("?")
+            sides = [
+                own[side].where((own.phased == 1) | own.call.eq("?"), "A").tolist() for side in ("maternal", "paternal")
+            ]
+            theirs = [[word[0] for word in row[2:]] for row in (first, second)]  # A marks an unknown phase
+            alike.append(sides == theirs or (first[1] == "(FOUNDER)" and sides[::-1] == theirs))
+    print(f"{sum(alike)} of {len(alike)} people have MERLIN's haplotypes, and its unknown phases")
+
+
 def errors(designs):
     for name, pedigrees, first_typed in designs:
         study, truths, count = snp_study(np.random.default_rng(1), pedigrees, 0.005, first_typed=first_typed)
@@ -87,6 +107,38 @@ def kindred():
     for parent in range(8, 17, 2):
         parents += [None, *[(parent, len(parents))] * 5]
     return plain.pedigree_of(parents)
+
+
+def candidates(folder, name, pedigrees, untyped, copies):
+    """Each family has the cause on its first founder gene, and a variant beside it on each other gene."""
+    rng, least = np.random.default_rng(1), (8, 3)[copies - 1]
+    study = Sequenced(rng, pedigrees, accept=lambda _, own: ((own[untyped:] == 0).sum(axis=1) >= copies).sum() >= least)
+    eldest = np.flatnonzero([person < untyped for pedigree in pedigrees for person in range(len(pedigree))])
+    for record in study.records:
+        for i in 9 + np.flatnonzero(rng.random(len(study.names)) < 0.005):
+            record[i] = rng.choice([call for call in ("0/0", "0/1", "1/1") if call != record[i]])
+        for i in 9 + eldest:
+            record[i] = "./."
+    ill = study.copies(30, [[0]] * len(pedigrees)) >= copies
+    settings = study.write(folder, ill, ("0,1,1", "0,0,1")[copies - 1]) | {"test": "npl-pairs", "error_rate": 0.005}
+    scanner.scan(out=folder / f"{name}.zarr", large_families="split", max_bits=10, **settings)
+    for family, genes in enumerate(study.genes):
+        for gene in np.unique(genes[30, untyped:]):
+            bearers, calls = [[gene] * (i == family) for i in range(len(pedigrees))], dict.fromkeys(eldest, "./.")
+            study.add("other" if gene else "causal", 30_000_001 + 1000 * family + gene, bearers, calls=calls)
+    start, vcf = time.process_time(), study.write_vcf(folder / "all.vcf")
+    found = scanner.variants(folder / f"{name}.zarr", vcf=vcf, region="1:25000000-35000000").id.tolist()
+    bits, others = [pedigree.bits() for pedigree in pedigrees], sum(record[2] == "other" for record in study.records)
+    print(f"{name}, {min(bits)} to {max(bits)} bits: {found.count('causal')} of {len(bits)} causes and", end=" ")
+    print(f"{found.count('other')} of {others} others; {(time.process_time() - start) / len(bits):.1f} s a family")
+
+
+def large_candidates(folder):
+    rng = np.random.default_rng(2)
+    drawn = [tests.large.kindred(rng, 4, (2, 5)) for _ in range(40)]
+    candidates(folder, "dominant", [each for each in drawn if each.bits() > 30][:8], 8, 1)
+    cousins = [None, None, (0, 1), (0, 1), None, None, *[(2, 4)] * 2, *[(5, 3)] * 2, *[(6, 8)] * 4, *[(7, 9)] * 4]
+    candidates(folder, "recessive", [plain.pedigree_of(cousins)] * 8, 6, 2)
 
 
 def search(folder):
@@ -119,5 +171,7 @@ if __name__ == "__main__":
             "merlin": lambda: merlin(sys.argv[2], Path(scratch)),
             "errors": lambda: errors([*small, ("three generations", [THREE_GENERATIONS] * 20, 0)]),
             "large": lambda: errors([(f"{kindred().bits()} bits, {len(kindred())} people", [kindred()] * 2, 8)]),
+            "example": lambda: example(*sys.argv[2:], Path(scratch)),
+            "candidates": lambda: large_candidates(Path(scratch)),
             "search": lambda: search(Path(scratch)),
         }[sys.argv[1]]()

@@ -72,8 +72,7 @@ def side_by_side(cells):
     """A row for each test, and a column for each design's size and power."""
 
     def text(cell):
-        stands_out = cell.outside and not cell.test.endswith("-mc")  # those have too few studies for the tolerance
-        ours = f"**{short(cell.rejection_rate)}**" if stands_out else short(cell.rejection_rate)
+        ours = f"**{short(cell.rejection_rate)}**" if cell.outside else short(cell.rejection_rate)
         return ours if pd.isna(cell.paper) else f"{ours} ({short(cell.paper)})"
 
     cells = cells.sort_values("theta", ascending=False, kind="stable")

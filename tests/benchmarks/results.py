@@ -17,7 +17,7 @@ def commands(store, scratch):
     script = f"import scanner; r = scanner.open_results({store!r}); scanner.peaks(r); scanner.plot(r, trait={trait!r})"
     return {
         "summary": ["-c", f"from scanner.cli.summary import print_peaks; print_peaks({store!r})"],
-        "report": [*scanner, "report", store, "--out", scratch / "report.html"],
+        "report": [*scanner, "report", store, "--no-pedigrees", "--out", scratch / "report.html"],
         "plot": [*scanner, "plot", store, "--trait", trait, "--out", scratch / "plot.png"],
         "peaks": [*scanner, "results", store, "--peaks"],
         "families": [*scanner, "results", store, "--peaks", "--per-family", "--trait", trait],

@@ -1,17 +1,19 @@
 """Time one more replicate, ours and MERLIN's if it is on PATH: python -m tests.benchmarks.speed [STUDY:TEST ...]
 
-Both programs run whole, pinned to one core, and each time is the difference between two replicate
-counts, so that start-up cancels. Linux only.
+Both programs run whole and by turns, pinned to one core, and their start-up is subtracted: for us a run of 16
+replicates, and for MERLIN one that reads the study and analyses a single marker. The figures are medians. Linux only.
+The study `mixed`, in which every family has its own shape, runs only if named.
 """
 
 import argparse
 import shutil
 import tempfile
 from pathlib import Path
+from statistics import median
 
-from tests.benchmarks.timing import FIXED_MODEL, per_replicate, pinned, study_files, timed
+from tests.benchmarks.timing import FIXED_MODEL, pinned, replicates_worth, study_files, timed, timed_run
 
-STUDIES = ("sibpairs", "sibships", "cousins", "extended", "mixed")
+STUDIES = ("sibpairs", "sibships", "cousins", "extended")
 TESTS = {  # our options, and MERLIN's command
     "regress": (["--trait=trait", *FIXED_MODEL], ["merlin-regress", *FIXED_MODEL]),
     "kc-all": (["--trait=disease"], ["merlin", "--npl"]),
@@ -21,41 +23,61 @@ TESTS = {  # our options, and MERLIN's command
 ONE_CHROMOSOME = ("sibships:lrt", "extended:lrt")
 
 
-def last_chromosome(files, scratch):
-    """The same study, with a data file that skips the other chromosomes' markers."""
-    dat, places = Path(files[3]), [line.split() for line in Path(files[5]).read_text().splitlines()]
-    others = {marker for chromosome, marker, *_ in places if chromosome != places[-1][0]}
-    lines = [f"S2 {line.split()[1]}" if line.split()[1] in others else line for line in dat.read_text().splitlines()]
-    Path(scratch, dat.name).write_text("\n".join(lines) + "\n")
-    return [*files[:3], Path(scratch, dat.name), *files[4:]]
+def with_markers(files, is_kept, dat):
+    """The same study, with a data file that skips the markers whose lines of the map are not kept."""
+    places = [line.split() for line in Path(files[5]).read_text().splitlines()]
+    others = {place[1] for place in places if not is_kept(place, places[-1])}
+    lines = Path(files[3]).read_text().splitlines()
+    dat.write_text("".join(f"S2 {line.split()[1]}\n" if line.split()[1] in others else f"{line}\n" for line in lines))
+    return [*files[:3], dat, *files[4:]]
 
 
-def merlin_per_replicate(command, files, seconds):
-    def run(reruns):
-        return timed(*command, *files, "--quiet", "--simulate", "--reruns", reruns).seconds
+def our_runs(options, seconds):
+    """Seconds for one more replicate, as often as asked."""
+    count, extra = replicates_worth(options, seconds)
+    while True:
+        yield extra / count
+        short, long = (timed_run(options, f"--replicates={16 + more}").seconds for more in (0, count))
+        extra = long - short
 
+
+def merlin_runs(command, files, seconds, scratch):
+    def run(own, reruns):
+        return timed(*command, *own, "--quiet", "--simulate", "--reruns", reruns).seconds
+
+    reading = run(with_markers(files, lambda place, last: place == last, Path(scratch, "one.dat")), 1)
+    first = run(files, 1) - reading
+    if (reruns := max(1, round(seconds / first))) == 1:
+        yield first
+    while True:
+        yield (run(files, reruns) - reading) / reruns
+
+
+def compare(case, runs, seconds, scratch):
+    study, test = case.split(":")
+    (options, merlin), files = TESTS[test], study_files(study, scratch)
+    if case in ONE_CHROMOSOME:
+        files = with_markers(files, lambda place, last: place[0] == last[0], Path(scratch, "last.dat"))
+    ours = our_runs([*files, *options, f"--test={test}", "--workers=1"], seconds)
     with pinned(1):
-        one = run(1)
-        more = max(1, round(seconds / one))
-        return (run(1 + more) - one) / more
+        if not shutil.which(merlin[0]):
+            return f"{1000 * median(next(ours) for _ in range(runs)):.3g}\tNA\tNA\tNA"
+        theirs = merlin_runs(merlin, files, seconds / 2, scratch)
+        ours, theirs = zip(*((next(ours), next(theirs)) for _ in range(runs)), strict=True)
+    ratios = [other / own for own, other in zip(ours, theirs, strict=True)]
+    return f"{1000 * median(ours):.3g}\t{median(theirs):.3g}\t{median(ratios):.0f}\t{min(ratios):.0f}-{max(ratios):.0f}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=[f"{study}:{test}" for test in TESTS for study in STUDIES])
-    parser.add_argument("--seconds", default=15, type=float, help="the least difference between our two runs")
+    parser.add_argument("--seconds", default=8, type=float, help="the least difference between our two runs")
+    parser.add_argument("--runs", default=3, type=int, help="of each program")
     arguments = parser.parse_args()
-    print("study\ttest\tours_ms\tmerlin_s\tratio")
+    print("study\ttest\tours_ms\tmerlin_s\tratio\trange")
     for case in arguments.cases:
-        study, test = case.split(":")
-        options, merlin = TESTS[test]
         with tempfile.TemporaryDirectory() as scratch:
-            files = study_files(study, scratch)
-            files = last_chromosome(files, scratch) if case in ONE_CHROMOSOME else files
-            ours = per_replicate(files, *options, f"--test={test}", seconds=arguments.seconds)
-            theirs = merlin_per_replicate(merlin, files, arguments.seconds / 2) if shutil.which(merlin[0]) else None
-        comparison = f"{theirs:.3g}\t{theirs / ours:.0f}" if theirs else "NA\tNA"
-        print(f"{study}\t{test}\t{1000 * ours:.3g}\t{comparison}", flush=True)
+            print(*case.split(":"), compare(case, arguments.runs, arguments.seconds, scratch), sep="\t", flush=True)
 
 
 if __name__ == "__main__":

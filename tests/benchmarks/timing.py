@@ -7,6 +7,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from tests.support import SHARED, run_scanner
@@ -46,6 +47,12 @@ def timed(*command, **keywords):
     return Spent(seconds, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime)
 
 
+def by_turns(*commands, runs=3):
+    """Call functions that each return a `Spent` in turn, several times over, and give each one's medians."""
+    rounds = [[command() for command in commands] for _ in range(runs)]
+    return [Spent(*map(median, zip(*own, strict=True))) for own in zip(*rounds, strict=True)]
+
+
 def timed_run(files, *options, **keywords):
     command = [sys.executable, "-m", "scanner", "run", "--out=scan.zarr", "--seed=1", "--dashboard-address=127.0.0.1:0"]
     return timed(*command, *files, *options, **keywords)
@@ -77,10 +84,3 @@ def replicates_worth(options, seconds):
     while (extra := run(16 + count) - short) < seconds:
         count = 16 * round(count * min(1.5 * seconds / max(extra, 0.25), 40) / 16)
     return count, extra
-
-
-def per_replicate(files, *options, seconds):
-    """Seconds for one more replicate on one core: the difference between two runs about `seconds` apart."""
-    with pinned(1):
-        count, extra = replicates_worth([*files, *options, "--workers=1"], seconds)
-    return extra / count

@@ -10,6 +10,7 @@ from scanner.inheritance import cost
 from scanner.inheritance.ibd import pairwise_ibd
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.sparse.unlikely import genotype_odds
+from scanner.quality import unlikely
 from scanner.study.pedigree import MALE
 from scanner.study.study import MIXED
 from tests import plain
@@ -98,3 +99,12 @@ def test_each_founder_is_drawn_from_its_own_frequencies(alleles):
         counts = np.bincount(drawn[:, marker, founder].ravel(), minlength=alleles + 1)[1:]
         own = study.chromosomes[0].ancestry_frequencies[marker, study.ancestry[founder]]
         assert stats.chisquare(counts, own * counts.sum()).pvalue > 0.001
+
+
+def test_unlikely_genotypes_do_not_depend_on_how_many_families_are_in_hand(monkeypatch):
+    study, _ = two_ancestries(1, [plain.sibship(3)] * 6, markers=8, spacing=1, untyped=0.5)
+    monkeypatch.setattr(unlikely, "UNLIKELY_ODDS", 0.9)
+    together = unlikely.unlikely_genotypes(study, blank=False).findings[-1]
+    monkeypatch.setattr(unlikely, "family_spans", lambda rows, _: (slice(i, i + 1) for i in range(6)))
+    assert together.count > 0
+    assert unlikely.unlikely_genotypes(study, blank=False).findings[-1] == together

@@ -16,10 +16,12 @@ from scanner.inheritance.lanes import lane_pass, programs
 from scanner.inheritance.lanes import replicates as lanes
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.sparse import chain as sparse_chain
+from scanner.inheritance.sparse import crossing
 from scanner.inheritance.sparse.mendel import inconsistent
 from scanner.inheritance.summing import tables
 from scanner.inheritance.terms import SharingTerms, Tally
 from tests import plain
+from tests.large import kindred
 
 
 def sharing_engine(study):
@@ -273,3 +275,16 @@ def test_a_split_family_gives_each_pair_once_and_none_whose_kinship_was_cut():
     assert len(pairs) == len(set(pairs))
     assert {(2, 3), (3, 6), (6, 7), (8, 9)} <= set(pairs)
     assert not {(6, 8), (3, 7), (2, 9)} & set(pairs)
+
+
+@pytest.mark.parametrize(("alleles", "settings"), [(2, {}), (8, {}), (8, {"steps": 1})])
+def test_products_carry_messages_as_the_meioses_do(alleles, settings, monkeypatch):
+    rng = np.random.default_rng(alleles)
+    study = plain.random_study(
+        rng, [plain.sibship(8), kindred(rng, 3, (3, 4))], markers=8, alleles=alleles, untyped=0.1
+    )
+    loci, (product, _) = plan_loci(study.chromosomes[0], **settings), sharing_engine(study)
+    assert all(len(crossing.new_crossing(group.plan, loci).low_weights) for group in group_families(study, False))
+    found = product.observe(loci).totals
+    monkeypatch.setattr(crossing, "_MOST_WEIGHTS", 0)
+    np.testing.assert_allclose(found, product.observe(loci).totals, atol=1e-11)

@@ -80,3 +80,17 @@ def test_the_quick_loop_draws_what_the_general_one_does(seed):
         drop_genes(quick, 0, 7)
         drop_genes(general._replace(is_plain=False), 0, 7)
         np.testing.assert_array_equal(quick.alleles, general.alleles)
+
+
+def test_inheritance_that_is_given_is_followed_from_any_replicate_on():
+    rng = np.random.default_rng(2)
+    study = plain.random_study(rng, [plain.COUSINS] * 2, markers=3, alleles=50)
+    (group,) = group_families(study, False)
+    given = rng.integers(0, 1 << 16, (2, 2, 3, 20)).astype(np.uint16)
+    genes = GeneDrop(study.chromosomes[0], 1, False).through(group, slice(None), whole_block(study))
+    genes, slots = genes._replace(given=given, given_from=100), np.flatnonzero(group.descent.origin >= 0)
+    for family, batch, skipped in [(0, 0, 0), (1, 1, 0), (1, 0, 5)]:
+        drop_genes(genes, family, 100 + 16 * batch + skipped)
+        sides = given[family, batch][:, slots, None] >> np.arange(skipped, 16) & 1
+        alleles, origin = genes.alleles[..., : 16 - skipped], group.descent.origin[slots]
+        assert (alleles[:, slots] == np.where(sides, alleles[:, origin + 1], alleles[:, origin])).all()

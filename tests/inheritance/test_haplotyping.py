@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from scanner.inheritance.haplotyping import haplotypes, viterbi
+from scanner.inheritance.haplotyping.alleles import phased_alleles
 from scanner.inheritance.haplotyping.haplotypes import haplotype_families
 from tests import plain
 from tests.mistyped import affected_study, at_rate, miscalled
@@ -96,6 +97,28 @@ def test_sampled_paths_are_as_good_as_exact_ones(monkeypatch):
     assert sum(map(crossovers, sampled)) <= sum(map(crossovers, exact)) + 2
     right = [np.mean(list(map(sharing_is_right, found, truths))) for found in (exact, sampled)]
     assert right[1] > right[0] - 0.05 > 0.8
+
+
+def test_alleles_that_are_called_fixed_are_the_true_ones():
+    rng = np.random.default_rng(6)
+    study, (truth,), _ = snp_study(rng, [THREE_GENERATIONS], 0, 100)
+    alleles = np.take_along_axis(1 + (rng.random((100, 22)) < 0.5), truth.reshape(100, -1), axis=1)
+    study = at_rate(study, 0, np.sort(alleles.reshape(100, -1, 2)).astype(np.int16))
+    phased, children = phased_alleles(study, found_in(study)[0]), [4, 5, 6, 7, *range(12, 22)]
+    is_fixed, is_right = phased.is_fixed[:, children], (phased.alleles == alleles)[:, children]
+    assert is_fixed.mean() > 0.9 and is_right[is_fixed].mean() > 0.995
+
+
+def test_identical_brothers_have_one_x_each():
+    pedigree = plain.pedigree_of([None, None, *[(0, 1)] * 3], [1, 2, 1, 1, 1], {3: 2})
+    (found,) = found_in(plain.random_study(np.random.default_rng(7), [pedigree], missing=0, untyped=0, x_linked=True))
+    assert {(each.person, each.side) for each in found.segments() if each.person > 1} == {(2, 1), (3, 1), (4, 1)}
+
+
+def test_a_marker_that_no_inheritance_explains_is_counted():
+    study, _, _ = snp_study(np.random.default_rng(8), [plain.sibship(2)], 0, 5)
+    study.chromosomes[0].genotypes[2] = [[1, 1], [1, 1], [1, 1], [2, 2]]
+    assert found_in(study)[0].unexplained == 1
 
 
 def test_a_trio_has_no_crossover_to_find():

@@ -11,7 +11,8 @@ from scanner.inheritance.ibd import pairwise_ibd
 from scanner.inheritance.kinship import kinship, varying_pairs
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.pairwise import neighbours
-from scanner.inheritance.pairwise.cover import cover_findings, cover_of
+from scanner.inheritance.pairwise.cover import cover_of
+from scanner.inheritance.pairwise.losses import cover_findings
 from scanner.inheritance.terms import Tally, each_pair
 from tests import plain
 from tests.inheritance.test_engine import replicate_study, replicates
@@ -121,3 +122,7 @@ def test_a_marker_that_one_piece_cannot_explain_is_left_out_of_it():
     expected = ibd_of(study)
     study.chromosomes[0].genotypes[1, 2:] = [[1, 2], [3, 4], [5, 6]]
     np.testing.assert_allclose(ibd_of(study)[2, 3], expected[2, 3])
+    (group,) = group_families(study, False)
+    (finding,) = cover_findings(study, {group: cover_of(study, group)})
+    assert finding.count == 1
+    assert "m1 in f0" in finding.message

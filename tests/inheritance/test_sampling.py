@@ -163,3 +163,29 @@ def test_founders_of_two_ancestries_have_their_own_frequencies():
     chain, routes, _ = chain_of(study)
     found = np.mean([pi_of(routes, chain.sweep().state.meioses)[0, 2, 3] for _ in range(2000)])
     assert found == pytest.approx(exact @ plain.sharing(genes)[:, 2, 3] / exact.sum(), abs=0.025)
+
+
+@pytest.mark.parametrize(("alleles", "other_call"), [(2, [1, 1]), (2, [1, 2]), (3, [1, 1]), (3, [1, 2]), (3, [0, 0])])
+def test_a_chain_weighs_the_calls_of_identical_twins_together(alleles, other_call):
+    twins = plain.pedigree_of([None, None, *[(0, 1)] * 3], [1, 2, 1, 1, 2], {3: 2})
+    study = at_rate(plain.random_study(np.random.default_rng(3), [twins], markers=1, alleles=alleles), 0.03)
+    study.chromosomes[0].genotypes[0] = [[1, 2], [1, 1], other_call, [1, 2], [1, 2]]
+    chain, routes, loci = chain_of(study)
+    genes, exact = plain.posteriors(twins, loci.chromosome, loci.chromosome.genotypes, loci.position_cm)
+    found = np.mean([pi_of(routes, chain.sweep().state.meioses) for _ in range(1200)], axis=0)
+    assert np.isfinite(chain.fit())
+    np.testing.assert_allclose(found, np.tensordot(exact, plain.sharing(genes), 1), atol=0.05)
+
+
+def test_a_marker_that_no_chain_explains_marks_the_grid_on_each_side():
+    chromosome = plain.random_study(np.random.default_rng(3), [TWO_GENERATIONS], markers=5).chromosomes[0]
+    loci = plan_loci(chromosome, grid=1.0)
+    marked = loci.position_cm[unexplained(loci, [{"loose": (loci.marker == 2)[:, None]}] * 4)]
+    assert len(marked) == 2
+    assert marked[0] < chromosome.position_cm[2] < marked[1] == pytest.approx(marked[0] + 1)
+
+
+def test_a_marker_far_outside_the_scanned_range_marks_nothing():
+    chromosome = plain.random_study(np.random.default_rng(3), [TWO_GENERATIONS], markers=5).chromosomes[0]
+    loci = plan_loci(chromosome, start=chromosome.position_cm[3])
+    assert not unexplained(loci, [{"loose": (loci.marker == 0)[:, None]}] * 4).any()

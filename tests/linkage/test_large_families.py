@@ -113,6 +113,18 @@ def test_scores_are_standardised_as_if_all_states_were_listed(scoring, score):
     assert chances @ np.exp(levels / exact.max()) == pytest.approx(np.exp(exact / exact.max()).mean(), rel=1e-3)
 
 
+@pytest.mark.parametrize("x_linked", [False, True])
+@pytest.mark.parametrize(("scoring", "score"), [("all", score_all), ("pairs", score_pairs)])
+def test_an_inbred_family_has_the_same_scores_when_taken_as_large(scoring, score, x_linked):
+    pedigree = plain.pedigree_of([None, None, (0, 1), (0, 1), *[(2, 3)] * 3], sex=[1, 2, 1, 2, 2, 2, 1])
+    study = study_of(0, [pedigree], x_linked=x_linked)
+    (group,), affected = group_families(as_large(study), x_linked), np.arange(4, 7)
+    exact = score(group.plan, affected)
+    exact = np.unique(((exact - exact.mean()) / exact.std()).round(10))
+    _, levels, _ = LargeScores(group, affected, scoring, "f").classes()
+    assert levels == pytest.approx(exact, abs=0.06)
+
+
 def test_chains_that_disagree_go_on_and_a_stuck_one_starts_afresh(short_chains):
     study = as_large(study_of(7, [plain.COUSINS], markers=6))
     scan = scan_of(study, "parametric")
@@ -144,3 +156,41 @@ def test_a_large_family_without_calls_adds_nothing():
         scan_of(dataclasses.replace(each), "regress", "kc-all").observe(0).z for each in (study, as_large(study, [0]))
     )
     np.testing.assert_allclose(found, exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("x_linked", [False, True])
+def test_an_inbred_family_keeps_its_variance_when_taken_as_large(x_linked):
+    parents = [None, None, (0, 1), (0, 1), None, None, (4, 2), (5, 3), (6, 7), (6, 7)]
+    pedigree = plain.pedigree_of(parents, sex=[1, 2, 2, 2, 1, 1, 1, 2, 2, 2])
+    settings = {"markers": 8, "alleles": 60, "spacing": 60, "missing": 0, "untyped": 0, "x_linked": x_linked}
+    study = plain.random_study(np.random.default_rng(2), [pedigree] * 8, **settings)
+    exact, found = (scan_of(each, "regress", "hm-r").observe(0).z for each in (study, as_large(study)))
+    np.testing.assert_allclose(found, exact, rtol=0.04, atol=0.01)
+
+
+@pytest.mark.parametrize("test", ["npl-pairs", "kc-all"])
+def test_a_large_family_whose_score_cannot_vary_is_left_out(test):
+    study = study_of(1, [plain.COUSINS, *[plain.sibship(2)] * 4])
+    affected = np.r_[np.isin(range(10), [0, 1, 6]), np.tile([0, 0, 1, 1], 4)]
+    study = dataclasses.replace(study, affections={"disease": affected.astype(float)})
+    exact, found = (scan_of(each, test).observe(0).z for each in (study, as_large(study, [0])))
+    assert np.isfinite(exact).all()
+    np.testing.assert_allclose(found, exact, atol=1e-6)
+
+
+@pytest.mark.parametrize("large", [[], [0]])
+def test_a_chromosome_on_which_no_test_has_a_pair_gives_missing_results(large):
+    half_sibs = plain.pedigree_of([None] * 4 + [(0, mother) for mother in (1, 2, 3)], [1, 2, 2, 2, 1, 2, 2])
+    autosome, x = (study_of(1, [half_sibs] * 6, x_linked=x_linked) for x_linked in (False, True))
+    both = (autosome.chromosomes[0], dataclasses.replace(x.chromosomes[0], name="X"))
+    scan = scan_of(as_large(dataclasses.replace(autosome, chromosomes=both), large), "hm-r", "kc-pairs")
+    assert np.isfinite(scan.observe(0).z).all()
+    assert np.isnan(scan.observe(1).z).all()
+    assert np.isnan(next(scan.replicates(1, 1, 0, 3))).all()
+
+
+@pytest.mark.parametrize(("test", "warns"), [("hm-r", 1), ("wald", 1), ("npl-pairs", 1), ("lrt", 0), ("kc-pairs", 0)])
+def test_a_lod_that_is_no_likelihood_ratio_comes_with_a_warning(test, warns):
+    study = study_of(1, [plain.COUSINS] * 6)
+    kinds = ([each.kind for each in scan_of(own, test).findings] for own in (study, as_large(study)))
+    assert [own.count("lod-off-scale") for own in kinds] == [0, warns]

@@ -36,7 +36,7 @@ def show(browser, store, tmp_path):
     )
 
     def opened(name):
-        scanner.write_report(store(name), tmp_path / "report.html")
+        scanner.write_report(store(name), tmp_path / "report.html", pedigrees=name in ("parametric", "odd"))
         page.goto((tmp_path / "report.html").as_uri())
         return page
 

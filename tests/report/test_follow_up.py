@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 
 import scanner
+from scanner.batch.results import read_results
 from scanner.formats.maps.genes import Genes
+from scanner.report.page.render import render_page
 from tests import plain
+from tests.report.studies import Page
 from tests.sequenced import THREE_GENERATIONS, Sequenced
 from tests.support import SHARED, needs_shared, tsv_rows
 
@@ -126,6 +129,90 @@ def test_slips_are_refused(dominant, settings, words):
         listed(dominant[1], **settings)
 
 
+def rewritten(vcf, path, change=lambda cells: cells, header=lambda line: line):
+    lines = (line.split("\t") for line in vcf.read_text().splitlines())
+    path.write_text(
+        "".join(
+            f"{header(own) if own[0] == '#' else own}\n"
+            for own in ("\t".join(cells if cells[0][0] == "#" else change(cells)) for cells in lines)
+        )
+    )
+    return path
+
+
+def test_a_vcf_of_another_build_is_noticed(dominant, command, tmp_path):
+    _, store, vcf = dominant
+    assert " 0 of the VCF's " in (said := command("variants", store, "--vcf", vcf)[1]) and "Warning" not in said
+    moved = rewritten(vcf, tmp_path / "a.vcf", lambda cells: [cells[0], str(int(cells[1]) + 70_000), *cells[2:]])
+    with pytest.raises(scanner.InputError, match=r"another genome build.*,070,000 here, but at"):
+        listed(store, vcf=moved)
+    unnamed = rewritten(moved, tmp_path / "b.vcf", lambda cells: [*cells[:2], ".", *cells[3:]])
+    assert "Warning: The VCF has 0 of the scan's" in command("variants", store, "--vcf", unnamed)[1]
+    short = rewritten(vcf, tmp_path / "c.vcf", header=lambda line: line.replace("chr1>", "chr1,length=50000000>"))
+    assert "Warning: c.vcf may be of another genome build" in command("variants", store, "--vcf", short)[1]
+    builds = [
+        rewritten(
+            vcf, tmp_path / f"{length}.vcf", header=lambda line, n=length: line.replace("chr1>", f"chr1,length={n}>")
+        )
+        for length in (249250621, 248956422)
+    ]
+    with pytest.raises(scanner.InputError, match=r"those of GRCh38.*GRCh37"):
+        listed(store, vcf=builds)
+
+
+def test_other_samples_are_noticed_but_other_strands_are_not(dominant, command, tmp_path):
+    _, store, vcf = dominant
+
+    def said(**changes):
+        return command("variants", store, "--vcf", rewritten(vcf, tmp_path / "a.vcf", **changes), "--region", "1")[1]
+
+    swapped = said(header=lambda line: line.replace("A7\tA8\tA9", "A9\tA8\tA7"))
+    assert "differ from the scan's in 2 people: family A person A7 (" in swapped and "person A9 (" in swapped
+    renamed = said(header=lambda line: line.replace("A7\t", "Z7\t"))
+    assert "no sample for 1 typed person" in renamed and "pedigree lacks: Z7" in renamed
+    turned = {"0/0": "1/1", "1/1": "0/0"}
+    assert "Warning" not in said(change=lambda cells: [turned.get(cell, cell) for cell in cells])
+    with pytest.raises(scanner.InputError, match="No sample is in the pedigree"):
+        said(header=lambda line: line.replace("\tA", "\tY").replace("\tB", "\tZ").replace("YLT", "ALT"))
+
+
+def test_check_gives_the_highest_lod(dominant, command):
+    folder = dominant[1].parent
+    files = ("--vcf", folder / "study.vcf", "--ped", folder / "study.fam", "--model", folder / "study.model")
+    out, _ = command("check", *files, "--cm-per-mb", 1, "--error-rate", 0.001, "--unlikely-genotypes", "report")
+    # Each family has 7 meioses from carriers, less one for the founder's phase.
+    assert "    A   1.81\n" in out and "Highest possible LOD for phenotype: 3.61.\n" in out
+
+
+def test_a_lod_of_minus_infinity_is_no_peak(tmp_path, command):
+    """Both of the father's genes go to affected and to unaffected children, and no marker leaves a doubt."""
+    calls = ["1/2", "3/4", "1/3", "2/3", "1/4"]
+    rows = (
+        f"1 {i + 1} {'1 2' if i > 1 else '0 0'} {1 + i % 2} {'21221'[i]} {own} {own}" for i, own in enumerate(calls)
+    )
+    texts = {"ped": "\n".join(rows), "dat": "A ill\nM a\nM b", "map": "1 a 0\n1 b 5", "model": "ill 0.001 0,1,1 m"}
+    for ending, text in texts.items():
+        (tmp_path / f"a.{ending}").write_text(text + "\n")
+    store, files = tmp_path / "scan.zarr", {ending: tmp_path / f"a.{ending}" for ending in texts}
+    results = scanner.scan(out=store, test="parametric", replicates=0, **files)
+    assert np.isneginf(results.lod).all() and scanner.peaks(results).empty
+    assert len(command("results", store, "--peaks")[0].splitlines()) == 1
+    assert "There is no peak for ill (parametric)" in Page(render_page(read_results(store))).text("finding")
+    command("plot", store, "--family", "1", "--out", tmp_path / "a.svg")
+
+
+def test_haplotypes_need_no_trait(tmp_path, command):
+    texts = {"ped": "1 d 0 0 1 1/2 1/2\n1 m 0 0 2 1/1 1/2\n1 c d m 1 1/2 2/2", "dat": "M a\nM b", "map": "1 a 0\n1 b 5"}
+    for ending, text in texts.items():
+        (tmp_path / f"a.{ending}").write_text(text + "\n")
+    (tmp_path / "a.toml").write_text("".join(f'{ending} = "a.{ending}"\n' for ending in texts))
+    rows = tsv_rows(command("haplotypes", tmp_path / "a.toml", "--alleles")[0])
+    assert [row["paternal"] + row["maternal"] for row in rows] == ["21", "21", "11", "21", "21", "22"]
+    assert len(scanner.haplotypes(**{ending: tmp_path / f"a.{ending}" for ending in texts})) == 6
+    with pytest.raises(scanner.InputError, match="no peaks"):
+        scanner.haplotypes(tmp_path / "a.toml", crossovers=True)
+
+
 def test_a_vcf_of_candidates_can_be_searched_again(dominant, command, tmp_path):
     _, store, vcf = dominant
     command("variants", store, "--vcf", vcf, "--out", tmp_path / "out.vcf")
@@ -170,6 +257,17 @@ def test_an_autozygous_variant_in_a_loop(tmp_path):
     assert scanner.variants(store)[["id", "inheritance"]].values.tolist() == [["causal", "recessive"]]
     (people,) = scanner.haplotypes(store, autozygous=True).query("start_bp < @AT < stop_bp").people
     assert people.startswith("A9,A10")
+
+
+@pytest.mark.system
+def test_a_family_past_20_bits_is_searched_whole_though_the_scan_split_it(tmp_path):
+    pedigree = plain.pedigree_of([None, None, *[(0, 1)] * 2, None, None, *[(2, 4)] * 6, *[(5, 3)] * 5])
+    study = Sequenced(np.random.default_rng(6), [pedigree], "chr1", 24, 12, lambda _, genes: (genes == 0).sum() == 9)
+    settings = study.write(tmp_path, study.copies(12, [[0]]) > 0, "0,1,1") | {"max_bits": 10, "error_rate": 0.001}
+    scanner.scan(out=tmp_path / "scan.zarr", large_families="split", **settings)
+    for gene in (0, 1, 2, 3, 8, 9, 10, 11):
+        study.add(f"on{gene}", 12_000_001 + gene, [[gene]])
+    assert pedigree.bits() > 20 and listed(tmp_path / "scan.zarr", vcf=study.write_vcf(tmp_path / "all.vcf")) == ["on0"]
 
 
 def test_compound_heterozygotes_need_one_gene_and_both_parents(tmp_path):

@@ -167,7 +167,7 @@ def test_the_summary_shows_the_strongest_and_counts_the_rest(store, command, cap
 
 
 def test_the_report_shows_the_strongest_and_counts_the_rest(store):
-    html = render_page(read_results(store("many-observed")))
+    html = render_page(read_results(store("many-observed")), pedigrees=False)
     page = Page(html)
     assert f"strongest of {MANY} analyses" in page.text("finding")
     assert "Bonferroni" in page.text("finding")
@@ -195,7 +195,7 @@ def test_caveats_of_many_traits_are_gathered_and_listed(store, monkeypatch):
     monkeypatch.setattr("scanner.batch.overview.review_observed", review)
     results = read_results(store("many-observed"))
     assert [(each.kind, each.count) for each in results.caveats] == [("odd", MANY)]
-    page = Page(render_page(results))
+    page = Page(render_page(results, pedigrees=False))
     assert "t39 is odd" in page.text("checks")
     assert "t39 is odd" not in page.text("finding")
 

@@ -23,7 +23,7 @@ from tests.support import tsv_rows
 
 @pytest.fixture(scope="module")
 def page(store):
-    return lambda name: Page(render_page(read_results(store(name))))
+    return lambda name: Page(render_page(read_results(store(name)), pedigrees=name == "odd"))
 
 
 def test_a_peak_that_no_replicate_reached(store, command, tmp_path):
@@ -96,7 +96,7 @@ def test_the_verdict_follows_the_interval(store, count, words):
 def test_a_scan_without_any_statistic(store):
     results = read_results(store("peak"))
     vars(results).update(dict.fromkeys(["z", "lod"], np.full(results.z.shape, np.nan)))
-    page = Page(render_page(results))
+    page = Page(render_page(results, pedigrees=False))
     assert "No test gave a statistic" in page.text("finding")
 
 
@@ -207,5 +207,5 @@ def test_a_freak_replicate_is_named_and_does_not_flatten_the_histogram(store):
     maxima = np.minimum(results.maxima, 3)
     maxima[0] = np.sqrt(70 * 2 * np.log(10))
     vars(results)["maxima"] = maxima
-    html = render_page(results)
+    html = render_page(results, pedigrees=False)
     assert re.search(r"Not drawn: 1 replicate with a LOD above [\d.]+ \(at most 70.0\)", html)

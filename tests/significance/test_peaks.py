@@ -21,8 +21,8 @@ def test_missing_positions_are_passed_over():
     assert peaks_of([[0, np.nan, 3, np.nan, np.nan], [np.nan] * 5]) == (Peak(0, 2, 0, 2),)
 
 
-def test_an_impossible_chromosome_still_has_its_row():
-    assert peaks_of([-np.inf, -np.inf]) == (Peak(0, 0, 0, 1),)
+def test_an_impossible_chromosome_has_no_peak():
+    assert peaks_of([-np.inf, np.nan, -np.inf, -3], slice(0, 2), slice(2, 4)) == (Peak(0, 3, 2, 3),)
 
 
 def separate(lod):

@@ -1,5 +1,7 @@
 """Counts of rejections against scans made afresh, and against the published tables."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -124,3 +126,17 @@ def test_designs_cross_their_lists_and_are_told_apart():
 def test_a_miswritten_design_is_named(text):
     with pytest.raises(InputError, match=f"In --design '{text}'"):
         expand_designs(Design.pick({}), [text])
+
+
+@pytest.mark.parametrize("total", [19, 100, 999])
+def test_stopping_the_replicates_early_changes_no_decision(total):
+    alphas, rng = (0.05, 0.2), np.random.default_rng(total)
+    trials = SimpleNamespace(
+        _design=SimpleNamespace(trial=SimpleNamespace(mc_replicates=total, alphas=alphas)), _seed=1
+    )
+    for level in rng.uniform(0.7, 1, 200):
+        null = rng.random(total)
+        scan = SimpleNamespace(replicates=lambda marker, seed, start, stop, null=null: [null[start:stop]])
+        found = Trials._monte_carlo_p(trials, scan, 0, level, 0)
+        whole = ((null >= reaching_level(level)).sum() + 1) / (total + 1)
+        assert [found <= alpha for alpha in alphas] == [whole <= alpha for alpha in alphas]

@@ -45,7 +45,7 @@ class _Job:
     first_seen: float | None = None
 
     def lasted(self, condition: str, holds: object) -> float:
-        """For how many seconds a condition has held, or −1."""
+        """Record whether a named condition holds now. Return the seconds it has held, or −1 if it does not hold."""
         if not holds:
             self.since.pop(condition, None)
             return -1
@@ -53,7 +53,10 @@ class _Job:
 
 
 class BatchJobs:
-    """It lives in the scheduler's event loop. `new_script` makes dask-jobqueue's job for a name."""
+    """Submits, watches and cancels the batch jobs that supply one scheduler with workers.
+
+    It runs in the scheduler's event loop. `new_script` takes a name and returns a dask-jobqueue job.
+    """
 
     def __init__(
         self, scheduler: Scheduler, options: ClusterOptions, new_script: Callable[[str], Any], notify: Notify
@@ -81,6 +84,7 @@ class BatchJobs:
         self._task = asyncio.create_task(self._keep_up())  # type: ignore[assignment]
 
     async def close(self) -> None:
+        """Stop submitting, and cancel all of this cluster's batch jobs."""
         self._stopping.set()
         if self._task:
             await self._task  # a submission under way must end, or its job would be left behind
@@ -143,7 +147,10 @@ class BatchJobs:
         return faults[0] if faults and all(faults) else ""
 
     def _failure(self, job: _Job) -> str | None:
-        """Why a job must go, or "" if it had workers and is simply over, as at its time limit."""
+        """Return why a batch job must be dropped, or None if it may stay.
+
+        The reason is "" if the job had workers and is simply over, as at its time limit.
+        """
         is_queued = job.listed.phase == "queued" and not self._silence  # such as after it was pre-empted
         lost = job.lasted("lost", job.first_seen and not job.workers and not is_queued)
         hung = job.lasted("hung", not job.first_seen and job.listed.phase == "running")
@@ -181,7 +188,10 @@ class BatchJobs:
             await batch_system.cancel(self._sample, [job.number for job in jobs])
 
     async def _shrink(self, wanted: int) -> None:
-        """A queued job keeps its place for as long as any work is left. Otherwise the newest go first."""
+        """Cancel batch jobs beyond the `wanted` number, once they have been idle for a while.
+
+        A queued job keeps its place for as long as any work is left. Jobs without workers go first, then the newest.
+        """
         has_work = bool(self._scheduler.tasks)
         spare, surplus = [], len(self._jobs) - wanted
         for job in reversed(self._jobs):
@@ -212,7 +222,10 @@ class BatchJobs:
         self._refusal = ""
 
     def _has_given_up(self) -> bool:
-        """Until another run begins. A batch system that has served before and now refuses may only be down."""
+        """Return whether to submit no more batch jobs until another run begins.
+
+        A refusal counts only if there has never been a worker: a batch system that has served before may only be down.
+        """
         is_hopeless = self._failed_rounds >= ROUNDS or bool(self._refusal and not (self._had_workers or self._jobs))
         return is_hopeless and self._submit_due > 0 and all(map(self._unfit, self._jobs))
 

@@ -23,6 +23,8 @@ Phase = Literal["queued", "running", "ended"]  # a held or suspended job counts 
 
 
 class Listed(NamedTuple):
+    """The state of one batch job, as the batch system lists it."""
+
     phase: Phase
     words: str  # the batch system's own, such as "PENDING, Priority"
     node: str = ""  # known only of SLURM
@@ -62,7 +64,7 @@ _LISTINGS = {
 
 
 async def _call(command: Sequence[str], given: str = "") -> str:
-    """What a command prints. If it fails, ScannerError has its words."""
+    """Run a command with `given` as its input, and return its output. Failure raises ScannerError with its message."""
     # A session of its own keeps Ctrl-C from it: a job might be submitted and its number never heard.
     try:
         done = await asyncio.to_thread(
@@ -86,7 +88,7 @@ async def _call(command: Sequence[str], given: str = "") -> str:
 
 
 async def submit(job: Any, avoid: Sequence[str] = ()) -> str:
-    """Submit a job of dask-jobqueue, and return its number. `avoid` names SLURM's nodes."""
+    """Submit a dask-jobqueue job, and return its job number. `avoid` names SLURM nodes that it must not run on."""
     command = shlex.split(job.submit_command)
     if avoid:
         excluded = re.findall(r"^#SBATCH\s+(?:--exclude[= ]|-x ?)(\S+)", job.job_header, re.MULTILINE)
@@ -109,11 +111,13 @@ async def submit(job: Any, avoid: Sequence[str] = ()) -> str:
 
 
 async def cancel(job: Any, numbers: Sequence[str]) -> None:
+    """Cancel the batch jobs with these numbers, using the cancel command of `job`. Errors are ignored."""
     with suppress(ScannerError):  # some have already ended
         await _call([*shlex.split(job.cancel_command), *numbers])
 
 
 def parse_listing(system: str, text: str) -> dict[str, Listed]:
+    """Turn the output of squeue, qstat or bjobs into each batch job's state, by job number."""
     listed = {}
     for line in text.splitlines():
         if number := re.match(r"\s*(\d+)[\s.|]", line):
@@ -125,7 +129,7 @@ def parse_listing(system: str, text: str) -> dict[str, Listed]:
 
 
 async def list_jobs(system: str) -> dict[str, Listed]:
-    """All of the user's, by number: one question, however many there are."""
+    """Return the state of all this user's batch jobs by job number, with one call to the batch system."""
     try:
         user = str(os.getuid()) if system == "slurm" else getpass.getuser()
         return parse_listing(system, await _call([*_LISTINGS[system][0], user]))
@@ -138,7 +142,11 @@ async def list_jobs(system: str) -> dict[str, Listed]:
 
 
 def _logs(job: Any, number: str) -> list[Path]:
-    """Where each batch system writes by default, in dask's log-directory, or as the site's directives say."""
+    """Return the log files of a batch job, error logs first.
+
+    It looks for each batch system's default names in dask's log-directory or else the current folder, and wherever the
+    job's directives send output.
+    """
     names = [f"*-{number}.out", f"*-{number}.err", f"*.[oe]{number}", f"{number}.*.OU", f"{number}.*.ER"]
     patterns = [f"{glob.escape(str(job.log_directory or '.'))}/{name}" for name in names]
     for path in re.findall(r"^#\S+\s+(?:-[oe]\s+|--(?:output|error)[= ])(\S+)", job.job_header, re.MULTILINE):
@@ -149,7 +157,7 @@ def _logs(job: Any, number: str) -> list[Path]:
 
 
 def end_of_log(job: Any, number: str) -> str:
-    """A sentence with the last words of a job, without the frames of any traceback."""
+    """Return a sentence that quotes the end of a batch job's log, without traceback frames, or says there is none."""
     for path in _logs(job, number):
         with suppress(OSError), path.open("rb") as log:
             log.seek(max(path.stat().st_size - 2**16, 0))

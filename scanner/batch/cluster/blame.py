@@ -20,6 +20,8 @@ _UNREAD = "It was written, but is damaged or absent when read back."
 
 
 class Blame:
+    """Records the failures of chunks and workers, and decides which chunks to give up on."""
+
     def __init__(self) -> None:
         self.errors: dict[Task, str] = {}  # the latest of each chunk that is still to do
         self.given_up: set[Task] = set()
@@ -33,13 +35,14 @@ class Blame:
         return task in self._failed_on
 
     def doubt(self, task: Task, worker: Worker) -> tuple[float, ...]:
-        """Lowest for the worker with which a chunk that has failed stands the best chance."""
+        """Return a sort key that is lowest for the worker most likely to finish a chunk that has failed before."""
         failed = self._failed_on.get(task, [])
         tried = failed.count(worker) + STRIKES * bool(worker.fault)
         same_host = any(other.info.host == worker.info.host for other in failed)
         return tried, worker.strikes, worker.failed / (worker.finished + 1), not worker.proven, same_host
 
     def success(self, task: Task, worker: Worker) -> None:
+        """Record that a worker finished a chunk. The chunks that it failed just before are now charged for that."""
         worker.succeed()
         self.errors.pop(task, None)
         self.given_up.discard(task)
@@ -49,6 +52,7 @@ class Blame:
         self.given_up_in_a_row = 0
 
     def failure(self, task: Task, worker: Worker, error: str, weight: float = 1) -> None:
+        """Record that a chunk failed on a worker. `weight` is how much of a whole failure this counts as."""
         self._note(task, worker, error)
         self._suspects[worker][task] = weight
         worker.fail(error, weight)
@@ -56,12 +60,16 @@ class Blame:
             del self._suspects[worker]
 
     def death(self, task: Task, worker: Worker) -> None:
+        """Record that a worker died while it ran a chunk, which counts as half a failure."""
         self.failure(task, worker, _DIED, _DEATH)
         if len(self._failed_on[task]) == 1:
             del self.errors[task]  # once is no news
 
     def unread(self, task: Task, worker: Worker, has_others: bool) -> None:
-        """The worker says that it stored the chunk, and the runner does not find it."""
+        """Record that a worker reported a chunk as stored, but that the runner cannot read it back.
+
+        After `STRIKES` such chunks the worker is banned, provided that the job `has_others` to use.
+        """
         again = worker in self._failed_on.get(task, [])  # so there was no other to try
         self._note(task, worker, _UNREAD)
         self._charge(task, again)

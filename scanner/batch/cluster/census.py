@@ -12,6 +12,8 @@ _FRESH_SECONDS = 15
 
 
 class WorkerInfo(NamedTuple):
+    """What the scheduler knows of one worker."""
+
     address: str
     name: str
     host: str
@@ -36,12 +38,14 @@ class Supply(NamedTuple):
 
 
 class Census(NamedTuple):
+    """A scheduler's present workers, and what is known of any still to come."""
+
     workers: list[WorkerInfo]
     supply: Supply
 
 
 class Register:
-    """The scheduler's side."""
+    """Lives in the scheduler, answers `take_census`, and keeps each run's list of the workers that it cannot use."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
@@ -50,6 +54,7 @@ class Register:
         self.runs_begun = 0
 
     def answer(self, run: str, unfit: Mapping[str, str] | None) -> dict[str, Any]:
+        """Record a run's unfit workers, or forget the run if `unfit` is None. Return the census as plain values."""
         if unfit is None:
             self._unfit.pop(run, None)
         else:
@@ -65,14 +70,17 @@ class Register:
         return {"workers": workers, "supply": tuple(self.supply)}
 
     def unfit(self, address: str) -> str:
-        """Why no job at all can use a worker, or ""."""
+        """Return a reason if every run at work finds the worker at this address unfit, or else ""."""
         fresh = time.monotonic() - _FRESH_SECONDS
         reasons = [unfit.get(address, "") for said, unfit in self._unfit.values() if said > fresh]
         return reasons[0] if reasons and all(reasons) else ""
 
 
 def register_of(scheduler: Scheduler) -> Register:
-    """Added to the running scheduler, so that one that dask started itself needs no configuration."""
+    """Return the scheduler's `Register`, adding one on first use.
+
+    It is added to the running scheduler, so that one that dask started itself needs no configuration.
+    """
     if _NAME not in scheduler.extensions:
         scheduler.extensions[_NAME] = Register(scheduler)
         scheduler.handlers[_NAME] = scheduler.extensions[_NAME].answer
@@ -84,7 +92,11 @@ def add_register(dask_scheduler: Scheduler) -> None:
 
 
 def take_census(client: Client, run: str = "", unfit: Mapping[str, str] | None = None) -> Census:
-    """A run at work names the workers that it cannot use. Without `unfit`, it has ended or is only looking."""
+    """Ask the scheduler for its workers and its supply.
+
+    A run at work passes its name and `unfit`, the fault of each worker that it cannot use, by address. Leave `unfit`
+    out when the run has ended, or only to look.
+    """
     ask = getattr(client.scheduler, _NAME)
     answer = client.sync(ask, run=run, unfit=unfit, callback_timeout=TIMEOUT_SECONDS)
     return Census([WorkerInfo(*worker) for worker in answer["workers"]], Supply(*answer["supply"]))

@@ -28,7 +28,7 @@ _SPARE_BYTES = 100 << 20  # what the estimate allows for Python and its librarie
 
 
 def usable_memory(limit: int) -> int:
-    """dask restarts a worker somewhat short of its limit."""
+    """Return the bytes that a worker with this memory limit can use before dask restarts it."""
     return int(limit * (dask.config.get("distributed.worker.memory.terminate") or 1))
 
 
@@ -73,13 +73,16 @@ async def _examine(client: Client, worker: WorkerInfo, store: JobStore | None) -
 
 
 def examine(client: Client, worker: WorkerInfo, store: JobStore | None) -> futures.Future[str]:
-    """Begin a worker's check. It gives "", or the fault as the rest of a sentence that begins with the worker."""
+    """Begin checking a worker's version and, given a store, its memory limit and its access to that store.
+
+    The future gives "" if no fault is found, or else the fault as the rest of a sentence that begins with the worker.
+    """
     assert client.loop is not None
     return asyncio.run_coroutine_threadsafe(_examine(client, worker, store), client.loop.asyncio_loop)  # type: ignore[attr-defined]
 
 
 def _all_unfit(client: Client, census: Census, store: JobStore | None) -> str:
-    """The fault of one worker, if all have one and no others can be expected."""
+    """Return one worker's fault if every worker fails its check and no others can be expected, or else ""."""
     if census.supply.coming or census.supply.fault:
         return ""
     checks, fault = {examine(client, worker, store): worker for worker in census.workers}, ""
@@ -97,7 +100,10 @@ def _all_unfit(client: Client, census: Census, store: JobStore | None) -> str:
 
 
 def dask_mismatch(client: Client) -> str:
-    """Near versions of dask mostly agree, so this is no refusal. Distant ones make the scheduler hang up."""
+    """Return a message if the scheduler's version of dask differs from ours, or else "".
+
+    Near versions mostly agree, so this is no ground for refusal. Distant ones make the scheduler hang up.
+    """
     theirs, ours = client.run_on_scheduler(pkgutil.resolve_name, "distributed:__version__"), distributed.__version__
     return "" if theirs == ours else f"The scheduler has dask {theirs} and this has {ours}. Install the same on both."
 

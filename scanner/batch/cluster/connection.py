@@ -24,7 +24,7 @@ _ROLES = ("client", "scheduler", "worker")
 
 
 def unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
-    """Those of our dask settings that the user has left at dask's defaults."""
+    """Return only those of the given dask settings that the user has left at dask's defaults."""
     defaults = dask.config.merge(*dask.config.defaults)
     return {
         key: value
@@ -63,6 +63,7 @@ def is_loopback(host: str) -> bool:
 
 
 def exposure_warning(address: str) -> str:
+    """Return a warning if a scheduler at this address is unencrypted and open to the network, or else ""."""
     if address.startswith(("tls:", "wss:", "inproc:")) or is_loopback(get_address_host(address)):
         return ""
     return (
@@ -82,7 +83,7 @@ def _address_in(path: Path) -> str:
 
 
 def named_scheduler(options: ConnectionOptions) -> str | None:
-    """The address of the running scheduler that the options name, or else dask's configuration does."""
+    """Return the scheduler's address from the options, or else from dask's configuration, or else None."""
     if options.scheduler:
         return options.scheduler
     if options.scheduler_file:
@@ -91,14 +92,20 @@ def named_scheduler(options: ConnectionOptions) -> str | None:
 
 
 def uses_running_scheduler(options: ConnectionOptions) -> bool:
-    """One that only dask's configuration names gives way to options that ask for workers."""
+    """Return whether the job goes to a scheduler that already runs, rather than to a cluster of its own.
+
+    A scheduler that only dask's configuration names is ignored if the options ask for workers.
+    """
     own = isinstance(options, ClusterOptions) and options.asks_for_workers
     return bool(options.scheduler or options.scheduler_file or (not own and named_scheduler(options)))
 
 
 @contextmanager
 def quiet_dask() -> Iterator[None]:
-    """dask logs tracebacks for events that a job survives, or that we report in words."""
+    """Silence dask's log within the context, unless the user has configured its logging.
+
+    dask logs tracebacks for events that a job survives, or that we report in words.
+    """
     configured = dask.config.get("logging", None) or dask.config.get("distributed.logging", None)
     handlers = [] if configured else logging.getLogger("distributed").handlers
 
@@ -116,6 +123,7 @@ def quiet_dask() -> Iterator[None]:
 
 @contextmanager
 def open_client(address: str, credentials: Security) -> Iterator[Client]:
+    """Yield a dask client of the scheduler at this address, and close it afterwards. Failure raises ScannerError."""
     if address.startswith("tls:") and not credentials.get_connection_args("client")["ssl_context"]:
         raise InputError(f"{address} takes TLS.", mend="Give --tls-ca-file, --tls-cert and --tls-key.")
     hastier = {"timeout": 10} if unless_configured({"distributed.comm.timeouts.connect": None}) else {}
@@ -140,7 +148,7 @@ def open_client(address: str, credentials: Security) -> Iterator[Client]:
 
 @contextmanager
 def connect(options: ConnectionOptions, notify: Notify) -> Iterator[Client]:
-    """A client of a scheduler that is already running."""
+    """Yield a client of the running scheduler that the options name, with a warning if it is open to the network."""
     address, credentials = named_scheduler(options), security(options)
     if address is None:
         raise InputError(

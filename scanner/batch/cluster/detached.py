@@ -20,7 +20,7 @@ _runs: dict[str, Run] = {}  # by job
 
 
 def _as_client(scheduler: Security) -> Security:
-    """The scheduler's own certificate, with which it already calls its workers."""
+    """Return client credentials made from the scheduler's certificate, with which it already calls its workers."""
     files = scheduler.get_tls_config_for_role("scheduler")
     return Security(
         require_encryption=scheduler.require_encryption,
@@ -60,7 +60,7 @@ def _start(address: str, credentials: Security, location: str, job_id: str) -> s
 
 
 async def adopt(location: str, job_id: str, dask_scheduler: Scheduler) -> str:
-    """Take a job over. Returns why that is impossible, or ""."""
+    """Start driving a stored job in a thread of the scheduler. Return "", or the reason why that is impossible."""
     return await asyncio.to_thread(
         _start, dask_scheduler.address, _as_client(dask_scheduler.security), location, job_id
     )

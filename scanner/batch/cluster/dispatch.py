@@ -33,11 +33,15 @@ class _Sent(NamedTuple):
 
 
 def explain(error: BaseException | None) -> str:
+    """Return an error's message, with its type in front unless it is a ScannerError."""
     return str(error) if isinstance(error, ScannerError) else f"{type(error).__name__}: {error}"
 
 
 class Dispatch:
-    """`submit` sends a chunk to an address, and `seconds` is its planned cost."""
+    """Keeps the queue of a job's unsent chunks, and which chunks each worker has in hand.
+
+    `submit(task, address)` sends a chunk to a worker and returns its future. `seconds(task)` is its planned cost.
+    """
 
     def __init__(
         self, workers: Workers, submit: Callable[[Task, str], Future], seconds: Callable[[Task], float]
@@ -71,6 +75,7 @@ class Dispatch:
         self._waiting = deque(itertools.filterfalse(self.blame.has_failed, tasks))
 
     def retry(self, task: Task) -> None:
+        """Queue a chunk again, unless it is given up, is already queued for another try, or is in a worker's hand."""
         if task not in self.blame.given_up and task not in self._again and not self._copies[task]:
             self._again.append(task)
 
@@ -94,7 +99,10 @@ class Dispatch:
         future.add_done_callback(lambda _: self._returned.put((worker, number)))
 
     def _take_back(self, worker: Worker, number: int) -> _Sent:
-        """A chunk that has begun still runs to its end, which does no harm."""
+        """Remove a chunk from a worker's hand, release its future, and return its record.
+
+        A chunk that has begun still runs to its end, which does no harm.
+        """
         sent = self._hands[worker].pop(number)
         if not self._hands[worker]:
             del self._hands[worker]
@@ -106,6 +114,7 @@ class Dispatch:
         return sent
 
     def hand_out(self) -> None:
+        """Send chunks that failed to the workers that suit them best, and then others to workers that have room."""
         if not (usable := self._workers.usable()):
             return
         for _ in range(len(self._again)):
@@ -169,7 +178,11 @@ class Dispatch:
             self.retry(task)
 
     def collect(self, seconds: float) -> Iterator[tuple[Task, Worker]]:
-        """The chunks that have finished, and who did each. It waits so long for the first."""
+        """Yield (chunk, worker) for each chunk that has finished, waiting up to `seconds` if none has come back.
+
+        Failed chunks are recorded and queued again. A cancelled future means that the scheduler was lost, and raises
+        ConnectionAbortedError.
+        """
         for _ in range(self._returned.qsize() or 1):
             try:
                 worker, number = self._returned.get(timeout=seconds)

@@ -37,7 +37,10 @@ GRACE_SECONDS = 20.0  # with none but faulty workers, before a job fails
 
 
 class Driver:
-    """A `detached` job has nobody waiting for it, so it can wait for workers that pass their check."""
+    """Feeds one run of a job to a cluster, and calls `report` with its status about once a second.
+
+    A `detached` job has nobody waiting for it, so it can wait for workers that pass their check.
+    """
 
     def __init__(
         self, client: Client, survey: Survey, run: Run, report: Callable[[JobStatus], None], detached: bool = False
@@ -120,7 +123,7 @@ class Driver:
         return self._status("cancelled")
 
     def _refill(self) -> None:
-        if self._survey.steps:
+        if self._survey.steps or self._survey.is_replicated:
             self._history.clear()  # the next stage has a pace of its own
         self._survey.refresh()  # the job may have been extended, or helped by another runner
         missing, sent = self._survey.missing(), set(self._dispatch.sent)
@@ -140,7 +143,8 @@ class Driver:
     def _key(self, words: str) -> tuple[str, str, int]:
         name = self._store.location.rsplit("/", 1)[-1].removesuffix(".zarr")
         # The dashboard groups tasks by the words before the first that has a digit.
-        label = re.sub(r"\W+", "_", f"{'observed' if self._survey.steps else self._store.kind} {name}")
+        kind = "observed" if self._survey.steps else "tail" if self._survey.is_replicated else self._store.kind
+        label = re.sub(r"\W+", "_", f"{kind} {name}")
         return f"{label}-{self._run.name}", words, next(self._numbers)
 
     def _submit(self, chunk: Task, address: str) -> Future:
@@ -159,7 +163,10 @@ class Driver:
         )
 
     def _show_demand(self, chunks: int) -> None:
-        """Adaptive clusters grow by the tasks that they see waiting, so tasks that no worker can run stand for ours."""
+        """Keep this many placeholder tasks on the scheduler, to stand for chunks that are not yet sent.
+
+        Adaptive clusters grow by the tasks that they see waiting. No worker can run a placeholder.
+        """
         while len(self._placeholders) > chunks:
             self._placeholders.pop().release()
         while len(self._placeholders) < chunks:
@@ -182,6 +189,8 @@ class Driver:
                     self._unread(task)
                     self._dispatch.retry(task)
                 self._writers.pop(task, None)
+            if self._survey.verdict and self._survey.tail.left():
+                self._dispatch.replace([])  # the rule has ended the chunks, though not the job
 
     def _unread(self, task: Task) -> None:
         if writer := self._writers.get(task):
@@ -249,7 +258,8 @@ class Driver:
         if state == "running" and len(history) > min(self._threads, 250) and history[-1][0] > history[0][0]:
             (began, first), (ended, last) = history[0], history[-1]
             pace, (done, whole) = (last - first) / (ended - began), self._survey.seconds()
-            rate, seconds_left = None if self._survey.steps else pace / sum(self._store.seconds), (whole - done) / pace
+            rate = None if self._survey.steps or self._survey.is_replicated else pace / sum(self._store.seconds)
+            seconds_left = (whole - done) / pace
         workers = sum(not worker.why_set_aside() for worker in self._workers.present)
         self._run.status = self._status(
             state, reason, active=True, workers=workers, rate=rate, seconds_left=seconds_left

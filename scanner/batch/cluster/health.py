@@ -34,12 +34,15 @@ class Worker:
 
     @property
     def fault(self) -> str:
-        """What it has done wrong and not made good, or ""."""
+        """Why the worker failed its check or was set aside, or "" if it has no fault or has since made it good."""
         return self._check_fault or self._chunk_fault
 
     @property
     def usable(self) -> bool:
-        """With a fault, it is on trial for one chunk."""
+        """Whether it may be sent chunks: it has passed its check, is running and has been heard from lately.
+
+        A usable worker that still has a `fault` is on trial, and gets one chunk at a time.
+        """
         return self._checked and self.info.status == "running" and self.info.silence < SILENCE_SECONDS
 
     @property
@@ -47,6 +50,7 @@ class Worker:
         return self._check is not None
 
     def why_set_aside(self) -> str:
+        """Return its fault or its silence as the rest of a sentence that begins with the worker, or else ""."""
         if self.present and self.info.silence >= SILENCE_SECONDS:
             return f"has been silent for {duration(self.info.silence)}."
         if self._check and (waited := time.monotonic() - self._check_began) >= SILENCE_SECONDS:
@@ -88,28 +92,34 @@ class Worker:
             self._chunk_fault, self._retry_seconds = "", RETRY_SECONDS[0]
 
     def fail(self, error: str, strikes: float) -> None:
+        """Count a failed chunk as so many `strikes`, and set the worker aside once it has `STRIKES` in a row."""
         self.failed, self.strikes = self.failed + 1, self.strikes + strikes
         if self.strikes >= STRIKES:
             self.set_aside(f"keeps failing. {error}")
 
     def set_aside(self, fault: str) -> None:
+        """Stop using the worker until it is checked again, after a wait that doubles each time up to a limit."""
         if self._check_due < math.inf:
             self._chunk_fault = fault
             if time.monotonic() >= self._check_due:
                 self._rest()
 
     def ban(self, fault: str) -> None:
+        """Stop using the worker for the rest of this run."""
         self._uncheck()
         self._chunk_fault, self._check_due = fault, math.inf
 
 
 class Workers:
+    """The records of the workers that one run has seen. `examine` begins a worker's check and returns its future."""
+
     def __init__(self, examine: Callable[[WorkerInfo], Future[str]]) -> None:
         self._examine = examine
         self._known: dict[str, Worker] = {}  # by identity
         self.present: list[Worker] = []
 
     def review(self, infos: Iterable[WorkerInfo]) -> None:
+        """Update the records from a census: add new workers, go on with checks, and mark those that have left."""
         # Until the scheduler drops a dead worker, it may list both that and its successor.
         latest = {info.identity: info for info in sorted(infos, key=lambda info: -info.silence)}
         for identity, info in latest.items():
@@ -128,11 +138,14 @@ class Workers:
         return [worker for worker in self.present if worker.usable]
 
     def unfit(self) -> dict[str, str]:
-        """Faults by address. Silence is none: dask itself drops a worker that stays silent."""
+        """Return the fault of each present worker that has one, by address.
+
+        Silence is not counted, since dask itself drops a worker that stays silent.
+        """
         return {worker.info.address: worker.fault for worker in self.present if worker.fault}
 
     def set_aside(self) -> tuple[SetAside, ...]:
-        """Those still here come first."""
+        """Return up to 100 workers that are set aside, each with its reason. Those still present come first."""
         named = [(worker, why) for worker in self._known.values() if (why := worker.why_set_aside())]
         named.sort(key=lambda pair: not pair[0].present)
         return tuple(SetAside(worker.info.label, f"It {why}") for worker, why in named[:_MOST_NAMED])

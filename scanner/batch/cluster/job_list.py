@@ -18,11 +18,12 @@ _TEMPLATES.globals.update(duration=duration, rate_text=rate_text)
 
 
 def post(client: Client, job_id: str, record: Mapping[str, Any]) -> None:
+    """Put a run's record on the scheduler's list, in place of any earlier one for the same job."""
     client.sync(client.scheduler.set_metadata, keys=[_KEY, job_id], value=record, callback_timeout=TIMEOUT_SECONDS)
 
 
 def _statuses(records: Mapping[str, Any]) -> list[JobStatus]:
-    """Active jobs first, then the most recent."""
+    """Turn the posted records into statuses: active jobs first, then the most recent."""
     return sorted(map(recorded_status, reversed(list(records.values()))), key=lambda status: not status.active)
 
 
@@ -44,7 +45,10 @@ class _JobsPage(RequestHandler):
 
 
 async def add_page(dask_scheduler: Scheduler) -> None:
-    """Serve /jobs. Done on the running scheduler, so that one that dask started itself needs no configuration."""
+    """Add the page /jobs to the scheduler's dashboard, unless it is there already.
+
+    It is added to the running scheduler, so that one that dask started itself needs no configuration.
+    """
     if "scanner" not in dask_scheduler.extensions:
         dask_scheduler.extensions["scanner"] = _JobsPage
         dask_scheduler.http_application.add_handlers(".*", [("/jobs", _JobsPage, {"scheduler": dask_scheduler})])

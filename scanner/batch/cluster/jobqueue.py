@@ -35,11 +35,15 @@ def _configured(options: ClusterOptions, key: str) -> Any:
 
 
 def configured_scheduler(options: ClusterOptions) -> dict[str, Any]:
+    """Return the scheduler's options from dask's configuration of this batch system."""
     return {"interface": _configured(options, "interface"), **(_configured(options, "scheduler-options") or {})}
 
 
 def job_size(options: ClusterOptions, worker_memory: int | None) -> tuple[int, int]:
-    """A batch job's cores and bytes. Where --job-cores changes a configured size, each worker keeps its share."""
+    """Return the cores and the bytes of memory of one batch job. `worker_memory` is bytes for each worker, if given.
+
+    Where --job-cores changes a configured size, each worker keeps its share of the configured memory.
+    """
     site_cores, site_memory = _configured(options, "cores"), _configured(options, "memory")
     cores = options.job_cores or site_cores or 1
     if worker_memory or not site_memory:
@@ -48,7 +52,10 @@ def job_size(options: ClusterOptions, worker_memory: int | None) -> tuple[int, i
 
 
 def _tls_arguments(credentials: Security) -> list[str]:
-    """dask-jobqueue would write an absent key as "None", and a path without quotes."""
+    """Return the TLS arguments of a worker's command line.
+
+    dask-jobqueue's own would write an absent key as "None", and a path without quotes.
+    """
     files = credentials.get_tls_config_for_role("worker")
     given = {kind.replace("_", "-"): files[kind] for kind in ("ca_file", "cert", "key") if files[kind]}
     return [f"--tls-{kind} {shlex.quote(str(Path(path).absolute()))}" for kind, path in given.items()]
@@ -72,7 +79,10 @@ def _slurm_request(options: ClusterOptions, cores: int, memory: int, directives:
 
 
 def _pbs_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
-    """A site's own request, as for Torque, keeps its form and gets our numbers."""
+    """Return dask-jobqueue's arguments for PBS.
+
+    A configured resource-spec, as for Torque, keeps its form and gets our cores and memory.
+    """
     if spec := _configured(options, "resource-spec"):
         spec = re.sub(r"\b(ncpus|ppn)=\d+", rf"\1={cores}", spec)
         spec = re.sub(r"\b(mem)=\w+", rf"\1={_mebibytes(memory)}mb", spec) if _is_sized(options) else spec
@@ -80,7 +90,10 @@ def _pbs_request(options: ClusterOptions, cores: int, memory: int, directives: l
 
 
 def _sge_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
-    """dask-jobqueue asks SGE for neither cores nor memory. SGE multiplies a request for memory by the slots."""
+    """Return dask-jobqueue's arguments for SGE, with requests for cores and memory, which it would not make itself.
+
+    SGE multiplies a request for memory by the slots, so the request is for one core's share.
+    """
     spec, share = _configured(options, "resource-spec") or "", f"{_mebibytes(memory / cores)}M"
     if options.worker_memory:
         spec = re.sub(_SGE_MEMORY, rf"\1={share}", spec)
@@ -95,7 +108,10 @@ def _sge_request(options: ClusterOptions, cores: int, memory: int, directives: l
 
 
 def _lsf_request(options: ClusterOptions, cores: int, memory: int, directives: list[str]) -> dict[str, Any]:
-    """dask-jobqueue sets a limit on memory and reserves none, and leaves the log to be sent by mail."""
+    """Return dask-jobqueue's arguments for LSF, with a reservation of memory and a folder for the log.
+
+    By itself it would set a limit on memory and reserve none, and leave the log to be sent by mail.
+    """
     if not any("rusage" in line for line in directives):
         detected = lsf_detect_units()  # one letter if lsf.conf names a unit; if not, reservations are in MB
         units = _configured(options, "lsf-units") or (detected if len(detected) == 1 else "mb")
@@ -112,7 +128,7 @@ _REQUESTS = {"slurm": _slurm_request, "pbs": _pbs_request, "sge": _sge_request, 
 
 
 def job_settings(options: ClusterOptions, scheduler: dict[str, Any], worker_memory: int | None) -> dict[str, Any]:
-    """The arguments of each batch job, which runs one single-threaded worker on each of its cores."""
+    """Return dask-jobqueue's arguments for a batch job that runs one single-threaded worker on each of its cores."""
     cores, memory = job_size(options, worker_memory)
     extra = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     if is_loopback(scheduler.get("host") or "") and not _configured(options, "interface"):

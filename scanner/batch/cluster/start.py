@@ -42,6 +42,7 @@ _SETTINGS = {
 
 
 def worker_memory(options: ClusterOptions) -> int | None:
+    """Return --worker-memory in bytes, or None if it is not given. Below 256 MiB it raises InputError."""
     if options.worker_memory is None:
         return None
     with suppress(ValueError):
@@ -59,7 +60,11 @@ def worker_limit(options: ClusterOptions) -> int | None:
 
 
 def scheduler_options(options: ClusterOptions, credentials: Security) -> dict[str, Any]:
-    """Loopback, unless the options or dask's configuration of the batch system say otherwise."""
+    """Return the arguments of a new dask `Scheduler`.
+
+    It and its dashboard listen on loopback, unless the options or dask's configuration of the batch system say
+    otherwise.
+    """
     configured = {} if options.cluster == "local" else jobqueue.configured_scheduler(options)
     chosen = {"dashboard": True, "dashboard_address": f"{LOOPBACK}:8787", "port": 0, **configured}
     if options.host or not (chosen.get("host") or chosen.get("interface")):
@@ -155,7 +160,10 @@ def _announce(cluster: SpecCluster, options: ClusterOptions, notify: Notify) -> 
 def start_cluster(
     options: ClusterOptions, notify: Notify, *, most_workers: int | None = None, log_level: int = 100
 ) -> Iterator[SpecCluster]:
-    """A cluster that lasts as long as the context. `most_workers` bounds the default number."""
+    """Start a scheduler with local workers or batch jobs, yield the cluster, and close it afterwards.
+
+    If the options give no number of workers, it starts one for each core, but no more than `most_workers`.
+    """
     check_options(options)
     credentials = security(options)
     workers = options.workers

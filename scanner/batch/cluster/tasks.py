@@ -21,7 +21,7 @@ _opening = threading.Lock()
 
 
 def reach(location: str, job_id: str) -> JobStore:
-    """Open a store that another machine has named."""
+    """Open a store that another machine has named. Raise ScannerError if it is out of reach or holds another job."""
     mend = "Put the store on a file system that all machines share, or on S3."
     try:
         store = JobStore(location)
@@ -68,13 +68,16 @@ def run_chunk(location: str, job_id: str, part: int, start: int, stop: int) -> N
 
 
 def run_step(location: str, job_id: str, stage: int, name: str, seconds: float) -> None:
-    """The same for a chunk of the work that comes before the replicates."""
+    """Compute and store one step of the observed scan or of the tilted replicates. Running it twice is harmless."""
     with _working(location, job_id) as (_, workload):
         workload.run_step(Step(stage, name, seconds))
 
 
 def _pause_fault(worker: Any) -> str:
-    """dask pauses a worker near its memory limit until it has spilled results to disk. Chunks leave none to spill."""
+    """Lift a worker's pause if that serves no purpose. Return why the worker stays paused, or "" if it runs.
+
+    dask pauses a worker near its memory limit until it has spilled results to disk, and chunks leave none to spill.
+    """
     memory = worker.memory_manager
     if worker.status.name != "paused":
         return ""

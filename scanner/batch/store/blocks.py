@@ -1,7 +1,7 @@
 """How a job's replicates are cut into blocks. The cuts decide cost and never a result."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -33,11 +33,33 @@ class Chunk(NamedTuple):
 
 
 class Step(NamedTuple):
-    """One task of the work that comes before any replicate. A stage begins when the one before is done."""
+    """One task of the work before the plain replicates, or after them. A stage begins when the one before is done."""
 
     stage: int
     name: str  # its own among the job's, such as "observed chromosome 3"
     seconds: float  # roughly
+
+
+@dataclass
+class TailProgress:
+    """Where a job's tilted replicates stand. They come after all else, and have no steps until the peaks are known."""
+
+    total: int = 0
+    steps: dict[Step, bool] = field(default_factory=dict)  # by stage, with whether each is done
+    blocks: dict[Block, list[Step]] = field(default_factory=dict)
+    damaged: set[Step] = field(default_factory=set)
+    unplanned_seconds: float = 0  # a guess, while there are no steps
+
+    def counted(self) -> list[Block]:
+        """Return the blocks of tilted replicates whose steps are all done."""
+        return [block for block, steps in self.blocks.items() if all(map(self.steps.__getitem__, steps))]
+
+    @property
+    def replicates(self) -> int:
+        return sum(block.size for block in self.counted())
+
+    def left(self) -> list[Step]:
+        return [step for step, is_done in self.steps.items() if not is_done]
 
 
 def _whole_lanes(replicates: float) -> int:
@@ -46,14 +68,20 @@ def _whole_lanes(replicates: float) -> int:
 
 @dataclass(frozen=True)
 class Grid:
-    """Blocks start small, for early results, and grow with the job, for few files."""
+    """The smallest and largest size of a job's blocks, in replicates.
+
+    Blocks start small, for early results, and grow with the job, for few files.
+    """
 
     smallest: int
     largest: int
 
     @classmethod
     def choose(cls, seconds: Sequence[float], bytes_per_replicate: int, chunk_size: int | None) -> Self:
-        """`seconds` is the cost of one replicate on each part; the bytes are those of all parts together."""
+        """Choose block sizes from a replicate's cost, or use `chunk_size` if given, as far as `BLOCK_BYTES` allows.
+
+        seconds[part] is the cost of one replicate. `bytes_per_replicate` is for all parts that a reader holds together.
+        """
         fitting = _whole_lanes(BLOCK_BYTES / max(bytes_per_replicate, 1))
         if chunk_size is not None:
             return cls(min(chunk_size, fitting), min(chunk_size, fitting))
@@ -61,6 +89,7 @@ class Grid:
         return cls(min(_whole_lanes(SHORTEST_SECONDS * len(seconds) / max(sum(seconds), 1e-9)), largest), largest)
 
     def check(self, total: int, parts: int) -> None:
+        """Raise InputError if `total` replicates on so many parts would make more than `MOST_CHUNKS` chunks."""
         if total / self.largest * parts > MOST_CHUNKS:
             raise InputError(
                 f"{total:,} replicates in blocks of {self.largest:,} would make over {MOST_CHUNKS:,} chunks.",
@@ -68,7 +97,10 @@ class Grid:
             )
 
     def blocks(self, total: int, cuts: Iterable[int] = ()) -> list[Block]:
-        """Blocks up to `total`, which also end at each of `cuts`. A larger total keeps the earlier edges."""
+        """Cut `total` replicates into blocks, with an edge at each of `cuts`.
+
+        A larger total keeps the earlier edges, provided that the earlier total is among its cuts.
+        """
         edges, edge = {total, *(cut for cut in cuts if cut < total)}, 0
         while edge < total:
             edges.add(edge)

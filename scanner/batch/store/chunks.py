@@ -46,6 +46,7 @@ class BlockArrays:
         return np.frombuffer(digest.digest(), np.uint8)
 
     def write(self, part: int, arrays: Arrays) -> None:
+        """Store one part's arrays, padded to the layout's shapes, and then its mark."""
         padded = {}
         for name, field in self._layout.items():
             padded[name] = np.full(field.shape, fill_value(field.dtype), field.dtype)
@@ -54,7 +55,10 @@ class BlockArrays:
             self._storage.set(self._arrays[name], slice(part, part + 1), values[np.newaxis])
 
     def read(self, parts: range) -> tuple[dict[str, NDArray[Any]], set[int], set[int]]:
-        """The arrays of some parts, which of those parts are sound, and which are marked but damaged."""
+        """Return the arrays[part, ...] of some parts, the set of sound parts, and the set of damaged ones.
+
+        A part in neither set is not written yet. There are no arrays if no part is written or if any cannot be decoded.
+        """
         selection = slice(parts.start, parts.stop)
         try:
             marks = self._storage.get(self._arrays["mark"], selection)

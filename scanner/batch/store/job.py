@@ -22,6 +22,7 @@ from scanner.significance.sequential import StoppingRule, looks
 FORMAT = "linkage-scanner"
 FORMAT_VERSION = 2
 _GROUPS = ("blocks", "extensions", "runs")
+_TAIL = "tail-"  # begins the name of an extension of the tilted replicates
 _BACKUP = "backup"  # of the top record, which alone cannot be worked out again
 
 
@@ -41,6 +42,7 @@ class JobPlan:
     worker_bytes: int = 0  # the memory that each worker needs, if that is known
 
     def grid(self) -> Grid:
+        """Choose the job's block sizes. Raise InputError if it would have too many chunks."""
         held = self.parts[: self.parts_together]
         growth = layout_bytes(self.layout(2), held) - layout_bytes(self.layout(1), held)
         grid = Grid.choose(self.seconds, growth, self.replication.chunk_size)
@@ -71,6 +73,7 @@ def check_vacant(location: Location, overwrite: bool = False) -> None:
 
 @contextmanager
 def advising_resume() -> Iterator[None]:
+    """Turn a DamageError within the context into a ScannerError that advises `scanner resume`."""
     try:
         yield
     except DamageError as damage:
@@ -174,7 +177,7 @@ class JobStore:
 
     @property
     def sequential(self) -> bool:
-        """Whether the replicates themselves have a say in their number."""
+        """Whether the job has a stopping rule, so that its number of replicates depends on their results."""
         return self.replication.sequential
 
     def schedule(self) -> tuple[list[Block], StoppingRule | None]:
@@ -188,9 +191,21 @@ class JobStore:
         return blocks, StoppingRule(self.replication.precision, self.replication.alpha)
 
     def extend(self, total: int) -> None:
-        """Each total is a record of its own, so that two commands at once cannot undo each other."""
+        """Record that the job is to have `total` replicates in all.
+
+        Each total is a record of its own, so that two commands at once cannot undo each other.
+        """
         self.grid.check(total, len(self.parts))
         self.storage.write_record(f"extensions/{total}")
+
+    def tail_totals(self) -> list[int]:
+        """Every number of tilted replicates that was ever asked for, in rising order. The last is the job's."""
+        names = [name.removeprefix(_TAIL) for name in self.storage.children("extensions") if name.startswith(_TAIL)]
+        return sorted({self.replication.tail, *(int(name) for name in names if name.isdecimal())})
+
+    def extend_tail(self, total: int) -> None:
+        """Record that the job is to have `total` tilted replicates for each level."""
+        self.storage.write_record(f"extensions/{_TAIL}{total}")
 
     def confirm(self) -> None:
         """Raise unless the store is still this job's."""

@@ -11,7 +11,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 
 class Field(NamedTuple):
-    """One array of a chunk. A part may return a smaller one, which is padded with NaN or 0."""
+    """The dimensions, shape and type of one array of a chunk. A smaller array is padded to it with NaN or 0."""
 
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
@@ -19,5 +19,5 @@ class Field(NamedTuple):
 
 
 def layout_bytes(layout: Mapping[str, Field], parts: Sequence[str]) -> int:
-    """The size of a block in memory."""
+    """Return the bytes that a block with this layout takes in memory, over all these parts."""
     return len(parts) * sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in layout.values())

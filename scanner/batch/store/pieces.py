@@ -1,4 +1,4 @@
-"""The chunks of an observed scan, which wait in the store until they are put together."""
+"""Chunks that are one file each: those of an observed scan until they are put together, and tilted replicates."""
 
 import hashlib
 import io
@@ -9,37 +9,39 @@ from scanner import __version__
 from scanner.batch.store.job import JobStore
 from scanner.batch.store.layout import Arrays
 
-_GROUP = "pieces"
-
 
 class Pieces:
-    """Each is one file: a SHA-256 of the job, the version, its name and its contents, and then NumPy's npz."""
+    """Named sets of arrays in one group of a store.
 
-    def __init__(self, store: JobStore) -> None:
-        self._storage, self._job = store.storage, store.job_id
+    Each is one file: a SHA-256 of the job, the version, its name and its contents, and then NumPy's npz.
+    """
+
+    def __init__(self, store: JobStore, group: str = "pieces", version: str = __version__) -> None:
+        """Only pieces written with the same `version` can be read. Give a fixed one if they must outlast upgrades."""
+        self._storage, self._job, self._group, self._version = store.storage, store.job_id, group, version
 
     def _digest(self, name: str, content: memoryview) -> bytes:
-        digest = hashlib.sha256(f"{self._job} {__version__} {name}".encode())
+        digest = hashlib.sha256(f"{self._job} {self._version} {name}".encode())
         digest.update(content)
         return digest.digest()
 
     def names(self) -> set[str]:
-        """Of those that are there. Damage shows when one is read."""
-        return set(self._storage.children(_GROUP))
+        """Return the names of the stored pieces, unverified. Damage shows only when one is read."""
+        return set(self._storage.children(self._group))
 
     def write(self, name: str, arrays: Arrays) -> None:
         content = io.BytesIO()
         np.savez(content, **arrays)  # type: ignore[arg-type]
-        self._storage.write_record(_GROUP)
-        self._storage.put(f"{_GROUP}/{name}", self._digest(name, content.getbuffer()) + content.getbuffer())
+        self._storage.write_record(self._group)
+        self._storage.put(f"{self._group}/{name}", self._digest(name, content.getbuffer()) + content.getbuffer())
 
     def read(self, name: str) -> Arrays | None:
-        """None if it is absent, damaged, or another job's."""
-        stored = memoryview(self._storage.fetch(f"{_GROUP}/{name}") or b"")
+        """Return a piece's arrays, or None if it is absent, damaged, or from another job or version."""
+        stored = memoryview(self._storage.fetch(f"{self._group}/{name}") or b"")
         if stored[:32] != self._digest(name, stored[32:]):
             return None
         with np.load(io.BytesIO(stored[32:]), allow_pickle=False) as arrays:
             return dict(arrays)
 
     def clear(self) -> None:
-        self._storage.delete(_GROUP)
+        self._storage.delete(self._group)

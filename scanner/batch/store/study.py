@@ -28,6 +28,7 @@ _CLASSES = {
 
 
 def write_study(storage: Storage, study: Study) -> None:
+    """Write a study into the store's group "study"."""
     pieces: dict[str, list[NDArray[Any]]] = defaultdict(list)
 
     def instance(value: Any, **ready: Any) -> dict[str, Any]:
@@ -82,6 +83,7 @@ def _families(table: Mapping[str, Any], shapes: Any) -> tuple[Family, ...]:
 
 
 def read_study(storage: Storage) -> Study:
+    """Return the stored study. Its genotypes and traits are read only when they are used."""
     flat = cache(lambda field: storage.read(f"study/{field}"))
     genotypes = cache(lambda: StoredGenotypes(storage))
 
@@ -109,7 +111,7 @@ def read_study(storage: Storage) -> Study:
 
 
 def verify_study(storage: Storage) -> Study:
-    """The study, once every byte of it has been read. Damage raises DamageError."""
+    """Read every byte of the stored study, and return it. Damage raises DamageError."""
     study = read_study(storage)
     for name in {"genotypes", "traits", "affections"} & set(storage.children("study")):
         storage.verify(f"study/{name}")

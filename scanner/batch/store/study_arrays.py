@@ -18,7 +18,10 @@ _ROW_BYTES = 32 << 20  # of a row of tiles, which is written at once
 
 
 def write_genotypes(storage: Storage, chromosomes: Sequence[Chromosome]) -> list[dict[str, int]]:
-    """All chromosomes' packed calls as one array [marker, byte]. Returns where each lies, for `StoredGenotypes`."""
+    """Store all chromosomes' packed calls as one array [marker, byte], and who is typed on each.
+
+    Returns each chromosome's place in that array, for `StoredGenotypes.of`.
+    """
     calls = [packed_genotypes(each.genotypes, each.frequencies.shape[1]) for each in chromosomes]
     markers, width = sum(map(len, calls)), max(1, *(each.packed.shape[1] for each in calls))
     height = max(1, min(_TILE_BYTES // min(width, _TILE_WIDTH), _ROW_BYTES // width, markers))
@@ -53,6 +56,8 @@ class _StoredBytes:
 
 
 class StoredGenotypes:
+    """Gives access to a store's packed calls, one chromosome at a time."""
+
     def __init__(self, storage: Storage) -> None:
         self._tiles, self._typed = Tiles(storage, GENOTYPES), storage.read(TYPED)
 
@@ -64,7 +69,7 @@ class StoredGenotypes:
 
 
 def write_traits(storage: Storage, name: str, traits: Mapping[str, NDArray[np.float64]], people: int) -> None:
-    """As one array [trait, person]."""
+    """Store the values[person] of all traits as one array [trait, person] with this name."""
     width = min(people, _TILE_BYTES // 8)
     tile = max(1, min(_TILE_BYTES // (8 * width), len(traits))), width
     writer = RowWriter(storage, name, (f"{name.rpartition('/')[2]}_row", "person"), (len(traits), people), float, tile)

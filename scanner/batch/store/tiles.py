@@ -14,7 +14,10 @@ _TILES_KEPT = 64
 
 
 class RowWriter:
-    """Writes each chunk whole and once, so that a second writer of the same values does no harm."""
+    """Declares a stored array, and fills it from rows that are added in order.
+
+    It writes each chunk whole and once, so that a second writer of the same values does no harm.
+    """
 
     def __init__(
         self,
@@ -31,7 +34,7 @@ class RowWriter:
         self._waiting: list[NDArray[Any]] = []
 
     def add(self, rows: NDArray[Any]) -> None:
-        """The next rows. The array is whole once the last has been added."""
+        """Append rows, and write any chunks that they complete. The array is whole once its last row is added."""
         self._waiting.append(rows)
         count = sum(map(len, self._waiting))
         ready = count if self._done + count == self._array.shape[0] else count - count % self._rows
@@ -51,6 +54,7 @@ class Tiles:
         self._tile = lru_cache(_TILES_KEPT)(lambda row, column: storage.chunk(array, (row, column)))
 
     def read(self, rows: range, columns: range) -> NDArray[Any]:
+        """Return values[row, column] for consecutive rows and columns."""
         values, (height, width) = np.empty((len(rows), len(columns)), self._dtype), self._shape
         for top in range(rows.start - rows.start % height, rows.stop, height) if values.size else ():
             for left in range(columns.start - columns.start % width, columns.stop, width):

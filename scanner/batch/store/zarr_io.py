@@ -32,7 +32,7 @@ class DamageError(ScannerError):
 
 
 def resolve(location: Location) -> str:
-    """The name by which any machine finds the store: an absolute path, or a URL."""
+    """Return the name by which any machine finds the store: an absolute path, or an s3:// URL."""
     url = URL.fullmatch(os.fspath(location))
     if url is None:
         # Links stay as they are: other machines may share the link's name and not its target's.
@@ -45,6 +45,7 @@ def resolve(location: Location) -> str:
 
 
 def fill_value(dtype: DTypeLike) -> Any:
+    """Return what an unwritten element of this type reads as: NaN for floats, "" for text, and otherwise 0."""
     return {"f": np.nan, "U": "", "T": ""}.get(np.dtype(dtype).kind, 0)
 
 
@@ -62,7 +63,10 @@ def _group_metadata(attributes: Mapping[str, Any]) -> bytes:
 
 
 class Storage:
-    """Every write replaces one whole object at once, so a reader sees the old or the new."""
+    """Reads and writes the files, records and arrays of one store.
+
+    Every write replaces one whole object at once, so a reader sees the old or the new.
+    """
 
     def __init__(self, location: Location) -> None:
         self.location = resolve(location)
@@ -103,7 +107,10 @@ class Storage:
         self._do("write to", self._store.set(key, default_buffer_prototype().buffer.from_bytes(content)))
 
     def children(self, group: str = "") -> list[str]:
-        """The names directly inside a group; at the top, of everything."""
+        """Return the sorted names directly inside a group.
+
+        Metadata, hidden files and partly written files are left out, except at the top of the store.
+        """
 
         async def names() -> list[str]:
             return [name.strip("/") async for name in self._store.list_dir(group)]
@@ -123,7 +130,7 @@ class Storage:
         self.put(_key(group), _group_metadata(attributes or {}))
 
     def claim(self, attributes: Mapping[str, Any]) -> bool:
-        """Write the top record unless there is one. Of several who try at once, one succeeds."""
+        """Write the top record unless there is one, and return whether it did. Of several at once, one succeeds."""
         content = _group_metadata(attributes)
         with self._trying("write to"):
             if isinstance(self._store, FsspecStore):
@@ -190,24 +197,24 @@ class Storage:
             self.set(self.array(name), slice(None), values)
 
     def whole_array(self, name: str) -> zarr.Array:
-        """An array that was stored whole, once none of its chunks is seen to be absent."""
+        """Open an array that should be fully written. Raise DamageError if any of its chunks is absent."""
         array = self.array(name)
         if array.size and sum(child.startswith("c.") for child in self.children(name)) < array.nchunks:
             raise DamageError(f"{self.location}: part of {name} is missing.")
         return array
 
     def read(self, name: str, rows: slice | NDArray[np.int64] = slice(None)) -> NDArray[Any]:
-        """Rows of an array that was stored whole."""
+        """Return some rows, by default all, of a fully written array. An absent chunk raises DamageError."""
         return self.get(self.whole_array(name), rows)
 
     def verify(self, name: str) -> None:
-        """Read such an array a chunk's rows at a time, so that any damage raises DamageError."""
+        """Read through a fully written array, a row of chunks at a time, so that any damage raises DamageError."""
         array = self.whole_array(name)
         for first in range(0, array.shape[0], array.chunks[0]):
             self.get(array, slice(first, first + array.chunks[0]))
 
     def chunk(self, array: zarr.Array, place: tuple[int, ...]) -> NDArray[Any]:
-        """One chunk of such an array. An absent one is damage, and never read as missing values."""
+        """Return the chunk at `place` in an array's grid of chunks. An absent one raises DamageError."""
         values = self.get(array, tuple(slice(i * n, (i + 1) * n) for i, n in zip(place, array.chunks, strict=True)))
         if not self._do("read", self._store.exists(f"{array.path}/{array.metadata.encode_chunk_key(place)}")):
             raise DamageError(f"{self.location}: part of {array.path} is missing.")

@@ -20,7 +20,10 @@ just_built: dict[str, "Scan"] = {}
 
 
 def stored_spec(store: JobStore, study: Study) -> ScanSpec:
-    """The settings that give a store's positions. In format 1 a grid ended at the end markers, whatever the range."""
+    """Return a store's settings, adjusted so that they give the positions that it holds.
+
+    Only format 1 needs adjusting: its grids ended at the end markers, whatever the range.
+    """
     spec = ScanSpec.pick(store.settings)
     positions = spec.positions
     if store.format_version > 1 or not positions.grid or (positions.start, positions.stop) == (None, None):
@@ -33,14 +36,17 @@ def stored_spec(store: JobStore, study: Study) -> ScanSpec:
 
 
 def scan_without_traits(study: Study, spec: ScanSpec) -> "Scan":
-    """The positions and groups of families, from which `Scan.of_traits` goes on."""
+    """Return a `Scan` with its positions and groups of families but no traits. `Scan.of_traits` adds those."""
     from scanner.linkage.scan import Scan  # imports numba, which reading a store does without
 
     return Scan(study, spec.positions, spec.analysis, traits=())
 
 
 class BlockScans:
-    """Only the last one is kept, which bounds memory. Threads may share this."""
+    """Call it with the number of a block of traits to get that block's `Scan`.
+
+    Only the last one is kept, which bounds memory. Threads may share this.
+    """
 
     def __init__(self, store: JobStore, division: Division, analyses: list[Any]) -> None:
         self._store, self._division, self._analyses, self._lock = store, division, analyses, threading.Lock()
@@ -48,6 +54,7 @@ class BlockScans:
         self._last: tuple[int, Scan] | None = None
 
     def of_traits(self, traits: tuple[str, ...] | None) -> "Scan":
+        """Build a `Scan` of these traits of the stored study, or of all for None. The result is not kept."""
         if self._base is None:
             study = read_study(self._store.storage)
             self._base = scan_without_traits(study, stored_spec(self._store, study))

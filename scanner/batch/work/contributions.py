@@ -9,7 +9,10 @@ from scanner.linkage.naming import Analysis
 
 
 def contributions(workload: ScanWorkload, analysis: int, positions: NDArray[np.int64]) -> NDArray[np.float64]:
-    """[family, position], for positions counted through the whole scan."""
+    """Return each family's share of one analysis's statistic, as [family, position].
+
+    `analysis` and `positions` are numbered through the whole scan.
+    """
     store, division = workload.store, workload.division
     if division.has_contributions:
         return store.storage.read("contribution", positions)[:, analysis].T

@@ -8,6 +8,7 @@ from scanner.batch.store.blocks import Step
 from scanner.inheritance.sampling import CHAINS, ROUNDS
 
 SUMS, STATISTICS, ASSEMBLY = range(3)  # the stages of the observed scan, which follow the rounds of any chains
+SHAPES, PILOTS, TILTED = range(3, 6)  # those of the tilted replicates
 
 
 class TraitBlock(NamedTuple):
@@ -18,6 +19,8 @@ class TraitBlock(NamedTuple):
 
 
 class ChainRound(NamedTuple):
+    """One round (`turn`) of one Markov chain through one large family's inheritance."""
+
     family: int  # among those that are sampled on the chromosome
     number: int  # of the chain
     turn: int
@@ -37,7 +40,7 @@ class Piece(NamedTuple):
         return f"{self.block}-{self.region}{some}" + ("-chain-{}-{}-{}".format(*self.chain) if self.chain else "")
 
     def chains(self, family: int, turn: int) -> list["Piece"]:
-        """All chains of a sampled family in one round, for this block of traits and chromosome."""
+        """Return the pieces of all chains of a sampled family in one round, for this block of traits and chromosome."""
         return [Piece(self.block, self.region, chain=ChainRound(family, number, turn)) for number in range(CHAINS)]
 
 
@@ -46,7 +49,10 @@ def _ranges(edges: list[int]) -> list[range]:
 
 
 class Division:
-    """From a store's summary. Format 1 has one block of traits, and an observed scan that was never cut."""
+    """How one scan is cut into blocks of traits, parts and steps, as read from its summary.
+
+    A store of format 1 has one block of traits, and an observed scan that was never cut.
+    """
 
     def __init__(self, summary: Mapping[str, Any]) -> None:
         self.chromosomes: list[str] = [name for name, _ in summary["regions"]]
@@ -67,7 +73,7 @@ class Division:
         return range(block * len(self.spans), (block + 1) * len(self.spans))
 
     def label(self, piece: Piece) -> str:
-        """Such as "chromosome 3, analyses 1-1000, families 2049-4096"."""
+        """Describe a piece for the user, as in "chromosome 3, analyses 1-1000, families 2049-4096"."""
         words, analyses = [f"chromosome {self.chromosomes[piece.region]}"], self.blocks[piece.block].analyses
         if len(self.blocks) > 1:
             words.append(f"analyses {analyses.start + 1}-{analyses.stop}")
@@ -78,16 +84,22 @@ class Division:
         return ", ".join(words)
 
     def sampled(self, block: int, region: int) -> list[list[float]]:
-        """[sampled family, round]: the seconds of one chain."""
+        """Return the planned seconds[sampled family][round] of one chain, or [] if no family is sampled."""
         return self._blocks[block]["chains"][region] if "chains" in self._blocks[block] else []
 
     def sums(self, block: int, region: int) -> list[Piece]:
-        """The pieces that one piece of statistics is joined from; none if it takes all families itself."""
+        """Return the pieces that each sum a range of families, for one block of traits and chromosome.
+
+        The list is empty if the families are not cut, so that the piece of statistics takes them all itself.
+        """
         edges = self._blocks[block]["family_edges"][region] if "family_edges" in self._blocks[block] else []
         return [Piece(block, region, families) for families in _ranges(edges)] if len(edges) > 2 else []
 
     def steps(self) -> dict[Step, Piece | None]:
-        """All chunks of the observed scan. The last, which has no piece, puts the statistics together."""
+        """Return all steps of the observed scan in order of stage, each with the piece that it computes.
+
+        The last step has no piece: it puts the statistics together.
+        """
         planned: list[tuple[int, Piece, float]] = []
         for block, plan in enumerate(self._blocks):
             for region, (passes, fits) in enumerate(plan.get("seconds", [(0, 0)] * len(self.spans))):

@@ -10,6 +10,7 @@ from scanner.batch.spec import ScanSpec
 from scanner.batch.store.blocks import BLOCK_BYTES
 from scanner.batch.store.layout import layout_bytes
 from scanner.batch.work.new_scan import PreparedScan, is_small
+from scanner.batch.work.tail_cost import guess_seconds
 from scanner.inheritance import LANES
 from scanner.significance.sequential import looks
 from scanner.study.genotypes import bits_per_call, typed_people
@@ -24,12 +25,17 @@ _FILE_BYTES = 4096  # the least that a file takes on most disks
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """Times are of one core like this machine's. Memory is what is certainly needed; disk is before compression."""
+    """A job's expected chunks, time, memory and disk.
+
+    Times are for one core like this machine's. `worker_bytes` and `client_bytes` are the memory that is certainly
+    needed, and `disk_bytes` is before compression.
+    """
 
     observed_chunks: int = 0  # none where the observed scan is done with no cluster
     chunks: int = 0
     observed_seconds: float = 0
     replicate_seconds: float = 0
+    tail_seconds: float = 0  # a guess, since the peaks decide it
     longest_chunk_seconds: float = 0
     worker_bytes: int = 0
     most_worker_bytes: int = 0  # if the largest family's markers say little
@@ -38,6 +44,10 @@ class Estimate:
     least_disk_bytes: int  # after compression
     disk_bytes: int = 0
     files: int = 0
+
+    @property
+    def seconds(self) -> float:
+        return self.observed_seconds + self.replicate_seconds + self.tail_seconds
 
 
 class _Sizes(NamedTuple):
@@ -50,14 +60,20 @@ class _Sizes(NamedTuple):
 
 
 def _client_bytes(sizes: _Sizes, replicates: int) -> int:
-    """It holds all traits while it reads, and later one analysis's maxima."""
+    """Return the least bytes of memory that the client needs.
+
+    It holds all traits while it reads, and later one analysis's maxima.
+    """
     return _PROCESS_BYTES + max(
         sizes.people * (_BYTES_PER_PERSON + 8 * sizes.traits), 8 * replicates * sizes.chromosomes
     )
 
 
 def _least_disk_bytes(sizes: _Sizes, spec: ScanSpec) -> int:
-    """Statistics hardly compress. A stopping rule may end the replicates at once, so they then count for nothing."""
+    """Return the least bytes that the store takes after compression, which hardly shrinks statistics.
+
+    Under a stopping rule the replicates are not counted, since it may end them at once.
+    """
     replicates = 0 if spec.replication.sequential else spec.replication.replicates
     each = sizes.chromosomes + sizes.positions * spec.replication.keep_replicates
     return sizes.genotype_bytes // 2 + sizes.analyses * (24 * sizes.positions + 3 * replicates * each)
@@ -79,7 +95,7 @@ def estimate_outline(outline: Outline, spec: ScanSpec) -> Estimate:
     sizes = _Sizes(outline.people, traits, calls // 4, analyses, sum(counts) or 1, len(counts) or 1)
     replicates = 0 if spec.replication.sequential else spec.replication.replicates
     return Estimate(
-        chunks=sizes.chromosomes * (bool(spec.replication.replicates) or (bool(counts) and calls > _NEVER_SMALL)),
+        chunks=sizes.chromosomes * (spec.replication.draws_any or (bool(counts) and calls > _NEVER_SMALL)),
         worker_bytes=_PROCESS_BYTES + outline.people * _BYTES_PER_PERSON,
         client_bytes=_client_bytes(sizes, replicates),
         least_disk_bytes=_least_disk_bytes(sizes, spec),
@@ -87,7 +103,7 @@ def estimate_outline(outline: Outline, spec: ScanSpec) -> Estimate:
 
 
 def _timed_replicate(prepared: PreparedScan) -> float:
-    """Seconds for a whole replicate, from a trial on the chromosome of middling cost."""
+    """Return the seconds of one replicate on all parts, scaled up from a trial on the chromosome of middling cost."""
     from scanner.linkage.scan import compile_kernels
 
     seconds, size = prepared.plan.seconds, LANES
@@ -104,7 +120,10 @@ def _timed_replicate(prepared: PreparedScan) -> float:
 
 
 def estimate_scan(prepared: PreparedScan, spec: ScanSpec, *, timed: bool = False) -> Estimate:
-    """With `timed`, the replicates' time is from a short trial, and otherwise from the plan's rough costs."""
+    """Estimate the time, memory and disk of a planned scan.
+
+    With `timed`, the replicates' time is from a short trial, and otherwise from the plan's rough costs.
+    """
     from scanner.inheritance.cost import memory_bytes
     from scanner.inheritance.pairwise.neighbours import ONE_LINE_BITS
     from scanner.inheritance.summing.slot_sums import MOST_BYTES
@@ -137,9 +156,10 @@ def estimate_scan(prepared: PreparedScan, spec: ScanSpec, *, timed: bool = False
     per_replicate = _timed_replicate(prepared) if timed and total else sum(plan.seconds)
     return Estimate(
         observed_chunks=0 if is_small(division) else len(steps),
-        chunks=len(blocks) * parts,
+        chunks=len(blocks) * parts or sizes.chromosomes * plan.replication.draws_any,
         observed_seconds=sum(step.seconds for step in steps),
         replicate_seconds=per_replicate * total,
+        tail_seconds=guess_seconds(plan.seconds, division, plan.replication.tail),
         longest_chunk_seconds=max(min(total, LANES) * max(plan.seconds), *(step.seconds for step in steps)),
         worker_bytes=worker,
         most_worker_bytes=worker + max(memory_bytes(bits) - _PROCESS_BYTES, 0),

@@ -17,6 +17,7 @@ from scanner.study.findings import Finding
 
 
 def check_client(cost: Estimate) -> None:
+    """Raise InputError if this process cannot have the memory to read the study and its results."""
     if cost.client_bytes > memory_bytes():
         raise InputError(
             f"Reading this study and its results takes at least {size_text(cost.client_bytes)} of memory, and "
@@ -26,6 +27,7 @@ def check_client(cost: Estimate) -> None:
 
 
 def check_disk(cost: Estimate, output: StoreOptions, keeps_replicates: bool) -> list[Finding]:
+    """Raise InputError if the store cannot fit on its disk, and return a warning if it may not. S3 is not checked."""
     place = tempfile.gettempdir() if output.out is None else resolve(output.out)
     if place.startswith("s3://") or (free := free_disk_bytes(Path(place))) is None:
         return []
@@ -47,7 +49,10 @@ def _needs(cost: Estimate) -> str:
 
 
 def local_workers(cost: Estimate, options: ClusterOptions) -> tuple[int, list[Finding]]:
-    """How many will run on this machine, with a note if memory allows fewer than the default."""
+    """Return how many workers will run on this machine, and a note if memory allows fewer than the default.
+
+    It raises InputError if not even one fits, or if the number that the user asked for does not.
+    """
     memory, tasks = memory_bytes(all_processes=True), cost.chunks + cost.observed_chunks
     wanted = max(options.workers or 0, min(options.max_workers or (0 if options.workers else cores()), tasks))
     if (fitting := memory // cost.worker_bytes) >= wanted:
@@ -60,13 +65,17 @@ def local_workers(cost: Estimate, options: ClusterOptions) -> tuple[int, list[Fi
 
 
 def _seconds(walltime: str | None) -> int:
-    """Of HH:MM:SS, or 0 for any other form, which each batch system reads in its own way."""
+    """Return a walltime of HH:MM:SS in seconds, or 0 for any other form, which batch systems read differently."""
     parts = re.fullmatch(r"(\d+):(\d\d):(\d\d)", walltime or "")
     return 3600 * int(parts[1]) + 60 * int(parts[2]) + int(parts[3]) if parts else 0
 
 
 def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, here: int | None) -> list[Finding]:
-    """`limit` is each one's memory, if it has one, and `here` how many share this machine, if they do."""
+    """Raise InputError if workers lack the memory, temporary disk or walltime for a chunk; warn if memory is tight.
+
+    `limit` is each worker's memory in bytes, or None. `here` is how many share this machine, or None if they run
+    elsewhere.
+    """
     if limit is not None and cost.worker_bytes > limit:
         raise InputError(f"{_needs(cost)}, and could use {size_text(limit)}.", mend="Raise --worker-memory.")
     if here:

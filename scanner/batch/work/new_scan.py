@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,18 +53,24 @@ def digests(inputs: InputOptions) -> dict[str, str]:
 
 
 def part_names(division: Division) -> list[str]:
+    """Return a name for each part of the job: every chromosome of the first block of traits, then of the next."""
     blocks, regions = range(len(division.blocks)), range(len(division.spans))
     return [division.label(Piece(block, region)) for block in blocks for region in regions]
 
 
 def is_small(division: Division) -> bool:
-    """Whether the observed scan is best done in this process, with no cluster. Chains wait for the store's seed."""
+    """Return whether the observed scan is quick enough to do in this process, with no cluster.
+
+    One with several blocks of traits never is. Nor is one with Markov chains, which need the store's seed.
+    """
     is_plain = len(division.blocks) == 1 and not division.sampled_analyses
     return is_plain and sum(step.seconds for step in division.steps()) <= SMALL_SECONDS
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class PreparedScan:
+    """A study and the plan of its scan, ready for `create_scan`."""
+
     study: Study
     planned: "Planned"
     division: Division
@@ -72,7 +78,7 @@ class PreparedScan:
 
     @property
     def scan(self) -> "Scan":
-        """Of the first block of traits, which in all but the largest scans is all of them."""
+        """The `Scan` of the first block of traits, which in all but the largest scans holds every trait."""
         return self.planned.first
 
     @property
@@ -82,7 +88,26 @@ class PreparedScan:
 
     @cached_property
     def needs_cluster(self) -> bool:
-        return bool(self.plan.replication.replicates) or not is_small(self.division)
+        return self.plan.replication.draws_any or not is_small(self.division)
+
+
+def study_for(
+    spec: ScanSpec, traits: Sequence[str], study: Study | None = None, preview: Callable[[Outline], Any] | None = None
+) -> Study:
+    """Return the study that a scan stores: read and trimmed for `traits` unless it is given, with marker covariates."""
+    from scanner.linkage.early_checks import check_analysis, check_chromosomes  # these import numba
+    from scanner.linkage.null.marker_covariates import MarkerCovariates
+    from scanner.quality.prepare import prepare_study
+
+    def check(source: "Source") -> None:
+        check_chromosomes(source, spec.inputs, spec.positions)
+        check_analysis(source, spec.analysis, markers)
+
+    markers = MarkerCovariates(spec.analysis.covariate)
+    if study is None:
+        study = prepare_study(spec.inputs, spec.cleaning, traits, preview=preview, check=check)
+    with explained_by(study.findings):
+        return markers.add_to(study)
 
 
 def prepare_scan(
@@ -93,20 +118,11 @@ def prepare_scan(
     `preview` gets the study's sizes before its genotypes are read, and may refuse it.
     """
     from scanner.batch.work.planning import plan_scan  # these import numba, which reading a store does without
-    from scanner.linkage.early_checks import check_analysis, check_chromosomes, check_names
-    from scanner.linkage.null.marker_covariates import MarkerCovariates
-    from scanner.quality.prepare import prepare_study
-
-    def check(source: "Source") -> None:
-        check_chromosomes(source, spec.inputs, spec.positions)
-        check_analysis(source, spec.analysis, markers)
+    from scanner.linkage.early_checks import check_names
 
     check_names(spec.analysis, None if study else spec.inputs)
-    markers = MarkerCovariates(spec.analysis.covariate)
-    if study is None:
-        study = prepare_study(spec.inputs, spec.cleaning, spec.analysis.trait, preview=preview, check=check)
+    study = study_for(spec, spec.analysis.trait, study, preview)
     with explained_by(study.findings):
-        study = markers.add_to(study)
         planned = plan_scan(scan_without_traits(study, spec))
     division = Division(planned.summary)
     plan = JobPlan(

@@ -27,7 +27,10 @@ SHARING = f"{SUMMARY}/sharing"
 def compute_piece(
     scan: "Scan", division: Division, piece: Piece, stored: Callable[[Piece], Arrays | None], seed: int
 ) -> Arrays:
-    """One chunk, from the scan of its block of traits. Those before it are computed too, unless they are `stored`."""
+    """Compute the arrays of one piece of the observed scan. `scan` is that of the piece's block of traits.
+
+    `stored(piece)` gives the arrays of an earlier piece that this one needs, or None, and then that is computed too.
+    """
     region, contributions = piece.region, division.has_contributions
 
     @cache
@@ -53,7 +56,10 @@ def compute_piece(
 
 
 def write_summary(storage: Storage, scan: "Scan", summary: Mapping[str, Any]) -> None:
-    """All that is known before the observed scan: what each analysis, family and position is, and the null models."""
+    """Store the labels of the analyses, families and positions, and the summary with its null models.
+
+    These are all that is known before the observed scan.
+    """
     labels = {
         "trait": ("analysis", [trait for trait, _, _ in summary["analyses"]]),
         "test": ("analysis", [test for _, test, _ in summary["analyses"]]),
@@ -74,7 +80,11 @@ def read_summary(storage: Storage) -> dict[str, Any]:
 
 
 def assemble(storage: Storage, division: Division, statistics: Callable[[Piece], Arrays]) -> None:
-    """Write the arrays of statistics, a block of traits at a time. Two who do so at once write the same files."""
+    """Write the observed scan's arrays at the top of the store, and then mark it complete.
+
+    `statistics(piece)` gives the arrays of one block of traits on one chromosome. Two processes that do this at once
+    write the same files.
+    """
     shape = division.blocks[-1].analyses.stop, division.spans[-1].stop
     names = STATISTICS + OF_CHAINS * bool(division.sampled_analyses)
     writers = {name: RowWriter(storage, name, ("analysis", "position"), shape, np.float64) for name in names}
@@ -98,7 +108,10 @@ def assemble(storage: Storage, division: Division, statistics: Callable[[Piece],
 
 
 def observe_here(scan: "Scan", division: Division, threads: int) -> Callable[[Piece], Arrays]:
-    """The statistics of a scan of one block of traits and no chains, worked out in this process, for `assemble`."""
+    """Compute the observed scan in this process, and return the `statistics` function that `assemble` takes.
+
+    The scan must have one block of traits and no Markov chains.
+    """
     pieces, pool = [Piece(0, region) for region in range(len(division.spans))], ThreadPoolExecutor(threads)
     try:
         found = list(pool.map(lambda piece: compute_piece(scan, division, piece, lambda _: None, seed=0), pieces))

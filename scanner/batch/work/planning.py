@@ -29,6 +29,8 @@ _MOST_SUM_BYTES = 32 << 20  # that the pieces of one chromosome leave in the sto
 
 
 class Planned(NamedTuple):
+    """What `plan_scan` decides: the store's summary, and the costs from which the job is estimated."""
+
     first: Scan  # of the first block of traits
     summary: dict[str, Any]  # JSON values for the store; `Division` reads the cuts from them
     seconds: list[float]  # of one replicate, for each block of traits and chromosome in turn
@@ -37,7 +39,7 @@ class Planned(NamedTuple):
 
 
 def _trait_bytes(scan: Scan) -> dict[str, int]:
-    """Roughly what each trait's null model, weights and tables take."""
+    """Return, by trait, roughly the bytes that its null model, weights and tables take."""
     quantitative, binary = int(scan.study.first_row[-1]) * (3 + len(scan.options.covariate)), 0
     for x_linked, groups in scan.groups.items():
         for group in groups:
@@ -67,7 +69,10 @@ def _trait_blocks(scan: Scan, sizes: dict[str, int]) -> list[list[str]]:
 
 
 def _family_edges(scan: Scan, region: int, seconds: Any, each: float, contributions: bool) -> list[int]:
-    """Where to cut the families, given the seconds of each, into pieces of about `each` seconds."""
+    """Return the edges, from 0 to the number of families, that cut seconds[family] into pieces of about `each`.
+
+    There are fewer pieces if their stored sums would take too many bytes.
+    """
     running, count = seconds.cumsum(), min(int(seconds.sum() / each), len(seconds))
     while count > 1:
         inner = running.searchsorted(running[-1] * np.arange(1, count) / count, side="right")
@@ -79,7 +84,10 @@ def _family_edges(scan: Scan, region: int, seconds: Any, each: float, contributi
 
 
 def plan_scan(base: Scan, *, divided: bool = True) -> Planned:
-    """From a scan of no traits so far. Unless `divided`, all traits are one block and contributions are kept."""
+    """Fit the null models, and plan the blocks of traits and the pieces. `base` is a `Scan` with no traits yet.
+
+    With `divided` false, all traits are one block and the families' contributions are always stored.
+    """
     sizes = _trait_bytes(base)
     blocks, regions = _trait_blocks(base, sizes) if divided else [list(base.all_traits)], range(len(base.regions))
     lengths = [len(region.marker) for region in base.regions]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scanner.batch.options import ReplicateOptions, given_or_drawn
-from scanner.batch.store.blocks import Step
+from scanner.batch.store.blocks import Step, TailProgress
 from scanner.batch.store.job import JobPlan, JobStore, advising_resume
 from scanner.batch.store.layout import Arrays, Field
 from scanner.batch.store.zarr_io import Location
@@ -28,12 +28,18 @@ _RATES = ("rejection_rate", "rejection_rate_low", "rejection_rate_high")
 
 
 def _layout(designs: Sequence[Design], size: int) -> dict[str, Field]:
-    """Studies, rejections and studies with no statistic, for each theta, test and alpha."""
+    """Return a chunk's one array, count[outcome, row].
+
+    The outcomes are studies, rejections and studies with no statistic. A row is one theta, test and alpha.
+    """
     return {"count": Field(("outcome", "row"), (3, max(len(design.rows()) for design in designs)), "uint32")}
 
 
 def plan_power(designs: Sequence[Design], options: PowerOptions, findings: list[Finding]) -> JobPlan:
-    """Check every design by analysing a study of it. Pedigree files go into the plan, so workers need none."""
+    """Return the plan of a power job, checking each design by analysing a study of it. Adds to `findings`.
+
+    Pedigree files go into the plan, so workers need none.
+    """
     from scanner.simulation.pedigrees import read_pedigree_files
     from scanner.simulation.trials import Trials  # imports numba, which reading a store does without
 
@@ -66,6 +72,8 @@ def plan_power(designs: Sequence[Design], options: PowerOptions, findings: list[
 
 
 class PowerWorkload:
+    """The `Workload` of a power job: a chunk simulates studies of one design and counts the rejections."""
+
     def __init__(self, store: JobStore) -> None:
         self._store, self._lock = store, threading.Lock()
         self.designs = [Design.pick(settings) for settings in store.settings["designs"]]
@@ -83,6 +91,9 @@ class PowerWorkload:
 
     def steps(self) -> dict[Step, bool]:
         return {}
+
+    def tail(self) -> TailProgress:
+        return TailProgress()
 
     def run_step(self, step: Step) -> None:
         raise ValueError("A power job has no steps.")
@@ -121,7 +132,10 @@ class PowerResults:
 
 
 def read_power(location: Location) -> PowerResults:
-    """From the studies that are complete for every design. A study with no statistic does not reject."""
+    """Return a power job's rejection rates, from the studies that are complete for every design.
+
+    A study with no statistic counts as not rejecting.
+    """
     store = JobStore(location)
     workload = PowerWorkload(store)
     totals = np.zeros((len(workload.designs), *workload.layout(1)["count"].shape), np.int64)

@@ -16,19 +16,19 @@ from scanner.batch.store.study import verify_study, write_study
 from scanner.batch.store.zarr_io import DamageError
 from scanner.batch.work.block_scans import just_built, scan_without_traits, stored_spec
 from scanner.batch.work.division import Division
-from scanner.batch.work.new_scan import digests, is_small, part_names
+from scanner.batch.work.new_scan import digests, is_small, part_names, study_for
 from scanner.batch.work.observed import COMPLETE, LABELS, assemble, observe_here, read_summary, write_summary
 from scanner.errors import ScannerError
 from scanner.study.study import Study
 
 
 def is_observed(store: JobStore) -> bool:
-    """Whether the observed scan has been put together. Format 1 began with it."""
+    """Return whether the store's observed scan is complete. A store of format 1 was created with it."""
     return store.format_version == 1 or COMPLETE.rpartition("/")[2] in store.storage.children("summary")
 
 
 def _gives_the_stored_scan(store: JobStore, study: Study) -> bool:
-    """Judging by the first block of traits on the shortest chromosome."""
+    """Return whether this study gives the stored z, judging by the first block of traits on the shortest chromosome."""
     with suppress(DamageError):
         division = Division(read_summary(store.storage))
         region = min(
@@ -42,15 +42,24 @@ def _gives_the_stored_scan(store: JobStore, study: Study) -> bool:
     return False
 
 
-def _mend_study(store: JobStore, spec: ScanSpec, damage: DamageError) -> None:
-    from scanner.quality.prepare import prepare_study
+def _pieces(study: Study) -> list[Any]:
+    return [family.analysed() for family in study.families]
 
+
+def _mend_study(store: JobStore, spec: ScanSpec, damage: DamageError) -> None:
     if not store.inputs or digests(spec.inputs) != store.inputs:
         raise ScannerError(
             f"{damage} Its input files have moved or changed, so it cannot be mended. Run the job again."
         )
-    study = prepare_study(spec.inputs, spec.cleaning, spec.analysis.trait)
-    if not store.is_of_this_version and not _gives_the_stored_scan(store, study):
+    studies = [study_for(spec, spec.analysis.trait)]
+    if spec.analysis.trait and spec.cleaning.large_families != "refuse":
+        # A study from `read_study` was divided with all its traits in mind, and the store does not say which it had.
+        other = study_for(spec, ())
+        studies += [other] * (_pieces(other) != _pieces(studies[0]))
+    is_sure = store.is_of_this_version and len(studies) == 1
+    if (study := next((each for each in studies if is_sure or _gives_the_stored_scan(store, each)), None)) is None:
+        if store.is_of_this_version:
+            raise ScannerError(f"{damage} Nothing shows how its large families were divided. Run the job again.")
         raise ScannerError(
             f"{damage} It was begun by scanner {store.versions['scanner']}, and this version cannot show that it reads "
             "the input files alike. Resume it with that version, or run the job again."
@@ -72,7 +81,10 @@ def _plan_again(store: JobStore, study: Study) -> Any:
 
 
 def repair_scan(store: JobStore) -> str:
-    """Says what was mended, or "". A large observed scan is only cleared, so that the job computes it again."""
+    """Verify a store's study and observed scan, and mend any damage. Return what was mended in words, or "".
+
+    A damaged observed scan that is large is only cleared, so that the job computes it again.
+    """
     if store.job_id in just_built:
         return ""
     storage, spec = store.storage, ScanSpec.pick(store.settings)

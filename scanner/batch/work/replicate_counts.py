@@ -12,9 +12,10 @@ from scanner.batch.work.scan import ScanWorkload
 def replicate_counts(
     survey: Survey, workload: ScanWorkload, analyses: range
 ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Counts[(reached the observed z, had none), analysis, position] and maxima[replicate, chromosome, analysis].
+    """Add up the replicates of some analyses, over the blocks that the survey last found complete.
 
-    They are of the blocks that the survey last found complete. `workload.analysis_blocks` are the cheapest to ask for.
+    Returns counts[(reached the observed z, had no z), analysis, position] and the highest z, as
+    maxima[replicate, chromosome, analysis]. The ranges in `workload.analysis_blocks` are the cheapest to ask for.
     """
     counts = np.zeros((2, len(analyses), workload.spans[-1].stop), np.int64)
     maxima, done = np.empty((survey.replicates, len(workload.spans), len(analyses)), np.float32), 0

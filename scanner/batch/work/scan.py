@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.batch.store.blocks import Step
+from scanner.batch.store.blocks import Step, TailProgress
 from scanner.batch.store.job import JobStore
 from scanner.batch.store.layout import Arrays, Field
 from scanner.batch.store.pieces import Pieces
 from scanner.batch.work.block_scans import BlockScans
-from scanner.batch.work.division import Division, Piece
+from scanner.batch.work.division import ASSEMBLY, Division, Piece
 from scanner.batch.work.new_scan import replicate_layout
 from scanner.batch.work.observed import assemble, compute_piece, read_summary
 from scanner.batch.work.repair import is_observed, repair_scan
 from scanner.inheritance import LANES
 from scanner.significance.empirical import count_reaching, reaching_level
+
+if TYPE_CHECKING:
+    from scanner.batch.work.tail import TailWork
 
 
 class _Top(NamedTuple):
@@ -29,20 +32,26 @@ class _Top(NamedTuple):
 
 
 def _in_float32(level: NDArray[np.float64]) -> NDArray[np.float32]:
-    """Rounded up, so that a float32 reaches it just when it reaches the level itself."""
+    """Round levels up to float32, so that a float32 reaches the result just when it reaches the level itself."""
     rounded = level.astype(np.float32)
     return np.where(rounded < level, np.nextafter(rounded, np.float32(np.inf)), rounded)
 
 
 def _count_lanes(flags: NDArray[np.bool_], replicates: int) -> NDArray[np.uint32]:
-    """From flags[batch, analysis, position, lane], how many of the first replicates have them."""
+    """Return counts[analysis, position] of flags[batch, analysis, position, lane] over the first `replicates`.
+
+    It clears the flags of the last batch's spare lanes in place.
+    """
     flags[-1, :, :, replicates - (len(flags) - 1) * LANES :] = False
     halves = np.bitwise_count(flags.view(np.uint64))
     return (halves[..., 0] + halves[..., 1]).sum(axis=0, dtype=np.uint32)
 
 
 class ScanWorkload:
-    """A part is a chromosome for one block of traits. A stopping rule watches the genome-wide P of the highest z."""
+    """The `Workload` of a genome scan.
+
+    A part is a chromosome for one block of traits. A stopping rule watches the genome-wide P of the highest z.
+    """
 
     def __init__(self, store: JobStore) -> None:
         self.store, self.summary = store, read_summary(store.storage)
@@ -79,7 +88,20 @@ class ScanWorkload:
             return stored
         return compute_piece(self.scans(piece.block), self.division, piece, self._stored, self.store.seed)
 
+    @cached_property
+    def tilted(self) -> "TailWork":
+        from scanner.batch.work.tail import TailWork
+
+        return TailWork(self.store, self.division, self.scans, self.summary["analyses"], self.compared)
+
+    def tail(self) -> TailProgress:
+        totals = self.store.tail_totals()
+        return self.tilted.progress(totals) if totals[-1] else TailProgress()
+
     def run_step(self, step: Step) -> None:
+        if step.stage > ASSEMBLY:
+            self.tilted.run(step)
+            return
         if is_observed(self.store):
             return
         if (piece := self._steps[step]) is None:
@@ -99,9 +121,11 @@ class ScanWorkload:
         from scanner.linkage.scan import compile_kernels
 
         compile_kernels(self.scans(0), observed=not is_observed(self.store), replicates=bool(self.store.schedule()[0]))
+        if self.store.tail_totals()[-1]:
+            self.tilted.warm_up()
 
     def _level(self, block: int) -> NDArray[np.float32]:
-        """[analysis, position]: the z with which a replicate reaches the observed one."""
+        """Return the least z[analysis, position] that counts as reaching the observed one, for a block of traits."""
         if (known := self._levels) is None or known[0] != block:
             analyses = self.division.blocks[block].analyses
             z = self.store.storage.read(self.compared, slice(analyses.start, analyses.stop))
@@ -109,6 +133,7 @@ class ScanWorkload:
         return known[1]
 
     def compute(self, part: int, start: int, stop: int) -> Arrays:
+        """Analyse the null replicates `start` to `stop` on one part, and return the arrays of `replicate_layout`."""
         block, region = divmod(part, len(self.spans))
         level = self._level(block)[:, self.spans[region], None]
         count, left = np.zeros((2, *level.shape[:2]), np.uint32), stop - start
@@ -143,6 +168,7 @@ class ScanWorkload:
         return _Top(analysis, highest, f"LOD {lod:.2f} on chromosome {chromosome} at {cm:.1f} cM ({trait}, {test})")
 
     def events(self, parts: range, block: Arrays) -> int:
+        """Count the replicates of a block whose highest z reaches the scan's top peak, in that peak's analysis."""
         analyses = self.division.blocks[parts.start // len(self.spans)].analyses
         if self._top is None or self._top.analysis not in analyses:
             return 0

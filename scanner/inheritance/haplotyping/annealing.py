@@ -33,9 +33,10 @@ def _run(chain: Chain) -> _Run:
 
 
 def cooled_and_drawn_meioses(group: Group, loci: Loci) -> tuple[NDArray[np.uint8], int]:
-    """meioses[marker, the likeliest path found and then the draws, slot]; and how many markers the path leaves out.
+    """Return a large family's meioses[marker, path, slot], and the number of markers that the best path leaves out.
 
-    The chains depend on the family and the chromosome alone, so every command finds the same path.
+    Path 0 is the likeliest found, and the others are posterior draws. The chains depend on the family and the
+    chromosome alone, so every command finds the same path.
     """
     key = int(stream_key(loci.chromosome.name)), int(group.keys[0])
     runs = [_run(Chain(group, loci, np.random.default_rng([*key, number]))) for number in range(_CHAINS)]

@@ -16,7 +16,10 @@ _UNTYPED, _SAME_SIDE = 0.01, 1e-4  # the weight of an untyped carrier, and of a 
 def _likeness(
     best: NDArray[np.int16], drawn: NDArray[np.int16], weight: NDArray[np.float64], table: NDArray[np.float64]
 ) -> None:
-    """table[drawn gene, best gene]: the carriers of both over those of either. The last row and column are scratch."""
+    """Fill table[drawn gene, best gene] with the weight of the carriers of both, over that of the carriers of either.
+
+    The last row and column are scratch space.
+    """
     last = len(table) - 1
     for i in range(last + 1):
         for j in range(last + 1):
@@ -35,7 +38,10 @@ def _likeness(
 
 @lean_routine
 def _match(table: NDArray[np.float64], owner: NDArray[np.int64], name: NDArray[np.int64]) -> None:
-    """name[0, drawn gene] is its best gene, and name[1] the reverse. Those that prefer each other pair off first."""
+    """Pair drawn genes with best genes of the same owner, taking first those that are each other's likest in `table`.
+
+    Fills name[0, drawn gene] with its best gene, and name[1, best gene] with its drawn gene.
+    """
     genes = left = len(owner)
     for i in range(genes):
         name[0, i] = name[1, i] = -1
@@ -79,7 +85,10 @@ def _rename(
 def relabelled(
     best: NDArray[np.int16], draws: NDArray[np.int16], founder: NDArray[np.int64], typed: NDArray[np.bool_]
 ) -> NDArray[np.int16]:
-    """draws[marker, draw, slot] in the names of best[marker, slot]. The genes of a typed founder[gene] stay theirs."""
+    """Return draws[marker, draw, slot] with their founder genes renamed to match best[marker, slot]. founder[gene] is
+    the member whom each gene comes from. The genes of a founder marked in typed[member] can swap names only with each
+    other.
+    """
     genes, renamed = len(founder), np.empty(draws.shape, np.int16)
     owner, scratch = np.where(typed[founder], founder, -1), (np.empty((genes + 1,) * 2), np.empty((2, genes), np.int64))
     _rename(best, draws, np.where(typed, 1, _UNTYPED), owner, *scratch, renamed)

@@ -46,7 +46,7 @@ def _recombine(x: NDArray[np.float64], crossovers: Crossovers, marker: int, best
 
 @lean_routine
 def _weigh(x: NDArray[np.float64], weights: NDArray[np.float64]) -> int:
-    """Multiply, and scale the largest to 1. Returns its place."""
+    """Multiply x by the weights in place, scale its largest entry to 1, and return that entry's index."""
     top, largest = 0, 0.0
     for i in range(len(x)):
         x[i] *= weights[i]
@@ -58,13 +58,19 @@ def _weigh(x: NDArray[np.float64], weights: NDArray[np.float64]) -> int:
 
 
 @lean_kernel
-def _emit(chain: Chain, calls: NDArray[np.int16], first: int, rows: NDArray[np.float64]) -> None:
-    """The emissions of rows[marker − first]. A marker that no state explains says nothing."""
+def _emit(
+    chain: Chain, calls: NDArray[np.int16], first: int, rows: NDArray[np.float64], fits: NDArray[np.bool_]
+) -> None:
+    """Fill the emissions in rows[marker − first], and fits[marker] with whether any state explains the calls.
+
+    A marker that no state explains gets an emission of 1 in every state.
+    """
     for row in range(len(rows)):
         emission, largest = rows[row, _EMISSION], 0.0
         found = search_marker(chain, calls[first + row], first + row)
         for i in range(found):
             largest = max(largest, chain.likelihoods[i])
+        fits[first + row] = largest > 0
         for state in range(len(emission)):
             emission[state] = largest == 0
         for i in range(found if largest else 0):
@@ -73,6 +79,7 @@ def _emit(chain: Chain, calls: NDArray[np.int16], first: int, rows: NDArray[np.f
 
 @lean_kernel
 def _forward(crossovers: Crossovers, first: int, before: NDArray[np.float64], rows: NDArray[np.float64]) -> None:
+    """Fill the best-path and forward messages of rows[marker − first, kind, state], going on from those `before`."""
     for row in range(len(rows)):
         for kind in (_BEST, _FORWARD):
             x, source = rows[row, kind], rows[row - 1, kind] if row else before[kind]
@@ -86,7 +93,9 @@ def _forward(crossovers: Crossovers, first: int, before: NDArray[np.float64], ro
 def _backward(
     crossovers: Crossovers, first: int, rows: NDArray[np.float64], later: NDArray[np.float64], found: NDArray[np.int64]
 ) -> None:
-    """Fill found[marker] with the path's state and then the draws. `later` is P(later calls | state), and moves on."""
+    """Go back over rows[marker − first], and fill found[marker] with the best path's state and then the draws.
+    later[state] is P(later calls | state), and is carried back in place.
+    """
     for row in range(len(rows) - 1, -1, -1):
         marker, posterior, reach = first + row, rows[row, _FORWARD], rows[row, _EMISSION]
         _weigh(posterior, later)
@@ -111,19 +120,21 @@ def _backward(
         found[marker, 0] = _weigh(reach, rows[row, _BEST])
 
 
-def best_and_drawn_states(plan: Plan, loci: Loci, calls: NDArray[np.int16]) -> NDArray[np.int64]:
-    """[marker, the best path and then DRAWS of that marker's posterior], from calls[marker, person, 2].
+def best_and_drawn_states(plan: Plan, loci: Loci, calls: NDArray[np.int16]) -> tuple[NDArray[np.int64], int]:
+    """Return states[marker, 1 + DRAWS] for calls[marker, person, 2], and how many markers no state explains.
 
-    Where the rows of all markers do not fit in memory, the later half is solved first and the earlier is redone.
+    Column 0 is the most likely path, and the others sample each marker's posterior. Where the rows of all markers do
+    not fit in memory, the later half is solved first and the earlier is redone.
     """
     chain, crossovers, markers = new_chain(plan, loci), _crossovers(plan, loci), len(calls)
     rows = np.empty((min(max(KEPT_BYTES // (24 * plan.states), 1), markers), 3, plan.states))
     found, later = np.zeros((markers, 1 + DRAWS), np.int64), np.ones(plan.states)
+    fits = np.ones(markers, bool)
 
     def advance(first: int, stop: int, before: NDArray[np.float64]) -> NDArray[np.float64]:
         for start in range(first, stop, len(rows)):
             own = rows[: stop - start]
-            _emit(chain, calls, start, own)
+            _emit(chain, calls, start, own, fits)
             _forward(crossovers, start, before, own)
             before = own[-1, :_EMISSION].copy()
         return before
@@ -137,4 +148,4 @@ def best_and_drawn_states(plan: Plan, loci: Loci, calls: NDArray[np.int16]) -> N
         else:
             advance(first, stop, before)
             _backward(crossovers, first, rows[: stop - first], later, found)
-    return found
+    return found, int(np.count_nonzero(~fits))

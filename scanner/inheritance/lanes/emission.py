@@ -16,6 +16,8 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class Programs(NamedTuple):
+    """The emission programs of some families on one chromosome, with the allele weights that they read."""
+
     code: NDArray[np.int32]  # emission programs, end to end
     start: NDArray[np.int64]  # [family, marker]: where its program starts
     members: NDArray[np.int64]
@@ -27,14 +29,14 @@ class Programs(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What a program's steps fill."""
+    """The tables[row, lane] that a program's steps fill."""
 
     alleles: NDArray[np.uint32]
     steps: NDArray[np.float32]
 
 
 class Emissions(NamedTuple):
-    """A program that has run."""
+    """The results of running a program on one marker, from which `emission` reads each state's likelihood."""
 
     steps: NDArray[np.float32]
     code: NDArray[np.int32]
@@ -43,18 +45,20 @@ class Emissions(NamedTuple):
 
 @inline
 def allele_weight(programs: Programs, row: int, allele: Vector) -> Vector:
+    """Return each lane's allele frequency times the marker's boost, from one row of `programs.weights`."""
     return look_up(programs.weights, row, allele, programs.weights.shape[1] > LANES)
 
 
 @inline
 def _extend(programs: Programs, row: int, known: Vector, a: Vector, b: Vector) -> tuple[Vector, Vector]:
-    """The allele of a new gene, and its weight, if with `known` it makes the genotype a/b."""
+    """Return the allele that makes the genotype a/b with `known`, and its weight, which is 0 if there is none."""
     new = a ^ b ^ known
     return new, select((known == a) | (known == b), allele_weight(programs, row, new), _ZERO)
 
 
 @inline
 def emission(emissions: Emissions, state: int) -> Vector:
+    """Return P(calls | state) in each lane, up to a factor that is the same in all states."""
     steps, code, at = emissions
     left, right = unwrapped(code)[at + 2 * state], unwrapped(code)[at + 2 * state + 1]
     return load_at(steps, left) * load_at(steps, right) + load_at(steps, left + LANES) * load_at(steps, right + LANES)
@@ -62,7 +66,10 @@ def emission(emissions: Emissions, state: int) -> Vector:
 
 @inline
 def run_program(programs: Programs, at: int, marker: int, calls: NDArray[np.uint32], scratch: Scratch) -> Emissions:
-    """Work out the steps for one marker's calls[slot, lane]."""
+    """Run the program that starts at `programs.code[at]` on one marker's calls[gene slot, lane].
+
+    The result points into `scratch`, and so is valid until the next program runs.
+    """
     code, members, (alleles, steps) = unwrapped(programs.code), unwrapped(programs.members), scratch
     factors, joins = code[at], code[at + 1]
     at, row, boost, markers = at + 2, 2, unwrapped(programs.boost)[marker], len(programs.boost)

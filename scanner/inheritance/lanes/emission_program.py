@@ -33,7 +33,10 @@ OPEN, OPEN_IDENTICAL, EXTEND, CLOSE = range(4)
 
 @inline
 def _row(steps: NDArray[np.int32], index: NDArray[np.int32], a: int, b: int, c: int, d: int) -> int:
-    """The row of a step, which is listed if new. `index` is a hash table of the steps, and steps[0, 0] their number."""
+    """Return the row of the step (a, b, c, d), adding it to `steps` if it is new.
+
+    `index` is a hash table of the steps, and steps[0, 0] is their number.
+    """
     at = ((((a * 8191 + b) * 524287 + c) * 131071 + d) * 0x2545F4914F6CDD1D >> 32) & (len(index) - 1)
     while index[at]:
         known = index[at]
@@ -104,7 +107,10 @@ def _list_joins(
     final: NDArray[np.int32],
     rows: NDArray[np.int64],
 ) -> None:
-    """Fill final[state, half]. A later component's sum enters the first component, as one person's factor."""
+    """List the joins of each state's factors, and fill final[state, half] with the two rows that give its likelihood.
+
+    A later component's sum enters the first component, as one person's factor.
+    """
     for state in range(len(final)):
         last = 1
         for person in range(len(rows)):
@@ -148,6 +154,7 @@ def _tree(people: list[int], weight: NDArray[np.float64]) -> list[tuple[int, int
 
 
 def emission_program(plan: Plan, typed: NDArray[np.int64]) -> NDArray[np.int32]:
+    """Compile the program, laid out as described above, for a plan and the numbers of the people who have a call."""
     # One more person, never typed, gives the tree two sides in any case.
     people, most = len(plan.pedigree), 1 + 3 * plan.lane_states * len(typed)
     steps, index = np.zeros((most, 4), np.int32), np.zeros(1 << most.bit_length(), np.int32)

@@ -10,17 +10,15 @@ from scanner.inheritance.gene_drop import Drop, drop_genes
 from scanner.inheritance.lanes.emission import Emissions, Programs, Scratch
 from scanner.inheritance.lanes.mistyped import marker_emissions
 from scanner.inheritance.lanes.products import Features, LaneWeights, weigh_features
-from scanner.inheritance.lanes.step import Layout, Output, backward, forward, tally
-from scanner.inheritance.recombination import Sweeps
+from scanner.inheritance.lanes.sib_pairs import SibPairs, smooth_pair
+from scanner.inheritance.lanes.step import Layout, Output, Route, backward, count_jumps, forward, tally
 from scanner.inheritance.simd.jit import inline, lean_kernel
 from scanner.inheritance.simd.unwrapped import unwrapped
 from scanner.inheritance.simd.vector import (
     Vector,
-    absolute,
     accumulate,
     load,
     prefetch,
-    select,
     set_flush_to_zero,
     splat,
     store,
@@ -33,20 +31,12 @@ _SMALL_STATES, _MIDDLING_STATES, _CACHE_BYTES = 32, 256, 8 << 20
 ROW_BYTES = 4 * LANES
 _MARKERS_IN_CACHE = 64  # whose calls outlast the messages that pass through
 BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
-_MOST_ROUNDING = 3e-5  # of the posterior's mass, from one locus to the next
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
-class Route(NamedTuple):
-    """`Loci` in float32, and the meioses that lead from one to the next."""
-
-    marker: NDArray[np.int64]
-    position: NDArray[np.int64]
-    odds: NDArray[np.float32]  # with a row of zeros for beyond the last locus
-    sweeps: Sweeps
-
-
 class Workspace(NamedTuple):
+    """The scratch space of the lane pass, which one family after another uses."""
+
     emission: Scratch
     # The backward message; a checkpoint for each segment; the checkpoint in use; a record for each locus of a segment.
     messages: NDArray[np.float32]
@@ -64,6 +54,8 @@ class Asked(NamedTuple):
 
 
 class Calls(NamedTuple):
+    """One family's dropped alleles in 16 replicates, with the programs that turn them into emissions."""
+
     programs: Programs
     family: int
     alleles: NDArray[np.uint32]  # [marker, slot, lane]
@@ -77,7 +69,7 @@ def _copy(x: NDArray[np.float32], source: int, target: int, rows: int) -> None:
 
 @inline
 def _emissions(route: Route, calls: Calls, locus: int, way: int, scratch: Scratch) -> Emissions:
-    """`way` is 1 on the way forward and -1 on the way back."""
+    """Run one locus's emission program. `way`, 1 forward or -1 back, says which marker's calls to prefetch."""
     (programs, family, alleles), marker = calls, unwrapped(route.marker)[locus]
     if len(alleles) > _MARKERS_IN_CACHE:
         for slot in range(alleles.shape[1]):
@@ -118,9 +110,7 @@ def smooth(layout: Layout, route: Route, calls: Calls, work: Workspace, output: 
             if not layout.keeps_emissions:
                 emissions = _emissions(route, calls, locus, -1, work.emission)
             sums = backward(x, layout, row, sweeps, odds[locus + 1], emissions, output.tables)
-            mass = sums[0]
-            change = absolute(mass - (former if locus < loci - 1 else mass))
-            jumps, former = select(change < mass * _MOST_ROUNDING, jumps, jumps + _ONE), mass
+            jumps, former = count_jumps(jumps, sums[0], former if locus < loci - 1 else sums[0]), sums[0]
             position = unwrapped(route.position)[locus]
             if position >= 0:
                 tally(x, row, sums, position, output)
@@ -133,28 +123,37 @@ def drop_and_smooth(
     drop: Drop,
     first: int,
     route: Route,
-    programs: Programs,
+    programs: Programs | None,
+    pairs: SibPairs | None,
     asked: Asked,
     work: Workspace,
     totals: NDArray[np.float32],
     jumps: NDArray[np.float32],
 ) -> None:
-    """Draw and analyse batches of replicates from `first` on, adding to totals[batch, ...] and jumps[batch, lane]."""
+    """Draw and analyse batches of replicates from `first` on, for each family of `asked`.
+
+    Adds the terms' means and squares to totals[batch, slot, position, lane], and counts in jumps[batch, lane] the loci
+    at which float32 ran out of range. One of `programs` and `pairs` is None, and its pass is not compiled.
+    """
     formerly, layout, features, families = set_flush_to_zero(True), work.layout, work.features, len(asked.slots)
     # The smallest families get a copy in which the compiler knows these sizes, and so drops most loops.
     is_smallest = asked.tables.shape[1] == 4 and layout.keeps_emissions and len(route.sweeps) == 1
     for tile in range(0, len(totals), BATCHES_IN_CACHE):
         end = min(tile + BATCHES_IN_CACHE, len(totals))
         for family in range(families):
-            tables, calls = asked.tables[min(family, len(asked.tables) - 1)], Calls(programs, family, drop.alleles)
+            tables = asked.tables[min(family, len(asked.tables) - 1)]
             for batch in range(tile, end):
                 drop_genes(drop, family, first + batch * LANES)
                 output = Output(tables, asked.slots[family], totals[batch], features.values[batch - tile])
-                if is_smallest and programs.weights.shape[1] == LANES:
-                    own = smooth(Layout(4, True, 1 + 2 * 4, layout.segment), route, calls, work, output)
-                else:
-                    own = smooth(layout, route, calls, work, output)
-                accumulate(jumps, batch, own)
+                if pairs is not None:
+                    accumulate(jumps, batch, smooth_pair(route, pairs, family, drop.alleles, work.messages, output))
+                if programs is not None:
+                    calls = Calls(programs, family, drop.alleles)
+                    if is_smallest and programs.weights.shape[1] == LANES:
+                        own = smooth(Layout(4, True, 1 + 2 * 4, layout.segment), route, calls, work, output)
+                    else:
+                        own = smooth(layout, route, calls, work, output)
+                    accumulate(jumps, batch, own)
             in_hand = family % features.families + 1
             if asked.weights.pairs and (in_hand == features.families or family == families - 1):
                 since = asked.first + family + 1 - in_hand
@@ -164,10 +163,12 @@ def drop_and_smooth(
 
 
 def lay_out(states: int, loci: int) -> Layout:
+    """Choose whether to keep the emissions, and how many loci go in a segment, for these numbers of states and loci."""
     keeps = states <= (_MIDDLING_STATES if 2 * ROW_BYTES * states * loci <= _CACHE_BYTES else _SMALL_STATES)
     record = 1 + states * (1 + keeps)
     return Layout(states, keeps, record, min(loci, max(1, _SEGMENT_BYTES // (ROW_BYTES * record))))
 
 
 def message_rows(layout: Layout, loci: int) -> int:
+    """Return the rows, each of `ROW_BYTES`, that `Workspace.messages` needs for a chromosome of `loci` loci."""
     return layout.states + -(-loci // layout.segment) * (layout.states + 1) + (1 + layout.segment) * layout.record

@@ -29,7 +29,7 @@ _FLAGS = 5  # where they start in a mistyped program
 
 
 class LaneErrors(NamedTuple):
-    """Its numbers have the pass's precision."""
+    """The model of genotyping errors for one plan on one chromosome, in the float type of the pass that reads it."""
 
     is_snp: NDArray[np.bool_]  # [marker]
     haploid: NDArray[np.int64]  # [person]
@@ -42,7 +42,10 @@ class LaneErrors(NamedTuple):
 
 
 def lane_errors(plan: Plan, is_typed: NDArray[np.bool_], chromosome: Chromosome, dtype: Any) -> LaneErrors | None:
-    """For families in which only these people have calls. None if calls are taken to be right."""
+    """Build the error model for families in which only the people marked in is_typed[person] have calls.
+
+    Returns None if the chromosome's error rate is 0.
+    """
     if not (rate := chromosome.error_rate):
         return None
     is_snp = snps(chromosome.frequencies)
@@ -58,7 +61,11 @@ def mistyped_program(
     all_snps: bool,
     library: Callable[[Plan, NDArray[np.bool_]], NDArray[np.int32]],
 ) -> NDArray[np.int32]:
-    """With `all_snps` it serves SNPs alone. `library` gives the emission program of some typed people."""
+    """Compile the mistyped program, laid out as described above, for the people marked in is_typed[person].
+
+    With `all_snps` it serves only SNPs, and so needs no sets of wrong calls. `library` returns the emission program for
+    a set of typed people.
+    """
     typed = np.flatnonzero(is_typed).tolist()
     sizes = range(1 + (len(typed) if len(typed) <= MOST_EXACT_CALLS else 1))
     if typed and all_snps:
@@ -78,6 +85,7 @@ def mistyped_program(
 def _run_snp_program(
     programs: Programs, errors: LaneErrors, at: int, marker: int, calls: NDArray[np.uint32], steps: NDArray[Any]
 ) -> Emissions:
+    """Run the family's SNP program on one marker's calls[gene slot, lane], filling steps[row, lane]."""
     code, members, chances = unwrapped(errors.snp_code), unwrapped(programs.members), unwrapped(errors.call_chances)
     store(steps, ONE, 1)
     store(steps, ZERO, 0)
@@ -113,6 +121,7 @@ def _run_snp_program(
 def _sum_wrong_sets(
     programs: Programs, errors: LaneErrors, start: int, marker: int, calls: NDArray[np.uint32], scratch: Scratch
 ) -> Emissions:
+    """Run the mistyped program at `start` on calls[gene slot, lane], summing emissions over the sets of wrong calls."""
     code, members, steps, boost = unwrapped(programs.code), programs.members, scratch.steps, programs.boost[marker]
     sums, typed, final = code[start + 2] + 2, code[start + 3], start + _FLAGS + len(members)
     for row in range(sums - 1, sums + errors.states + 1):
@@ -143,7 +152,10 @@ def _sum_wrong_sets(
 def marker_emissions(
     programs: Programs, errors: LaneErrors | None, at: int, marker: int, calls: NDArray[np.uint32], scratch: Scratch
 ) -> Emissions:
-    """`run_program`, or with `errors` a mistyped program. Numba compiles only the branch that applies."""
+    """Return one marker's emissions for calls[gene slot, lane], from the program that starts at `at`.
+
+    With `errors` that is a mistyped program. Numba compiles only the branch that applies.
+    """
     if errors is None:
         return run_program(programs, at, marker, calls, scratch)
     if unwrapped(errors.is_snp)[marker] and unwrapped(programs.code)[at + 3]:

@@ -39,7 +39,10 @@ class _Work(NamedTuple):
 
 @inline
 def _fill_emissions(calls: _Calls, first: int, marker: int, work: _Work, row: int) -> None:
-    """P(calls | state) of families `first` on, from `row` of x on. Each set of typed people has its own program."""
+    """Store P(calls | state) at one marker, for the 16 families from `first` on, in `work.x` from `row` on.
+
+    Lanes with the same typed people share one run of their program.
+    """
     states, alleles, program = work.x.shape[2], unwrapped(work.alleles), unwrapped(work.program)
     genotypes, rows, start = unwrapped(calls.genotypes), unwrapped(calls.rows), unwrapped(calls.programs.start)
     if marker < 0:
@@ -69,7 +72,7 @@ def _fill_emissions(calls: _Calls, first: int, marker: int, work: _Work, row: in
 
 @inline
 def _normalised_product(x: NDArray[np.float64], a: int, b: int, out: int) -> None:
-    """Of the messages at rows a and b, scaled to sum to 1."""
+    """Multiply the messages that start at rows a and b of x, scale them to sum to 1, and store them from row `out`."""
     states, total = x.shape[2], splat(0.0)
     for v in range(states):
         product = load(x, a + v) * load(x, b + v)
@@ -125,6 +128,7 @@ def _smooth(
 
 
 def message_bytes(states: int, loci: int) -> int:
+    """Return the bytes of messages that this pass holds, for these numbers of states and loci."""
     return 2 * 8 * LANES * states * (loci + 1)
 
 
@@ -136,7 +140,9 @@ def observe_in_lanes(
     block: FamilyBlock,
     library: ProgramLibrary,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The means[family, position, table] of tables[family or 1, table, state], and entropy[family, position].
+    """Average tables[family or 1, table, state] over each family's posterior given its observed calls.
+
+    Returns the means[family, position, table], and the entropy[family, position] in nats.
 
     `families` are numbers in the group, all of them in the block. Impossible calls give NaN.
     """

@@ -38,6 +38,7 @@ class Features(NamedTuple):
 
 
 def lane_weights(products: PairProducts | None, asked: NDArray[np.int64]) -> LaneWeights:
+    """Lay out the weights of the `asked` families in tiles for `weigh_features`. They are empty without `products`."""
     bands, slots, values = np.zeros((3, 4), np.int64), [np.empty((0, TILE), np.int64)], [np.empty(0, np.float32)]
     for kind, own in products.weights.items() if products else ():
         spare, features = -len(own.slots) % TILE, own.values.shape[1]
@@ -50,7 +51,10 @@ def lane_weights(products: PairProducts | None, asked: NDArray[np.int64]) -> Lan
 
 
 def feature_rows(weights: LaneWeights, at_once: int, families: int) -> NDArray[np.int64]:
-    """[family, table]: the row of `Features.values` that takes each of `PairProducts.tables`."""
+    """Return the row of `Features.values` that takes each mean of `PairProducts.tables`, as [family, table].
+
+    There is room for `at_once` families, so later ones reuse the rows.
+    """
     turn, (pairs, imputed) = np.arange(families)[:, None] % at_once, weights.bands[:2, 0]
     return np.hstack([turn * pairs + np.arange(pairs), at_once * pairs + turn * imputed + np.arange(imputed)])
 
@@ -68,7 +72,7 @@ def _add_products(x: NDArray[np.float32], pairs: int, families: int, row: int, i
 
 @inline
 def _take(totals: NDArray[np.float32], slot: int, position: int) -> tuple[Vector, ...]:
-    """A slot's totals at four positions; past the last position, or for no slot, values that are never put back."""
+    """Load a slot's totals at four positions. Past the last position, or for slot -1, they are dummies `_put` skips."""
     if slot < 0:
         return splat(_ZERO), splat(_ZERO), splat(_ZERO), splat(_ZERO)
     row, last = slot * totals.shape[1] + position, (slot + 1) * totals.shape[1] - 1
@@ -98,7 +102,11 @@ def _gain(sums: tuple[Vector, ...], weight: np.float32, x: tuple[Vector, ...]) -
 def weigh_features(
     weights: LaneWeights, features: Features, batch: int, first: int, families: int, totals: NDArray[np.float32]
 ) -> None:
-    """Add to totals[slot, position, lane] one batch's features of `families` families, from number `first` on."""
+    """Add one batch's features, times their weights, to totals[slot, position, lane].
+
+    The features are those of `families` families from number `first` on. Their products d̂ₚd̂q are first filled in, in
+    place.
+    """
     x, values, slots = features.values[batch], unwrapped(weights.values), unwrapped(weights.slots)
     rows, band_row = x.shape[1], 0
     for position in range(totals.shape[1]):

@@ -16,6 +16,8 @@ KEPT_BYTES = 96 << 20  # of emission programs: once for a scan, and once for the
 
 
 class Linked(NamedTuple):
+    """The emission programs that some families need on one chromosome, joined in one array."""
+
     code: NDArray[np.int32]  # the programs, end to end
     start: NDArray[np.int64]  # [family, marker]
     most: list[int]  # factors and joins in any one program
@@ -23,14 +25,14 @@ class Linked(NamedTuple):
 
 
 class ProgramLibrary:
-    """Emission programs by shape and typed people. Once it is full, further ones are compiled each time."""
+    """A cache of emission programs by shape and typed people. Once it is full, new ones are compiled each time."""
 
     def __init__(self) -> None:
         self._kept: dict[tuple[Plan, bytes, bool | None], NDArray[np.int32]] = {}
         self._room = KEPT_BYTES
 
     def _program(self, plan: Plan, is_typed: NDArray[np.bool_], all_snps: bool | None = None) -> NDArray[np.int32]:
-        """A mistyped program, unless `all_snps` is None."""
+        """Return the plain emission program if `all_snps` is None, and otherwise the mistyped program."""
         key = plan, is_typed.tobytes(), all_snps
         if (program := self._kept.get(key)) is None:
             if all_snps is None:
@@ -42,7 +44,7 @@ class ProgramLibrary:
         return program
 
     def link(self, plan: Plan, typed: NDArray[np.bool_], chromosome: Chromosome, dtype: DTypeLike) -> Linked:
-        """For typed[family, person, marker], and a pass whose numbers are of this type."""
+        """Gather a program for each pattern of calls in typed[family, person, marker], for a pass in `dtype`."""
         patterns, which = distinct_rows(typed.mT)
         errors = lane_errors(plan, patterns.max(axis=0), chromosome, dtype)
         # Loci without a marker run the first program, in which nobody is typed.
@@ -56,11 +58,12 @@ class ProgramLibrary:
 
 
 def boosts(frequencies: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Return each marker's effective number of alleles, 1/Σp², from frequencies[marker, allele]."""
     return (1 / (frequencies**2).sum(axis=1)).astype(np.float32)
 
 
 def allele_weights(chromosome: Chromosome, dtype: DTypeLike) -> tuple[NDArray[Any], NDArray[Any]]:
-    """`Programs.weights` and `Programs.boost`."""
+    """Return a chromosome's weights[frequency table and marker, allele from 1] and boost[marker] for `Programs`."""
     tables, boost = chromosome.frequency_tables(), boosts(chromosome.frequencies)
     columns = 1 + tables.shape[2]
     weights = np.zeros((len(tables) * len(boost), columns + -columns % LANES), dtype)

@@ -14,14 +14,26 @@ from scanner.inheritance.lanes.emission import Emissions, emission
 from scanner.inheritance.recombination import Sweeps, last_odds, last_sweep, recombine
 from scanner.inheritance.simd.jit import inline
 from scanner.inheritance.simd.unwrapped import unwrapped
-from scanner.inheritance.simd.vector import Vector, accumulate, load, prefetch, splat, store
+from scanner.inheritance.simd.vector import Vector, absolute, accumulate, load, prefetch, select, splat, store
 
 _BLOCK = 256  # states summed at a time: one long sum in float32 would round ties away
 _SLOTS_IN_CACHE = 64  # tests that keep families apart have many more
+_MOST_ROUNDING = 3e-5  # of the posterior's mass, from one locus to the next
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
+class Route(NamedTuple):
+    """`Loci` in float32, and the meioses that lead from one to the next."""
+
+    marker: NDArray[np.int64]
+    position: NDArray[np.int64]
+    odds: NDArray[np.float32]  # with a row of zeros for beyond the last locus
+    sweeps: Sweeps
+
+
 class Layout(NamedTuple):
+    """How the lane pass arranges its messages in the rows of `x`."""
+
     states: int
     keeps_emissions: bool  # or else the backward pass works them out again
     record: int  # rows for each locus
@@ -63,7 +75,7 @@ def _forward_four(
 def forward(
     x: NDArray[np.float32], layout: Layout, row: int, sweeps: Sweeps, odds: NDArray[np.float32], emissions: Emissions
 ) -> None:
-    """Fill the record at `row` from the one before, across an interval with these odds."""
+    """Fill the record at `row` from the one before: recombine with these odds, then multiply by the emissions."""
     states, before, total = layout.states, row - layout.record, splat(_ZERO)
     source, ahead = recombine(x, before, row, states, sweeps[:-1], odds, row + layout.record)
     scale, last = load(x, before + states), last_odds(sweeps, odds)
@@ -133,6 +145,12 @@ def backward(
 
 
 @inline
+def count_jumps(jumps: Vector, mass: Vector, former: Vector) -> Vector:
+    """Return `jumps` plus 1 in each lane where the posterior's `mass` differs from `former` by more than rounding."""
+    return select(absolute(mass - former) < mass * _MOST_ROUNDING, jumps, jumps + _ONE)
+
+
+@inline
 def _sum_four_tables(
     x: NDArray[np.float32], row: int, tables: NDArray[np.float32], first: int, block: int
 ) -> tuple[Vector, ...]:
@@ -148,7 +166,8 @@ def _sum_four_tables(
 
 
 @inline
-def _add_mean(output: Output, table: int, position: int, mean: Vector) -> None:
+def add_mean(output: Output, table: int, position: int, mean: Vector) -> None:
+    """Add one table's posterior mean and its square to their slots at a position, or store the mean as a feature."""
     totals, slot, square_slot = output.totals, unwrapped(output.slots)[table, 0], unwrapped(output.slots)[table, 1]
     if slot >= 0:
         accumulate(totals, slot * totals.shape[1] + position, mean)
@@ -164,12 +183,12 @@ def _add_mean(output: Output, table: int, position: int, mean: Vector) -> None:
 def tally(x: NDArray[np.float32], row: int, sums: tuple[Vector, Vector, Vector], position: int, output: Output) -> None:
     """After `backward`, add every table's posterior mean, and its square, to the output at one position."""
     scale, tables = _ONE / sums[0], output.tables
-    _add_mean(output, 0, position, sums[1] * scale)
-    _add_mean(output, 1, position, sums[2] * scale)
+    add_mean(output, 0, position, sums[1] * scale)
+    add_mean(output, 1, position, sums[2] * scale)
     for first in range(2, tables.shape[1], 4):
         a, b, c, d = _sum_four_tables(x, row, tables, first, 0)
         for block in range(_BLOCK, len(tables), _BLOCK):
             more = _sum_four_tables(x, row, tables, first, block)
             a, b, c, d = a + more[0], b + more[1], c + more[2], d + more[3]
         for offset, total in enumerate((a, b, c, d)):
-            _add_mean(output, first + offset, position, total * scale)
+            add_mean(output, first + offset, position, total * scale)

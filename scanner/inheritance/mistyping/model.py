@@ -33,15 +33,18 @@ def snp_call_chances(rate: float) -> NDArray[np.float64]:
 
 
 def snps(frequencies: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """[marker]: whether it has at most two alleles, from frequencies[marker, allele]."""
+    """Return whether each marker has at most two alleles, given frequencies[marker, allele]."""
     return np.count_nonzero(frequencies[:, 2:], axis=1) == 0
 
 
 def haploid(pedigree: Pedigree, x_linked: bool) -> NDArray[np.int64]:
-    """[person]: 1 for a male on X, else 0."""
+    """Return, for each person, 1 if they are a male and the chromosome is X, and otherwise 0."""
     return (np.array(pedigree.sex) == MALE).astype(np.int64) * x_linked
 
 
 def is_exact(plan: Plan) -> bool:
-    """Whether any of a family's calls of a SNP may be wrong at once, or of another marker up to MOST_EXACT_CALLS."""
+    """Whether a family is small enough to have every combination of wrong calls summed.
+
+    At a marker that is not a SNP, there must also be at most `MOST_EXACT_CALLS` calls.
+    """
     return plan.bits <= MOST_EXACT_BITS

@@ -47,6 +47,8 @@ def _products(left: NDArray[np.int64], right: NDArray[np.int64]) -> NDArray[np.i
 
 
 class _Steps:
+    """The steps of a program that is being compiled, and the number of rows used so far."""
+
     def __init__(self, first_row: int) -> None:
         self.runs: list[NDArray[np.int64]] = []
         self.rows = first_row
@@ -151,5 +153,5 @@ _small, _large = lru_cache(maxsize=2048)(_compile), lru_cache(maxsize=32)(_compi
 
 
 def snp_program(plan: Plan, typed: tuple[int, ...]) -> SnpProgram:
-    """`typed` are the people who may have a call."""
+    """Return the cached program, laid out as described above, for a plan in which the people `typed` may have calls."""
     return (_small if plan.bits <= 10 else _large)(plan, typed)

@@ -15,7 +15,7 @@ from scanner.study.study import Chromosome
 
 
 class ErrorChances(NamedTuple):
-    """As cuts on a uniform 32-bit number."""
+    """The probabilities of genotyping errors on one chromosome, as thresholds for a uniform 32-bit number."""
 
     is_snp: NDArray[np.bool_]  # [marker]
     wrong: np.uint32
@@ -25,7 +25,7 @@ class ErrorChances(NamedTuple):
 
 
 def error_chances(chromosome: Chromosome) -> ErrorChances | None:
-    """None if calls are taken to be right."""
+    """Return the thresholds by which errors are drawn on a chromosome, or None if its error rate is 0."""
     if not (rate := chromosome.error_rate):
         return None
     p, q = chromosome.frequencies[:, 0], 1 - chromosome.frequencies[:, 0]
@@ -37,7 +37,7 @@ def error_chances(chromosome: Chromosome) -> ErrorChances | None:
 
 
 class Genotype(NamedTuple):
-    """One person's at one marker, in 16 replicates."""
+    """One person's two alleles at one marker, in 16 replicates."""
 
     alleles: NDArray[np.uint32]  # [slot, lane] at that marker
     person: int
@@ -62,7 +62,7 @@ def _maybe_replace(errors: ErrorChances, chances: Chances, genotype: Genotype, s
 
 @inline
 def mistype(errors: ErrorChances, chances: Chances, genotype: Genotype, stream: Stream) -> Stream:
-    """Turn true alleles into a call."""
+    """Turn a person's true alleles into a call that may be wrong, in place, and return the advanced stream."""
     alleles, person, is_haploid, marker = genotype
     if not unwrapped(errors.is_snp)[marker]:
         return _maybe_replace(errors, chances, genotype, stream)
@@ -77,7 +77,7 @@ def mistype(errors: ErrorChances, chances: Chances, genotype: Genotype, stream: 
 
 @inline
 def doubt(errors: ErrorChances, chances: Chances, genotype: Genotype, stream: Stream) -> Stream:
-    """Turn a founder's call, which is the same in every lane, into true alleles drawn given that call."""
+    """Replace a founder's call, the same in every lane, by true alleles drawn given it. Returns the advanced stream."""
     alleles, person, is_haploid, marker = genotype
     if not errors.is_snp[marker]:
         return _maybe_replace(errors, chances, genotype, stream)

@@ -1,7 +1,6 @@
 """Cover a large family's pairs with pieces, so that each pair takes its sharing from one, and sort them by shape."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,18 +10,17 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.groups import Group
 from scanner.inheritance.kinship import kinship, varying_pairs
+from scanner.inheritance.lanes.folding import untyped_couples
 from scanner.inheritance.pairwise.neighbours import FOR_REPLICATES, Filling, Neighbours
 from scanner.inheritance.plan import Plan, plan_for, shape_of
-from scanner.study.findings import Finding
 from scanner.study.pedigree import NOBODY, Pedigree
 from scanner.study.study import Study
-from scanner.wording import capped, some
 
 _NEARLY = 0.9  # of the share of kinship that a piece holds for its own pair: enough for any other
 
 
 class Pieces(NamedTuple):
-    """Those of one shape."""
+    """A large family's pieces that have one shape and the same untyped couples of founders, with their pairs."""
 
     plan: Plan
     members: NDArray[np.int64]  # [piece, person of the plan]: their number in the family
@@ -30,6 +28,8 @@ class Pieces(NamedTuple):
 
 
 class Cover(NamedTuple):
+    """The pieces of one large family, by shape, and the pairs that take their sharing from them."""
+
     shapes: list[Pieces]
     pairs: NDArray[np.int64]  # [pair, (i, j)] with j <= i: those of each shape in turn
     is_cut: NDArray[np.bool_]  # [pair]: whether its piece lacks some of its lines of common descent
@@ -72,7 +72,10 @@ def _in_order(piece: Pedigree, marks: tuple[int, ...], sexless: bool) -> tuple[P
 
 
 def uncertain_pairs(plan: Plan) -> NDArray[np.bool_]:
-    """[i, j] with j <= i: whether what they share can vary. With an inbred relative it can, even where π cannot."""
+    """Return a mask[i, j], with j <= i, of the pairs whose sharing can vary.
+
+    Two relatives count if either is inbred, since what they share can then vary even where π cannot.
+    """
     varies = np.zeros((len(plan.pedigree),) * 2, bool)
     varies[*varying_pairs(plan.pedigree, plan.x_linked).T] = True
     is_inbred = varies.diagonal()
@@ -82,13 +85,17 @@ def uncertain_pairs(plan: Plan) -> NDArray[np.bool_]:
 def cover_pairs(
     group: Group, typed: NDArray[np.bool_], counted: NDArray[np.bool_], sexless: bool, filling: Filling
 ) -> Cover:
-    """For the pairs of `counted`[person] whose sharing can vary. It is `sexless` if the sexes' maps are the same."""
+    """Choose pieces of a large family so that each pair whose sharing can vary is served by one.
+
+    Only pairs of people marked in counted[person] are covered, and those too distant for any piece are just counted;
+    `typed` and `counted` run over the group's people. `sexless` says that the sexes' maps are the same.
+    """
     pedigree, x_linked = group.plan.pedigree, group.plan.x_linked
     kin, pairs = kinship(pedigree, x_linked), np.argwhere(uncertain_pairs(group.plan))
     pairs, neighbours = pairs[counted[pairs].all(axis=1)], Neighbours(pedigree, x_linked, kin, typed)
     waiting, tables, too_far = np.zeros(kin.shape, bool), group.plan.frequency_table[::2], 0
     waiting[*pairs.T] = waiting[*pairs.T[::-1]] = True
-    found: dict[Plan, list[tuple[NDArray[np.int64], ...]]] = defaultdict(list)
+    found: dict[tuple[Plan, bytes], list[tuple[NDArray[np.int64], ...]]] = defaultdict(list)
     # The typed and the closest first, which have the most to gain from a piece of their own.
     for i, j in pairs[np.lexsort((-kin[*pairs.T], -typed[pairs].sum(axis=1)))].tolist():
         if not waiting[i, j]:
@@ -105,9 +112,10 @@ def cover_pairs(
         served = waiting[among] & (share >= (1 if share[first, second] == 1 else _NEARLY * share[first, second]))
         waiting[among] &= ~served
         own = np.argwhere(np.tril(served))
-        found[plan_for(piece, x_linked, tuple(tables[members].tolist()))].append((members, own, share[*own.T] < 1))
+        plan = plan_for(piece, x_linked, tuple(tables[members].tolist()))
+        found[plan, untyped_couples(plan, typed[members]).tobytes()].append((members, own, share[*own.T] < 1))
     shapes, named, is_cut = [], [np.empty((0, 2), np.int64)], [np.empty(0, bool)]
-    for plan, alike in found.items():
+    for (plan, _), alike in found.items():
         everyone, owns, cuts = zip(*alike, strict=True)
         piece_of, own = np.repeat(np.arange(len(alike)), list(map(len, owns))), np.concatenate(owns)
         shapes.append(Pieces(plan, np.array(everyone), np.column_stack([piece_of, own])))
@@ -119,7 +127,10 @@ def cover_pairs(
 def cover_of(
     study: Study, group: Group, counted: NDArray[np.bool_] | None = None, filling: Filling = FOR_REPLICATES
 ) -> Cover:
-    """That of a large group, for `counted`[person of the study] or for everyone. It is kept with the group."""
+    """Return a large group's cover for the people marked in counted[person of the study], by default everyone.
+
+    It is worked out once, and kept as long as the group is.
+    """
     x_linked, rows = group.plan.x_linked, group.rows[0]
     typed, own = study.typed(x_linked)[rows], np.ones(len(rows), bool) if counted is None else counted[rows]
     known, key = _covers.setdefault(group, {}), typed.tobytes() + own.tobytes() + bytes(filling)
@@ -127,25 +138,3 @@ def cover_of(
         maps = (each for each in study.chromosomes if each.x_linked == x_linked)
         known[key] = cover_pairs(group, typed, own, all(np.array_equal(c.male_cm, c.female_cm) for c in maps), filling)
     return known[key]
-
-
-def cover_findings(study: Study, covers: Mapping[Group, Cover]) -> list[Finding]:
-    """Says which pairs of some large groups are not analysed with all their lines of common descent."""
-    where, findings = " on X" if any(group.plan.x_linked for group in covers) else "", []
-    for kind, counts, text in (
-        (
-            "pairs-with-cut-lines",
-            [c.is_cut.sum() for c in covers.values()],
-            "have their sharing{} from their nearest lines of common descent alone",
-        ),
-        (
-            "pairs-too-distant",
-            [c.too_far for c in covers.values()],
-            "are more distant than sixth cousins, and their sharing{} is left out",
-        ),
-    ):
-        if total := int(sum(counts)):
-            names = [study.families[g.families[0]].name for g, count in zip(covers, counts, strict=True) if count]
-            message = f"In large families ({some(names, 3)}), {total:,} of the pairs {text.format(where)}."
-            findings.append(Finding(kind, message, "warning", total, capped(names)))
-    return findings

@@ -21,6 +21,8 @@ _RELATIVES_TRIED = 14
 
 
 class Neighbours:
+    """Chooses the people of the piece around any pair of one pedigree, given kinship[i, j] and typed[person]."""
+
     def __init__(
         self, pedigree: Pedigree, x_linked: bool, kinship: NDArray[np.float64], typed: NDArray[np.bool_]
     ) -> None:
@@ -36,6 +38,7 @@ class Neighbours:
         self._shortest = lru_cache(maxsize=1 << 16)(self._nearest_lines)
 
     def bits(self, members: People) -> int:
+        """Count the bits of the piece that these people make, in which anyone who lacks a parent is a founder."""
         parents, givers, descended = self._parents, set[int](), set[int]()
         for person in members:
             if (couple := parents[person]) and couple[0] in members and couple[1] in members:
@@ -47,7 +50,7 @@ class Neighbours:
         return frozenset(people.union(*(self._parents[person] for person in people)))
 
     def _all_lines(self, i: int, j: int) -> People:
-        """Everyone on a line down from an ancestor who has two lines to the pair."""
+        """Return the pair and everyone below an ancestor who has two lines to it, with their parents."""
         above = sorted(self._lines[i].keys() | self._lines[j].keys())
         lines, below = Counter([*{i, j}, *(giver for person in above for giver in self._givers[person])]), set()
         for person in above:
@@ -56,7 +59,10 @@ class Neighbours:
         return self._with_parents(below) | {i, j}
 
     def _nearest_lines(self, i: int, j: int, most_bits: int) -> People:
-        """The shortest line of common descent, and further ones while they fit. For i = j, between the parents."""
+        """Return the people on a pair's shortest line of common descent, and on further lines within `most_bits`.
+
+        Their parents are included. For i = j, the lines are those between that person's parents.
+        """
         members = self._with_parents({i}) if i == j else frozenset({i, j})
         first, second = (self._lines[end] for end in (self._parents[i] if i == j else (i, j)))
         joined = sorted((first[top] + second[top] for top in first.keys() & second.keys()), key=lambda x: (len(x), x))
@@ -69,7 +75,11 @@ class Neighbours:
         return members
 
     def around(self, i: int, j: int, waiting: NDArray[np.bool_], filling: Filling) -> People | None:
-        """None if the pair is too far apart. Relatives who are in many pairs still `waiting`[i, j] are preferred."""
+        """Return the people of the piece for the pair i, j, or None if the two are too far apart.
+
+        The piece holds their lines of common descent, and near typed relatives up to the bits that `filling` allows.
+        Relatives who are in many pairs still marked in waiting[i, j] are preferred.
+        """
         members = self._all_lines(i, j)
         if (bits := self.bits(members)) > _ALL_LINES_BITS:
             members = self._nearest_lines(i, j, _ALL_LINES_BITS)

@@ -18,9 +18,8 @@ from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import FamilyBlock, Group
 from scanner.inheritance.lanes.programs import ProgramLibrary
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.measures import MEASURES
 from scanner.inheritance.pairwise.cover import Cover
-from scanner.inheritance.pairwise.pair_terms import pair_matrices
+from scanner.inheritance.pairwise.pair_terms import PER_PAIR, pair_matrices
 from scanner.inheritance.pairwise.piece_pass import PieceLanes, PieceRun
 from scanner.inheritance.simd.vector import LANES
 from scanner.inheritance.summing.slots import ONLY, GroupSlots
@@ -32,8 +31,11 @@ _CALIBRATION_SEED = -1  # that no job has
 
 
 def piece_runs(group: Group, cover: Cover, columns: NDArray[np.int64]) -> Iterator[tuple[PieceRun, slice]]:
-    """The pieces that serve some ascending `columns`, as `PairMatrices` has them; each run with its part of those."""
-    (pair, measure), first = np.divmod(columns, MEASURES), 0
+    """Yield runs of the pieces that serve some `columns`, each with the slice of those columns that it fills.
+
+    The columns are ascending, and numbered as in `PairMatrices`.
+    """
+    (pair, measure), first = np.divmod(columns, PER_PAIR), 0
     for plan, members, served in cover.shapes:
         start, stop = pair.searchsorted([first, first + len(served)])
         rows, first = np.column_stack([served[pair[start:stop] - first], measure[start:stop]]), first + len(served)
@@ -45,11 +47,13 @@ def piece_runs(group: Group, cover: Cover, columns: NDArray[np.int64]) -> Iterat
 
 
 def seconds_in_lanes(states: int, loci: Loci) -> float:
-    """Of one replicate, roughly, for pieces with so many states in all."""
+    """Estimate the seconds for one replicate at these loci, of pieces that have `states` states in all."""
     return 1e-9 * len(loci.marker) * states * (1 + bool(loci.chromosome.error_rate))
 
 
 class _Run(NamedTuple):
+    """A run of pieces, with the matrices that turn its rows of sharing into terms."""
+
     pieces: PieceRun
     is_cut: NDArray[np.bool_]  # [row]
     terms: NDArray[np.int64]  # that its rows add to
@@ -58,8 +62,10 @@ class _Run(NamedTuple):
 
 
 class PairSharing(GroupSlots):
+    """Works out the means of one large family's sharing terms from the pieces of its cover."""
+
     def __init__(self, group: Group, cover: Cover, terms: Sequence[tuple[Terms, int]], library: ProgramLibrary) -> None:
-        """`terms` come with their tally's first slot."""
+        """Each of the `terms` comes with its tally's first slot."""
         linear, squared, self._offsets, slots, informed, companions = pair_matrices(group, cover.pairs, terms)
         self.group, self.slots, self._cover, self._library = group, slots[None], cover, library
         self._is_shortfall, self._biases = informed > 0, dict[tuple[str, bytes], list[NDArray[np.float32]]]()
@@ -74,10 +80,10 @@ class PairSharing(GroupSlots):
         for run, own in runs:
             used = np.union1d(linear[:, own].indices, squared[:, own].indices)
             matrices = (matrix[:, own].tocsr()[used].astype(np.float32) for matrix in (linear, squared))
-            self._runs.append(_Run(run, cover.is_cut[columns[own] // MEASURES], used, *matrices))
+            self._runs.append(_Run(run, cover.is_cut[columns[own] // PER_PAIR], used, *matrices))
 
     def _means(self, loci: Loci, block: FamilyBlock, rows: Iterator[NDArray[Any]], cases: int) -> NDArray[np.float64]:
-        """[1, case, term], from each run's rows[row, case]."""
+        """Combine each run's sharing d[row, case] into the terms' means[1, case, term]."""
         linear, squared = np.zeros((2, len(self._offsets), cases))
         for run, bias, d in zip(self._runs, self._bias(loci, block), rows, strict=True):
             d = d.reshape(len(d), cases) - bias[:, None]
@@ -88,7 +94,11 @@ class PairSharing(GroupSlots):
         return (self._offsets[:, None] + linear + squared).T[None]
 
     def _bias(self, loci: Loci, block: FamilyBlock) -> list[NDArray[np.float32]]:
-        """Each run's null means[row]. They are 0, but that a piece also picks up sharing along lines that it lacks."""
+        """Return each run's mean d[row] without linkage, which is to be subtracted.
+
+        It is 0 unless a piece lacks some of the pair's lines, along which it still picks up sharing. It is then
+        estimated from one fixed batch of replicates.
+        """
         if (key := (loci.chromosome.name, loci.odds.tobytes())) not in self._biases:
             biases = [np.zeros(len(run.is_cut), np.float32) for run in self._runs]
             if cut := [number for number, run in enumerate(self._runs) if run.is_cut.any()]:
@@ -103,17 +113,19 @@ class PairSharing(GroupSlots):
 
     def _lanes(self, run: PieceRun, loci: Loci, block: FamilyBlock) -> PieceLanes:
         typed = block.typed[self.group.rows[0] - block.first_row]
-        linked = self._library.link(run.plan, typed[run.members], loci.chromosome, np.float32)
-        return PieceLanes(run, loci.for_ancestries(self.group.ancestries), linked, typed)
+        return PieceLanes(run, loci.for_ancestries(self.group.ancestries), self._library, typed)
 
     @cached_property
     def _for_information(self) -> list[PieceRun]:
-        """The pieces of a few pairs, evenly spread."""
+        """The pieces of a few evenly spread pairs, from which the family's entropy is estimated."""
         pairs = np.unique(np.linspace(0, len(self._cover.pairs), _PIECES_FOR_INFORMATION, endpoint=False, dtype=int))
-        return [run for run, _ in piece_runs(self.group, self._cover, MEASURES * pairs[: len(self._cover.pairs)])]
+        return [run for run, _ in piece_runs(self.group, self._cover, PER_PAIR * pairs[: len(self._cover.pairs)])]
 
     def observe(self, loci: Loci, block: FamilyBlock) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The means[1, position, term], and the entropy[position] that a sample of the pieces suggests."""
+        """Analyse the observed calls, and return the terms' means[1, position, term] and the entropy[position].
+
+        The entropy is in nats, and is scaled up to the whole family from a sample of its pieces.
+        """
         calls, own = block.calls[:, self.group.rows[0] - block.first_row], loci.for_ancestries(self.group.ancestries)
         entropy, bits = np.full(len(loci.position_cm), 1e-9 * np.log(2)), 1e-9
         for run in self._for_information:
@@ -125,7 +137,10 @@ class PairSharing(GroupSlots):
     def replicate(
         self, loci: Loci, block: FamilyBlock, drop: GeneDrop, replicates: range
     ) -> Iterator[NDArray[np.float64]]:
-        """For each batch of replicates, the means[1, position and lane, term]. Genes drop through the whole family."""
+        """Yield the terms' means[1, position and lane, term] for each batch of replicates.
+
+        Genes are dropped once through the whole family, so all pieces see the same calls.
+        """
         genes = drop.through(self.group, ONLY, block)
         lanes = [self._lanes(run.pieces, loci, block) for run in self._runs]
         for first in replicates[::LANES]:

@@ -9,16 +9,21 @@ from scipy import sparse
 
 from scanner.inheritance.groups import Group
 from scanner.inheritance.kinship import fraternity, kinship
-from scanner.inheritance.measures import MEASURE_NAMES, MEASURES, Measure
 from scanner.inheritance.mistyping.model import haploid
 from scanner.inheritance.null_inheritance import null_variance
+from scanner.inheritance.pairwise.piece_pass import PIECE_MEASURES
 from scanner.inheritance.plan import Plan
 from scanner.inheritance.summing.slots import ONLY, placed_slots
 from scanner.inheritance.terms import PairTerms, SharingTerms, Terms
 
+PER_PAIR = len(PIECE_MEASURES)  # columns
+
 
 class PairMatrices(NamedTuple):
-    """A term's mean is offset + linear·d + squared·d². A column is MEASURES × pair + measure."""
+    """A large family's terms as sparse matrices on d, its pairs' posterior sharing less the null mean.
+
+    A term's mean is offset + linear·d + squared·d². A column is PER_PAIR × pair + measure.
+    """
 
     linear: Any  # [term, column]
     squared: Any
@@ -31,16 +36,27 @@ class PairMatrices(NamedTuple):
     companions: NDArray[np.int64]
 
 
-def _square_by_sharing(plan: Plan, pairs: NDArray[np.int64], mean: NDArray[np.float64]) -> dict[Measure, Any]:
-    """[pair]: the slopes of d² on π and on sharing both genes. Without inbreeding, d² is just such a function."""
+def _square_by_sharing(plan: Plan, pairs: NDArray[np.int64], mean: NDArray[np.float64]) -> dict[str, Any]:
+    """Return the slopes[pair] of d² on each measure of a piece, given the null mean[pair] of π.
+
+    If neither of a pair is inbred, d² is exactly linear in π and in sharing both genes, which spares them a table.
+    """
     is_male = haploid(plan.pedigree, plan.x_linked)[pairs]
-    step = np.where(pairs[:, 0] == pairs[:, 1], 3, (1 + is_male).prod(axis=1) / 2)
-    return {"pi": step - 2 * mean, "both": (fraternity(plan.pedigree)[*pairs.T] > 0) * ~is_male.any(axis=1) / 2}
+    is_inbred = ((np.diag(kinship(plan.pedigree, plan.x_linked))[pairs] > 0.5) & (is_male == 0)).any(axis=1)
+    may_share_both = (fraternity(plan.pedigree)[*pairs.T] > 0) & ~is_male.any(axis=1)
+    return {
+        "pi": ~is_inbred * (1 + is_male).prod(axis=1) / 2 - 2 * mean,
+        "both": (may_share_both & ~is_inbred) / 2,
+        "square": 1.0 * is_inbred,
+    }
 
 
 def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[Terms, int]]) -> PairMatrices:
-    """`terms` come with their tally's first slot. A pair that is not among `pairs` has a d of 0."""
-    plan, columns = group.plan, MEASURES * len(pairs)
+    """Convert a large family's sharing terms to matrices with a column for each measure of pairs[pair, (i, j)].
+
+    Each of the `terms` comes with its tally's first slot. A pair that is not among `pairs` has a d of 0.
+    """
+    plan, columns = group.plan, PER_PAIR * len(pairs)
     number = np.full((len(plan.pedigree),) * 2, -1)
     number[*pairs.T] = np.arange(len(pairs))
     expected = {"pi": 2 * kinship(plan.pedigree, plan.x_linked), "both": fraternity(plan.pedigree)} if terms else {}
@@ -51,11 +67,11 @@ def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[
         offsets, informed = offsets + np.zeros(len(slots)), informed + np.zeros(len(slots))
         parts.append(PairMatrices(linear, squared, offsets, slots, informed, len(slots) * (informed > 0)))
 
-    def columns_of(own: NDArray[np.int64], measure: Measure, scale: Any = 1.0) -> Any:
-        """[pair, column]"""
+    def columns_of(own: NDArray[np.int64], measure: str, scale: Any = 1.0) -> Any:
+        """Return a sparse matrix[pair, column] with each pair's `scale` in its column for this measure."""
         scale = scale * (number[*own.T] >= 0)
         known = np.flatnonzero(scale)
-        places = known, MEASURES * number[*own[known].T] + MEASURE_NAMES.index(measure)
+        places = known, PER_PAIR * number[*own[known].T] + PIECE_MEASURES.index(measure)
         return sparse.csr_array((scale[known], places), shape=(len(own), columns))
 
     add(None, None, 0.0, np.empty((0, 2), np.int64))
@@ -70,7 +86,7 @@ def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[
                 slopes = (
                     columns_of(block.pairs, *each) for each in _square_by_sharing(plan, block.pairs, prior).items()
                 )
-                add(sparse.csr_array(-(weights**2)) @ (next(slopes) + next(slopes)), None, 0.0, slots)
+                add(sparse.csr_array(-(weights**2)) @ sum(slopes, next(slopes)), None, 0.0, slots)
             else:
                 add(linear, None, offsets + weights @ prior, slots)
             continue

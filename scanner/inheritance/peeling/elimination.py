@@ -13,26 +13,31 @@ MOST_ENTRIES = 1 << 23  # of a table in hand; past that the sum is taken in part
 
 
 class Factor(NamedTuple):
+    """One table of the product, with an axis for the cases and one for each of its variables."""
+
     variables: tuple[int, ...]
     values: NDArray[np.float64]  # [case or 1, each variable's values]; cases are independent sums
 
 
 class Order(NamedTuple):
-    """In which to sum the variables out, with each one's neighbours at the time."""
+    """The order in which to sum the variables out, each with the variables that it then shares a table with."""
 
     steps: list[tuple[int, frozenset[int]]]
 
     def entries(self, sizes: Mapping[int, int]) -> list[int]:
-        """Of the table that each step makes."""
+        """Return the number of entries in the table that each step makes, given each variable's number of values."""
         return [math.prod(sizes[other] for other in near) for _, near in self.steps]
 
     def work(self, sizes: Mapping[int, int]) -> int:
-        """Multiplications for one case, roughly."""
+        """Estimate the multiplications for one case, given each variable's number of values."""
         return sum(sizes[own] * made for (own, _), made in zip(self.steps, self.entries(sizes), strict=True))
 
 
 def plan_order(scopes: Iterable[Sequence[int]], sizes: Mapping[int, int]) -> Order:
-    """Each time the variable whose neighbours make the smallest table. `scopes` are the factors' variables."""
+    """Choose an order greedily, always taking next the variable whose neighbours make the smallest table.
+
+    `scopes` lists each factor's variables, and `sizes` gives each variable's number of values.
+    """
     near: dict[int, set[int]] = defaultdict(set)
     for scope in scopes:
         for variable in scope:
@@ -54,7 +59,7 @@ def plan_order(scopes: Iterable[Sequence[int]], sizes: Mapping[int, int]) -> Ord
 
 
 def _product(factors: Sequence[Factor], kept: Sequence[int]) -> Factor:
-    """Of the factors, summed over the variables that are not kept."""
+    """Multiply the factors, and sum over the variables that are not `kept`."""
     number = {variable: i for i, variable in enumerate({v for factor in factors for v in factor.variables})}
     operands: list[Any] = [x for own, values in factors for x in (values, [..., *(number[v] for v in own)])]
     is_large = max(factor.values.size for factor in factors) > 4096
@@ -62,7 +67,10 @@ def _product(factors: Sequence[Factor], kept: Sequence[int]) -> Factor:
 
 
 def _rescaled(factor: Factor) -> tuple[Factor, NDArray[np.float64]]:
-    """With each case's largest entry 1, so that no pedigree is too large for a float; and the log of what it was."""
+    """Divide each case by its largest entry, to stay in a float's range.
+
+    Returns the factor and the log scales[case].
+    """
     top = factor.values.max(axis=tuple(range(1, factor.values.ndim)), keepdims=True)
     with np.errstate(divide="ignore"):
         return factor._replace(values=factor.values / np.where(top > 0, top, 1)), np.log(top.ravel())
@@ -73,7 +81,7 @@ def _eliminate(factors: Iterable[Factor], order: Order, cases: int) -> NDArray[n
     buckets: dict[int, dict[frozenset[int], Factor]] = defaultdict(dict)
 
     def file(factor: Factor) -> None:
-        """Under its variable that goes first. Factors of the same variables, as of sibs, are joined at once."""
+        """Put a factor in the bucket of its variable that goes first, merged with any that has the same variables."""
         bucket = buckets[min(factor.variables, key=turn.__getitem__, default=-1)]
         if (alike := bucket.get(key := frozenset(factor.variables))) is not None:
             factor = _product([alike, factor], factor.variables)
@@ -89,7 +97,7 @@ def _eliminate(factors: Iterable[Factor], order: Order, cases: int) -> NDArray[n
 
 
 def log_sum(factors: Sequence[Factor], order: Order, cases: int) -> NDArray[np.float64]:
-    """[case]: the logarithm of the product's sum, which is −∞ if that is 0."""
+    """Return, for each case, the natural log of the factors' product summed over all variables; −∞ if that is 0."""
     sizes = {v: size for own, values in factors for v, size in zip(own, values.shape[1:], strict=True)}
     entries = order.entries(sizes)
     if cases * max(entries) <= MOST_ENTRIES or cases == max(entries) == 1:

@@ -26,7 +26,7 @@ class _Table(NamedTuple):
     rows: NDArray[np.int64]  # [each slot's allele]: where the entry is kept
 
     def over(self, slots: list[int]) -> NDArray[np.int64]:
-        """With an axis for each of some ascending slots."""
+        """Return the rows broadcast to an axis for each of `slots`, which ascend and include the table's own."""
         own = self.rows.transpose(np.argsort(self.slots)).reshape([1 + (slot in self.slots) for slot in slots])
         return np.broadcast_to(own, (2,) * len(slots))
 
@@ -39,7 +39,10 @@ def _run(
     x: NDArray[np.float64],
     logs: NDArray[np.float64],
 ) -> None:
-    """From meioses[batch, slot, lane] to logs[batch, lane]. A step fills a range of rows by a range of products."""
+    """Run the list of products on meioses[batch, slot, lane], and fill logs[batch, lane] with the log likelihoods.
+
+    Each step fills a range of the rows of x from a range of products[product, (target row, left row, right row)].
+    """
     slots, products = meioses.shape[1], unwrapped(products)
     for batch in range(len(meioses)):
         for slot in range(slots):
@@ -63,7 +66,11 @@ def _run(
 
 
 class OneLocus:
-    """One family under one disease model, given phenotypes[person, copies of the disease allele] as probabilities."""
+    """The likelihood of one family's phenotypes given its inheritance, under one disease model.
+
+    `frequency` is that of the disease allele, and phenotypes[person, copies] is the chance of the person's phenotype
+    with 0, 1 or 2 copies of it. Raises `TooManyLoopsError` if the pedigree's tables would be too large.
+    """
 
     def __init__(self, descent: Descent, frequency: float, phenotypes: NDArray[np.float64]) -> None:
         slots, tables = len(descent.origin), []
@@ -105,7 +112,9 @@ class OneLocus:
         self._steps, self._products = np.array(steps), np.concatenate(products).astype(np.int32)
 
     def log_likelihoods(self, meioses: NDArray[Any]) -> NDArray[np.float64]:
-        """[case], from meioses[case, slot]: each slot's chance of taking its parent's maternal gene."""
+        """Return ln P(phenotypes | inheritance) for each case. meioses[case, slot] is each gene slot's chance of taking
+        its parent's maternal gene.
+        """
         cases, slots = meioses.shape
         in_lanes, x = aligned((-(-cases // LANES), slots), np.float64), aligned((int(self._steps[-1, 0]),), np.float64)
         in_lanes[:] = meioses[np.arange(len(in_lanes) * LANES) % cases].reshape(-1, LANES, slots).mT

@@ -22,7 +22,7 @@ class TooManyLoopsError(ValueError):
 
 
 class Markers(NamedTuple):
-    """Several SNPs, or one marker of more alleles."""
+    """A family's calls at markers that are peeled together: either several SNPs, or one marker of more alleles."""
 
     calls: NDArray[np.int16]  # [marker, person, 2]
     frequencies: NDArray[np.float64]  # [marker, person, allele]; only the founders' are used
@@ -49,7 +49,11 @@ def _call_chances(markers: Markers, is_haploid: NDArray[np.int64]) -> tuple[NDAr
 
 
 class TwoLoci:
-    """One family under one disease model, given phenotypes[person, copies of the disease allele] as probabilities."""
+    """The joint likelihood of one family's phenotypes and a marker's calls, under one disease model.
+
+    `frequency` is that of the disease allele, and phenotypes[person, copies] is the chance of the person's phenotype
+    with 0, 1 or 2 copies of it.
+    """
 
     def __init__(self, pedigree: Pedigree, x_linked: bool, frequency: float, phenotypes: NDArray[np.float64]) -> None:
         self._descent, self._haploid = descent(pedigree, x_linked), haploid(pedigree, x_linked)
@@ -57,7 +61,10 @@ class TwoLoci:
         self._orders: dict[bytes, Order] = {}
 
     def log_likelihoods(self, markers: Markers, theta: NDArray[np.float64]) -> NDArray[np.float64]:
-        """[marker, θ] for theta[marker, θ]. It is −∞ at θ = ½ only if the calls or phenotypes are impossible."""
+        """Return ln P(phenotypes, calls) as [marker, θ], at the recombination fractions theta[marker, θ].
+
+        It is −∞ at θ = ½ only if the calls or phenotypes are impossible.
+        """
         chances, frequencies = _call_chances(markers, self._haploid)
         # Haplotype h has the marker allele h // 2 and the disease allele h % 2.
         people = chances[:, :, :, None, :, None] * self._phenotypes[:, None, :, None, :]

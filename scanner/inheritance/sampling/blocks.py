@@ -23,6 +23,8 @@ Move = list[list[int]]
 
 
 class Block(NamedTuple):
+    """Moves that are drawn together. A state of the block is a choice of one variant for each move."""
+
     slots: NDArray[np.int64]  # [entry]: those of each move in turn
     edges: NDArray[np.int64]  # where each move's entries start, and last their number
     sizes: NDArray[np.int64]  # [move]: its variants
@@ -32,7 +34,10 @@ class Block(NamedTuple):
 
 
 def block_of(moves: list[Move]) -> Block:
-    """The longest moves come first, where the search visits them least often, and parents before their children."""
+    """Lay out moves as a `Block`.
+
+    The longest moves come first, where the search visits them least often, and parents before their children.
+    """
     moves = sorted(moves, key=lambda move: (len(move) > 1, -len(move[0]), move[0]))
     variants = np.array([[code for move in moves for code in move[row % len(move)]] for row in range(MOST_VARIANTS)])
     sizes, edges = np.array([len(move) for move in moves]), np.cumsum([0, *(len(move[0]) for move in moves)])
@@ -44,7 +49,7 @@ def _turning(slots: list[int]) -> Move:
 
 
 class Neighbourhoods:
-    """Draws blocks of one pedigree."""
+    """Picks random blocks of close relatives' meioses in one pedigree."""
 
     def __init__(self, pedigree: Pedigree, descent: Descent, typed: NDArray[np.bool_], x_linked: bool) -> None:
         origin, meiosis = (column.tolist() for column in descent)
@@ -72,7 +77,11 @@ class Neighbourhoods:
                 self._exchanges |= dict.fromkeys(couple, self._exchange(self._children[couple[0]]))
 
     def _exchange(self, children: list[int]) -> Move:
-        """Either parent's haplotypes swapped or not, and the father's taken for the mother's or not."""
+        """Return the move for the parents of these children.
+
+        Its eight variants swap the father's two haplotypes or not, the mother's or not, and exchange the father with
+        the mother or not.
+        """
         children = [child for child in children if self._first_twin[child] == child]
         below = [slot for child in children for slot in self._passed[child]]
         return [
@@ -88,7 +97,10 @@ class Neighbourhoods:
         yield from self._children[person]
 
     def around(self, first: int, joined: set[int], bits: int, rng: np.random.Generator) -> tuple[Block, list[int]]:
-        """A block of up to so many bits with the meioses of `first`, and all whose meioses it has, of the `joined`."""
+        """Grow a random block of up to `bits` bits, from the person `first` through near relatives among `joined`.
+
+        Returns the block, and the people whose own meioses are all in it.
+        """
         chosen, waiting = [first], []
         # Each person's moves are drawn once, so that the block only grows.
         luck: dict[int, float] = defaultdict(rng.random)

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.groups import Group
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.mistyping.model import haploid, snp_call_chances, snps
+from scanner.inheritance.mistyping.model import snps
 from scanner.inheritance.plan import NO_MEIOSIS
 from scanner.inheritance.sampling.blocks import MOST_VARIANTS, Block, Neighbourhoods
 from scanner.inheritance.sampling.fit import log_probability
 from scanner.inheritance.sampling.gene_graph import new_graph
+from scanner.inheritance.sampling.readings import readings_of
 from scanner.inheritance.sampling.smoothing import smoothed
 from scanner.inheritance.sampling.state import Evidence, State, Work
 from scanner.inheritance.sampling.update import update_block
-from scanner.study.study import Chromosome
 
 # Of a block around an untyped and a typed person. Markers of many alleles rule most states out, which makes large
 # blocks both cheaper and more needed.
@@ -28,26 +28,8 @@ _SETTLING, _SETTLED = 0.02, 1e-12  # the penalty of a loose slot
 _SETTLING_SWEEPS, _SETTLED_SWEEPS, _ATTEMPTS = 10, 4, 3
 
 
-def _readings(
-    chromosome: Chromosome, calls: NDArray[np.int16], is_haploid: NDArray[np.int64]
-) -> tuple[NDArray[np.int16], NDArray[np.float64]]:
-    """`Evidence.readings` and `Evidence.chances`, from calls[marker, person, 2]."""
-    if not (rate := chromosome.error_rate):
-        return calls[:, :, None].copy(), np.ones((*calls.shape[:2], 1))
-    readings, chances = np.zeros((*calls.shape[:2], 3, 2), np.int16), np.zeros((*calls.shape[:2], 3))
-    readings[:, :, 0], (a, b) = calls, np.moveaxis(calls.astype(int) - 1, 2, 0)
-    p, q = (np.take_along_axis(chromosome.frequencies, allele, axis=1) for allele in (a, b))
-    chances[..., 0], chances[..., 1] = 1 - rate, rate * p * np.where(is_haploid, 1, q * (1 + (a != b)))
-    is_snp = snps(chromosome.frequencies)
-    called = (a + b)[is_snp, :, None].clip(0)
-    true = (called + np.arange(3)) % 3
-    readings[is_snp] = np.stack([1 + true // 2, 1 + (true > 0)], axis=-1)
-    chances[is_snp] = snp_call_chances(rate)[is_haploid[:, None], true, called]
-    readings[a < 0], chances[a < 0] = 0, (1, 0, 0)
-    return readings, chances
-
-
 def evidence_of(group: Group, loci: Loci, calls: NDArray[np.int16]) -> Evidence:
+    """Gather what a chain's kernels read for a large family, given its calls[marker, person, 2]."""
     plan, chromosome = group.plan, loci.chromosome.for_ancestries(group.ancestries)
     tables = chromosome.frequency_tables().transpose(1, 0, 2)
     frequencies = np.ascontiguousarray(np.pad(tables, [(0, 0), (0, 0), (1, 1)]))
@@ -58,13 +40,15 @@ def evidence_of(group: Group, loci: Loci, calls: NDArray[np.int16]) -> Evidence:
         loci.marker,
         np.ascontiguousarray(loci.odds[:, :2]),
         frequencies,
-        *_readings(chromosome, calls, haploid(plan.pedigree, plan.x_linked)),
+        *readings_of(chromosome, plan.pedigree, calls),
     )
 
 
 class Chain:
+    """A Markov chain over the meioses of one large family along one chromosome, given its observed calls."""
+
     def __init__(self, group: Group, loci: Loci, rng: np.random.Generator) -> None:
-        """For a large group's family. It has yet to `start`, or to be given a `state`."""
+        """Before it can `sweep`, the chain must either `start` or be given a `state`."""
         plan, self._rng = group.plan, rng
         calls = np.sort(np.array(loci.chromosome.genotypes[:, group.rows[0]], np.int16, order="C"))  # as readings are
         self._slots = np.flatnonzero(plan.descent.meiosis != NO_MEIOSIS)
@@ -76,7 +60,7 @@ class Chain:
         self._inherited = np.flatnonzero(origin >= 0)
         meioses, loose = np.zeros((2, length, slots), np.uint8)
         loose[np.ix_(loci.marker >= 0, (origin >= 0) & (origin // 2 < np.arange(slots) // 2))] = 1
-        self.state = self._unjoined = State(meioses, loose, calls)
+        self.state = self._unjoined = State(meioses, loose, self.evidence.readings[:, :, 0].copy())
         self._joined = set(self._blocks.people)
         self._made: dict[int, dict[int, tuple[Block, list[int]]]] = defaultdict(dict)
         self.work = Work(
@@ -91,7 +75,7 @@ class Chain:
         )
 
     def _block(self, person: int) -> tuple[Block, list[int]]:
-        """Blocks are dear to make, so a long chain uses them again."""
+        """Pick a random block around a person, with its people. Blocks are slow to make, so they are kept for reuse."""
         made, place = self._made[person], int(self._rng.integers(_BLOCKS_KEPT))
         if place not in made:
             bits = self._bits[int(self._typed[person])]
@@ -108,12 +92,15 @@ class Chain:
         return chosen
 
     def start(self, tries: int = 1) -> None:
-        """From the likeliest of so many independent tries, since some settle in a poor explanation."""
+        """Find a first state: the likeliest of `tries` independent ones, since some settle in a poor explanation."""
         found = [(self._settle(), self.state) for _ in range(tries)]
         self.state = max(found, key=lambda each: each[0])[1]
 
     def _settle(self) -> float:
-        """Join people to their parents, the youngest first, and go on until all calls are explained. Gives the fit."""
+        """Build a new state that explains the calls if it can, and return its mean `fit` over the last sweeps.
+
+        People are joined to their parents one at a time, the youngest first.
+        """
         self._joined, self.state = set(), copy.deepcopy(self._unjoined)
         self._made.clear()
         for person in reversed(self._blocks.people):
@@ -142,5 +129,5 @@ class Chain:
         return self
 
     def smoothed(self) -> NDArray[np.float64]:
-        """[locus, slot]: the meioses, with chances in place of those that are nearly certain."""
+        """Return the meioses[locus, slot], with each that is nearly certain replaced by its chance of being 1."""
         return smoothed(self.evidence, self.state, self._slots, self.work)

@@ -30,7 +30,10 @@ def _log_likelihood(evidence: Evidence, state: State, slots: NDArray[np.int64], 
 
 
 def log_probability(evidence: Evidence, state: State, slots: NDArray[np.int64], work: Work) -> float:
-    """Of the calls and the inheritance together, up to a constant. `slots` are all that have a parent's gene."""
+    """Return ln P(calls, inheritance) for a chain's state, up to a constant.
+
+    `slots` lists all the gene slots that are not a founder's own genes.
+    """
     crossovers = np.log(evidence.odds[1:, evidence.sex][state.meioses[1:] != state.meioses[:-1]]).sum()
     is_read = (evidence.readings == state.genotypes[:, :, None]).all(axis=3)
     misread = np.log((evidence.chances * is_read).sum(axis=2)).sum()

@@ -19,7 +19,11 @@ _NONE = -1
 
 
 class Graph(NamedTuple):
-    """A node is a slot. Two more hold a call that is being tried, and the last roots the genes of known allele."""
+    """The founder allele graph at one marker, with a log of its joins for undoing them.
+
+    There is a node for each gene slot. Two more hold a call that is being tried, and the last is the root of the genes
+    of known allele.
+    """
 
     # [node, column]: its allele in each of two assignments, or 0 while it is free; the node above it in its component,
     # and whether that numbers the assignments the other way round; the node that a free one was found to be; and the
@@ -33,6 +37,8 @@ class Graph(NamedTuple):
 
 
 class Marker(NamedTuple):
+    """A chain's state and the allele frequencies at one marker."""
+
     genotypes: NDArray[np.int16]  # [person, 2], or 0
     frequencies: NDArray[np.float64]  # [table, allele from 1]
     meioses: NDArray[np.uint8]  # [slot]: 1 if it takes the parent's maternal gene
@@ -40,6 +46,7 @@ class Marker(NamedTuple):
 
 
 def new_graph(slots: int) -> Graph:
+    """Allocate a `Graph` for a family with this many gene slots."""
     nodes, joins = slots + 3, 2 * slots + 4
     return Graph(
         np.zeros((nodes, 8), np.int32),
@@ -53,7 +60,7 @@ def new_graph(slots: int) -> Graph:
 
 @inline
 def _root(nodes: NDArray[np.int32], node: int) -> tuple[int, int]:
-    """And whether it numbers the assignments the other way round."""
+    """Return the root of a node's component, and 1 if it numbers the two assignments the other way round."""
     turn = 0
     while nodes[node, _UP] != _NONE:
         node, turn = nodes[node, _UP], turn ^ nodes[node, _TURN]
@@ -69,13 +76,13 @@ def _itself(nodes: NDArray[np.int32], node: int) -> int:
 
 @inline
 def _is_known(nodes: NDArray[np.int32], node: int) -> bool:
-    """Whether it hangs right under the root of the known genes, which nearly all of those do."""
+    """Whether a node hangs directly under the root of the genes of known allele, as nearly all such genes do."""
     return (nodes[node, _ALLELE] != 0) & (nodes[node, _UP] == len(nodes) - 1)
 
 
 @inline
 def are_alike(graph: Graph, x: int, y: int) -> bool:
-    """If so, it makes no difference which of two nodes' genes is passed on."""
+    """Whether nodes x and y hold one gene, or the same known allele, so that either may as well be passed on."""
     nodes = unwrapped(graph.nodes)
     x, y = _itself(nodes, x), _itself(nodes, y)
     is_same_allele = nodes[x, _ALLELE + nodes[x, _TURN]] == nodes[y, _ALLELE + nodes[y, _TURN]]
@@ -135,7 +142,7 @@ def join(graph: Graph, step: int, copy: int, source: int, frequencies: NDArray[n
 
 @inline
 def leave_loose(graph: Graph, step: int, copy: int, frequencies: NDArray[np.float64]) -> float:
-    """After a `join` that gave 0: draw the node's allele from the population instead."""
+    """Treat a node whose `join` gave 0 as a founder gene, and return the factor by which the likelihood changes."""
     nodes = unwrapped(graph.nodes)
     x = _itself(nodes, copy)
     root, turn = _root(nodes, x)
@@ -164,7 +171,10 @@ def _set(nodes: NDArray[np.int32], node: int, first: int, second: int, up: int) 
 
 @lean_routine
 def add_call(graph: Graph, person: int, a: int, b: int, frequencies: NDArray[np.float64]) -> float:
-    """The chance of one more genotype, as joins 0 and 1. There can be only one such at a time."""
+    """Add a person's genotype a/b to the graph, and return its chance given the rest.
+
+    It uses joins 0 and 1, so only one such call can be in the graph at a time.
+    """
     nodes, weights, gene = unwrapped(graph.nodes), unwrapped(graph.weights), unwrapped(graph.gene)
     call = len(gene)
     _set(nodes, call, a, b, _NONE)
@@ -178,7 +188,7 @@ def add_call(graph: Graph, person: int, a: int, b: int, frequencies: NDArray[np.
 
 @inline
 def _add_heterozygote(graph: Graph, x: int, y: int, a: int, b: int, frequencies: NDArray[np.float64]) -> None:
-    """Genes x and y make the genotype a/b, which is known to be possible."""
+    """Record that genes x and y make the genotype a/b, which must be possible."""
     nodes, weights, chance = unwrapped(graph.nodes), unwrapped(graph.weights), unwrapped(frequencies)
     known = len(nodes) - 1
     if not nodes[x, _ALLELE]:
@@ -214,7 +224,10 @@ def build(
     marker: Marker,
     left_out: int,
 ) -> None:
-    """From genotypes that the meioses are known to allow, less that of the person `left_out`, if any."""
+    """Fill the graph from a marker's genotypes and meioses, with each slot in is_open[slot] as a gene of its own.
+
+    The meioses must allow the genotypes. That of the person `left_out` is skipped, unless that is -1.
+    """
     nodes, gene, origin, genotypes = unwrapped(graph.nodes), unwrapped(graph.gene), unwrapped(origin), marker.genotypes
     meioses, loose, is_open = unwrapped(marker.meioses), unwrapped(marker.loose), unwrapped(is_open)
     known, genotypes = len(nodes) - 1, unwrapped(genotypes)

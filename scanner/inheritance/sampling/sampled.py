@@ -39,7 +39,7 @@ def jackknife_error(left_out: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def pooled_means(chains: Sequence[Progress]) -> NDArray[np.float64]:
-    """[all chains and then all but each in turn, position, term]"""
+    """Return the terms' means[1 + chains, position, term]: first over all chains, then with each left out in turn."""
     means = np.array([chain["sums"] / chain["sweeps"] for chain in chains])
     return np.array([means.mean(axis=0), *(np.delete(means, own, axis=0).mean(axis=0) for own in range(len(means)))])
 
@@ -54,20 +54,31 @@ def _are_stuck(chains: Sequence[Progress]) -> NDArray[np.bool_]:
 
 
 def unexplained(loci: Loci, chains: Sequence[Progress]) -> NDArray[np.bool_]:
-    """[position]: where no chain found an inheritance that fits the calls. If that is common, it is everywhere."""
+    """Mark the positions at which no chain found an inheritance that fits the calls.
+
+    A marker that is no position itself marks the nearest on each side. If even the best chain fails at more than a few
+    markers, all positions are marked.
+    """
     loose = np.array([_loose_markers(chain) for chain in chains])
     is_common = loose.sum(axis=1).min() > max(_SPARE_LOOSE, len(loci.chromosome.markers) / 50)
-    return loose.min(axis=0)[loci.position >= 0] | is_common
+    analysed, failed = np.flatnonzero(loci.position >= 0), np.flatnonzero(loose.min(axis=0))
+    before, after = np.flatnonzero(loci.marker[: analysed[0]] >= 0), np.flatnonzero(loci.marker >= 0)
+    low, high = before.max(initial=0), after[after > analysed[-1]].min(initial=len(loci.marker))
+    failed = failed[(low <= failed) & (failed <= high)]  # not those far outside --start and --stop
+    beside = np.concatenate([analysed.searchsorted(failed, "right") - 1, analysed.searchsorted(failed)])
+    return np.isin(np.arange(len(analysed)), beside) | is_common
 
 
 class Sampled(GroupSlots):
+    """Estimates the means of one large family's `SampledTerms` by Markov chains, and draws their null values."""
+
     def __init__(self, group: Group, terms: Sequence[tuple[Any, int]]) -> None:
         """`terms` are `SampledTerms`, each with its tally's first slot."""
         self.group, self.slots = group, np.concatenate([placed_slots(*pair) for pair in terms], axis=1)
         self._terms: list[SampledTerms] = [block for block, _ in terms]
 
     def _values(self, meioses: NDArray[np.uint8], chances: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
-        """[..., term] from [..., slot]."""
+        """Return the terms' values[..., term] for meioses[..., slot]. Terms that take `chances` get those if given."""
         given = (chances if block.takes_chances and chances is not None else meioses for block in self._terms)
         values = [block.function(own.reshape(-1, own.shape[-1])) for block, own in zip(self._terms, given, strict=True)]
         return np.concatenate(values, axis=1).reshape(*meioses.shape[:-1], -1)
@@ -88,7 +99,10 @@ class Sampled(GroupSlots):
         return min(max(self._sweeps(loci, turn) // 16, 1), _MOST_TRIES)
 
     def run(self, loci: Loci, seed: int, number: int, turn: int, before: Sequence[Progress]) -> Progress:
-        """One chain after one round, given all chains after the round `before`. It goes on only if they disagree."""
+        """Run round `turn` of chain `number`, given all chains' progress in the round `before`, and return its own.
+
+        If the chains already agree and none is stuck, its progress is returned unchanged. A stuck chain starts afresh.
+        """
         if before and not (_are_stuck(before).any() or self._disagree(before, *_GOES_ON[turn - 1])):
             return before[number]
         rng = np.random.default_rng([int(stream_key(f"{seed} {loci.chromosome.name}")), self._key, number, turn])
@@ -111,7 +125,7 @@ class Sampled(GroupSlots):
         return found | chain.state._asdict()
 
     def run_all(self, loci: Loci, seed: int) -> list[Progress]:
-        """All chains after the last round."""
+        """Run every round of every chain, and return each chain's progress after the last."""
         chains: list[Progress] = []
         for turn in range(ROUNDS):
             chains = [self.run(loci, seed, number, turn, chains) for number in range(CHAINS)]
@@ -124,16 +138,12 @@ class Sampled(GroupSlots):
     def replicate(
         self, loci: Loci, block: FamilyBlock, drop: GeneDrop, replicates: range
     ) -> Iterator[NDArray[np.float64]]:
-        """For each batch, the values[1, position and lane, term] of inheritance that is drawn without linkage.
+        """Yield each batch's values[1, position and lane, term], for inheritance drawn without linkage.
 
         No markers are simulated. Without linkage, a chain's draw given the observed markers is itself such a draw.
         """
-        theta = (loci.odds / (1 + loci.odds))[:, self.group.plan.descent.meiosis.clip(0)]
-        for first in replicates[::LANES]:
-            values = np.empty((len(loci.position_cm), LANES, self.slots.shape[1]))
-            for lane in range(LANES):
-                crossovers = np.random.default_rng([int(drop.key), self._key, first + lane]).random(theta.shape) < theta
-                values[:, lane] = self._values(np.logical_xor.accumulate(crossovers)[loci.position >= 0].view(np.uint8))
+        for meioses in drop.meioses(self.group, loci, replicates):
+            values = np.stack([self._values(meioses[:, lane]) for lane in range(LANES)], axis=1)
             values = np.copysign(np.abs(values).clip(*_IN_FLOAT32), values)
             yield values.reshape(1, -1, values.shape[2])
 
@@ -141,7 +151,7 @@ class Sampled(GroupSlots):
         return 1e-4 + 6e-8 * len(self._terms) * len(self.group.members) * len(loci.marker)
 
     def seconds_per_round(self, loci: Loci, turn: int) -> float:
-        """Of one chain, roughly, if it goes on."""
+        """Estimate the seconds that one chain takes in round `turn`, if that round is needed."""
         people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 20 * self._tries(loci, turn) * (turn == 0)
         return (
             sweeps

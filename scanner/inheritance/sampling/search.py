@@ -30,7 +30,10 @@ def add_emissions(
     scale: float,
     work: Work,
 ) -> None:
-    """Add scale × P(genotypes | state) to `work.rows[0]`. A slot that fits no gene is loose, at a `penalty`."""
+    """Add scale × P(one marker's genotypes | state) to `work.rows[0]`, for every state of a block.
+
+    A slot that fits no gene is taken as loose, which multiplies the likelihood by `penalty`.
+    """
     graph, variant, reached, rows = work.graph, unwrapped(work.variant), unwrapped(work.reached), unwrapped(work.rows)
     edges, sizes, slots = unwrapped(block.edges), unwrapped(block.sizes), unwrapped(block.slots)
     gene, origin, values, strides = (

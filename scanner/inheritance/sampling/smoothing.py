@@ -20,7 +20,7 @@ _OPEN_AT_ONCE = 12
 def _turning_odds(
     evidence: Evidence, state: State, locus: int, slots: NDArray[np.int64], work: Work, odds: NDArray[np.float64]
 ) -> None:
-    """odds[slot]: the likelihood of a marker with that one meiosis turned, over that as it stands."""
+    """Fill odds[slot], for each of `slots`, with the factor by which turning that meiosis changes P(marker's calls)."""
     marker, graph = marker_at(evidence, state, locus), work.graph
     for slot in slots:
         work.is_open[slot] = 1 - marker.loose[slot]
@@ -49,7 +49,7 @@ def _turning_odds(
 def _fill_chances(
     evidence: Evidence, state: State, slots: NDArray[np.int64], work: Work, chances: NDArray[np.float64]
 ) -> None:
-    """chances[locus, slot] starts as ones, and ends as each meiosis's chance of 1."""
+    """Fill chances[locus, slot], which must start as ones, with each meiosis's chance of 1 given all the others."""
     loci, forward = len(evidence.marker), work.forward
     for locus in range(loci):
         for first in range(0, len(slots) if evidence.marker[locus] >= 0 else 0, _OPEN_AT_ONCE):
@@ -75,7 +75,7 @@ def _fill_chances(
 
 
 def smoothed(evidence: Evidence, state: State, slots: NDArray[np.int64], work: Work) -> NDArray[np.float64]:
-    """`state.meioses`, with those of `slots` that are nearly certain replaced by their chances."""
+    """Return the meioses[locus, slot], with those of `slots` that are nearly certain replaced by their chance of 1."""
     chances, meioses = np.ones(state.meioses.shape), state.meioses.astype(float)
     _fill_chances(evidence, state, slots, work, chances)
     own = chances[:, slots]

@@ -10,7 +10,7 @@ from scanner.inheritance.simd.jit import inline
 
 
 class Evidence(NamedTuple):
-    """A family on one chromosome."""
+    """What stays fixed while a chain runs: one family's descent and calls, and the chromosome's map and frequencies."""
 
     origin: NDArray[np.int64]  # [slot], as in `Descent`
     sex: NDArray[np.int64]  # [slot]: 0 for a meiosis in a father, and otherwise 1
@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
 
 
 class State(NamedTuple):
-    """Where a chain stands."""
+    """A chain's present values of all that it samples."""
 
     meioses: NDArray[np.uint8]  # [locus, slot]: 1 if it takes the parent's maternal gene
     # [locus, slot]: 1 if it is taken for a founder gene at this marker, because no inheritance found so far fits.
@@ -33,6 +33,8 @@ class State(NamedTuple):
 
 
 class Work(NamedTuple):
+    """The scratch space of a chain's kernels."""
+
     graph: Graph
     is_open: NDArray[np.uint8]  # [slot]
     forward: NDArray[np.float64]  # [locus × state]

@@ -13,6 +13,7 @@ from scanner.inheritance.simd.unwrapped import unwrapped
 
 @inline
 def _list_variants(block: Block, meioses: NDArray[np.uint8], values: NDArray[np.uint8]) -> None:
+    """Fill values[variant, entry] with the meioses that each variant makes of one locus's meioses[slot]."""
     meioses, values, edges, sizes = unwrapped(meioses), unwrapped(values), unwrapped(block.edges), block.sizes
     for move in range(len(sizes)):
         for variant in range(unwrapped(sizes)[move]):
@@ -23,7 +24,10 @@ def _list_variants(block: Block, meioses: NDArray[np.uint8], values: NDArray[np.
 
 @inline
 def _penalty_at(block: Block, marker: Marker, penalty: float, is_settling: bool) -> float:
-    """Once a chain has settled, slots may be loose only where the block has one that still is."""
+    """Return the weight of a loose slot at this marker, or 0 if none may be loose.
+
+    Once a chain has settled, slots may be loose only where the block has one that still is.
+    """
     for slot in block.slots:
         is_settling |= unwrapped(marker.loose)[slot] != 0
     return penalty * is_settling
@@ -31,7 +35,10 @@ def _penalty_at(block: Block, marker: Marker, penalty: float, is_settling: bool)
 
 @inline
 def _open_reading(evidence: Evidence, number: int, person: int, reading: int, graph: Graph) -> tuple[float, int]:
-    """The chance of a doubted call together with one reading of it, and the joins that this has made."""
+    """Add one reading of a person's call to the graph, at marker `number`.
+
+    Returns the joint chance of the call and that reading, and the number of joins to undo afterwards.
+    """
     if person < 0:
         return 1.0 * (reading == 0), 0
     chance, (a, b) = evidence.chances[number, person, reading], evidence.readings[number, person, reading]
@@ -42,6 +49,7 @@ def _open_reading(evidence: Evidence, number: int, person: int, reading: int, gr
 
 @inline
 def _transitions(sex: NDArray[np.int64], block: Block, odds: NDArray[np.float64], locus: int, work: Work) -> None:
+    """Fill `work.steps[locus]` with each move's matrix[variant before, variant after] of crossover odds."""
     steps, values, edges, at = unwrapped(work.steps), unwrapped(work.values), unwrapped(block.edges), 0
     now, slots, odds, sex = locus & 1, unwrapped(block.slots), unwrapped(odds), unwrapped(sex)
     for move, size in enumerate(block.sizes):
@@ -56,7 +64,7 @@ def _transitions(sex: NDArray[np.int64], block: Block, odds: NDArray[np.float64]
 
 @lean_routine
 def _carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDArray[np.float64]) -> None:
-    """One move's transitions along the first axis of x, which becomes the last of y."""
+    """Apply one move's transition matrix along the first axis of x, and store the result in y with that axis last."""
     x, y, matrix, rest = unwrapped(x), unwrapped(y), unwrapped(matrix), len(x) // size
     if size == 2:
         a, b, c, d = matrix[0], matrix[1], matrix[2], matrix[3]
@@ -88,7 +96,7 @@ def _draw(weights: NDArray[np.float64], uniform: float) -> int:
 
 @lean_routine
 def _draw_before(block: Block, after: int, forward: NDArray[np.float64], locus: int, work: Work, uniform: float) -> int:
-    """The state at a locus, given its forward message and the state `after` it."""
+    """Draw the block's state at a locus, given its forward message and the state drawn at the locus `after` it."""
     row, steps, filled, at = unwrapped(work.rows[0]), unwrapped(work.steps), 1, 0
     for size in block.sizes:
         at += size * size
@@ -138,7 +146,10 @@ def _filter(
     is_settling: bool,
     work: Work,
 ) -> bool:
-    """The forward pass. False if float64 cannot hold it."""
+    """Fill `work.forward` with the block's forward messages at all loci.
+
+    Returns False if they leave float64's range.
+    """
     states, graph = block.states, work.graph
     for locus in range(len(evidence.marker)):
         _list_variants(block, state.meioses[locus], work.values[locus & 1])
@@ -181,7 +192,9 @@ def update_block(
     uniform: NDArray[np.float64],
     work: Work,
 ) -> None:
-    """A Gibbs step, from uniform[locus, 2]. The call of doubted[locus], unless that is -1, is read afresh with it.
+    """Draw a block's meioses afresh at every locus of `state`, by a Gibbs step that uses uniform[locus, 2].
+
+    The true genotype of the person doubted[locus], unless that is -1, is drawn with them.
 
     While the chain `is_settling`, any of the block's slots may come loose at a `penalty`, which lets it pass through
     states that the calls rule out.

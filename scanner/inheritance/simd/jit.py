@@ -1,6 +1,7 @@
 """Numba settings, and where compiled kernels are cached."""
 
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -14,6 +15,8 @@ import numba
 from llvmlite import binding
 from numba.core import caching, codegen, event
 
+from scanner.inheritance.simd.shortcuts import QuickCache, RoutineCompiler
+
 _PACKAGE = Path(__file__).parents[2]
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 Kernel = Callable[..., Any]
@@ -21,7 +24,10 @@ Kernel = Callable[..., Any]
 
 @functools.cache
 def _source_digest(module: str) -> str:
-    """Covers a module and those of ours that it imports: numba notices changes only to a kernel's own file."""
+    """Hash the source of a module and of the engine and linkage modules that it imports, directly or not.
+
+    Numba by itself notices changes only to a kernel's own file.
+    """
     path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
     imported = re.findall(r"^from (scanner\.(?:inheritance|linkage)\.[\w.]+) import", source, re.MULTILINE)
@@ -52,7 +58,7 @@ def _cache_folder() -> Path | None:
 
 @functools.cache
 def _target() -> str:
-    """Names the processor and the compiler. Unlike nodes of a cluster often share a home, and so a cache."""
+    """Return a cache folder's name for this processor and compiler, since unlike nodes often share a home."""
     config: Any = numba.config
     name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
     features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -82,18 +88,19 @@ def kernel(function: Kernel, **settings: Any) -> Kernel:
     finally:
         config.CACHE_DIR = previous
     if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        files.__class__ = _CacheFile
+        files.__class__, compiled._cache.__class__ = _CacheFile, QuickCache
     return compiled
 
 
 def lean_kernel(function: Kernel) -> Kernel:
-    """A kernel that allocates nothing, and so need not count references in its inner loops."""
+    """Compile a `kernel` that allocates nothing, and so need not count references in its inner loops."""
     return kernel(function, _nrt=False)
 
 
 def routine(function: Kernel, **settings: Any) -> Kernel:
     """Compile a function that only kernels call."""
-    compiled = numba.njit(no_cpython_wrapper=True, **_SETTINGS, **settings)(function)  # type: ignore[call-overload]
+    settings |= {"no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
+    compiled = numba.njit(**_SETTINGS, **settings)(function)  # type: ignore[call-overload]
     # Numba would compile it anew for every constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda types, keywords: template(tuple(map(numba.types.unliteral, types)), keywords)
@@ -101,24 +108,40 @@ def routine(function: Kernel, **settings: Any) -> Kernel:
 
 
 def lean_routine(function: Kernel) -> Kernel:
+    """Compile a `routine` that allocates nothing."""
     return routine(function, _nrt=False)
 
 
 def inline(function: Kernel) -> Kernel:
-    """A small routine that allocates nothing and dissolves into its callers."""
+    """Compile a small `routine` that allocates nothing, to be inlined in its callers."""
     return routine(function, _nrt=False, forceinline=True)
 
 
-class _CompileNotice(event.Listener):
-    given = False
+class _Compiling(event.Listener):
+    """Tells the user once that kernels are being compiled, and pauses garbage collection while they are.
+
+    The compiler makes many small objects, which are slow to search for cycles.
+    """
+
+    is_told = resumes_collecting = False
+    depth = 0  # of kernels within kernels; numba compiles in one thread at a time
 
     def on_start(self, started: event.Event) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("scanner."):
-            self.given = True
+        if not started.data["dispatcher"].py_func.__module__.startswith("scanner."):
+            return
+        if not self.is_told:
+            self.is_told = True
             logging.getLogger("scanner").info("Compiling kernels for this processor; later runs reuse them.")
+        if not self.depth:
+            self.resumes_collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if ended.data["dispatcher"].py_func.__module__.startswith("scanner."):
+            self.depth -= 1
+            if not self.depth and self.resumes_collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _Compiling())

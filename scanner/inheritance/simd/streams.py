@@ -20,6 +20,7 @@ def mix(x: np.uint64) -> np.uint64:
 
 @inline
 def open_streams(key: np.uint64, first: int, scratch: NDArray[np.uint32]) -> Stream:
+    """Seed a stream in each lane from `key` and the lane's replicate, `first` + lane. Overwrites scratch[:4]."""
     for lane in range(LANES):
         replicate = mix(np.uint64(first + lane))
         for half, word in enumerate((mix(key ^ replicate), mix(mix(key) + replicate))):

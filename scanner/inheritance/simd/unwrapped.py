@@ -21,7 +21,7 @@ register_model(_Unwrapped)(models.ArrayModel)
 
 @intrinsic
 def unwrapped(typing: Any, array: Any) -> Any:
-    """The same array, to be indexed only by integers from 0."""
+    """Return the same array, typed so that numba skips its handling of negative indices. No index may be negative."""
     result = array if isinstance(array, _Unwrapped) else _Unwrapped(array)
     return result(array), lambda context, builder, _, values: impl_ret_borrowed(context, builder, result, values[0])
 

@@ -27,7 +27,7 @@ _BIT, _I32 = ir.IntType(1), ir.IntType(32)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-    """An empty array of `shape` vectors that starts on a cache line."""
+    """Return an uninitialised array[*shape, lane] that starts on a cache line."""
     size = int(np.prod(shape)) * LANES * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
@@ -138,6 +138,7 @@ load_at, store_at = _loader(1), _storer(1)
 
 @inline
 def accumulate(sums: NDArray[Any], row: int, value: Vector) -> None:
+    """Add a vector to one row of `sums`."""
     store(sums, row, load(sums, row) + value)
 
 
@@ -161,6 +162,7 @@ def splat(typing: Any, scalar: Any) -> Any:
 
 @intrinsic
 def select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """Return `chosen` in the lanes where the condition holds, and `otherwise` in the rest. One may be a scalar."""
     result = _common_type(chosen, otherwise)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.plan import Halves, Plan, Routing
-from scanner.inheritance.recombination import Sweeps, recombine
+from scanner.inheritance.plan import Plan, Routing
 from scanner.inheritance.simd.jit import inline, lean_routine, routine
-from scanner.inheritance.simd.unwrapped import unwrapped
-from scanner.inheritance.simd.vector import LANES, aligned, store
+from scanner.inheritance.sparse.crossing import Crossing, carry, new_crossing
 from scanner.inheritance.sparse.mistyped import Mistyped, find_mistyped_support, new_mistyped
 from scanner.inheritance.sparse.support import Search, find_support, new_search
 
@@ -23,26 +21,24 @@ BYTES_PER_STATE = 20  # of a message
 
 
 class Chain(NamedTuple):
-    """A plan, its loci and scratch space."""
+    """What the sparse pass needs for one plan on one chromosome, with its scratch space."""
 
     routing: Routing
-    halves: Halves
+    crossing: Crossing
     marker: NDArray[np.int64]
-    odds: NDArray[np.float64]
     frequencies: NDArray[np.float64]  # [marker, frequency table and allele]
     kept_states: int
     no_calls: NDArray[np.int16]
     search: Search
     states: NDArray[np.int32]
     likelihoods: NDArray[np.float64]
-    column: NDArray[np.int32]  # [high or low, that half of a state]: its place in `present`, else -1
-    present: NDArray[np.int32]
-    by_high: NDArray[np.float64]  # [tile of 16 high halves, low half, lane]
-    by_low: NDArray[np.float64]  # [tile of 16 low halves, high half, lane]
     mistyped: Mistyped | None
+    negligible: float = 0.0  # as in `Sharing`
 
 
 class Message(NamedTuple):
+    """The forward message at one locus, over the states that the locus's calls allow."""
+
     locus: int
     is_checkpoint: bool
     states: NDArray[np.int32]
@@ -51,94 +47,25 @@ class Message(NamedTuple):
 
 
 def new_chain(plan: Plan, loci: Loci) -> Chain:
-    low, high = 1 << plan.halves.low_bits, 1 << plan.halves.high_bits
+    """Gather what the sparse pass needs for one pedigree shape at these loci, with its scratch space."""
     tables = np.pad(loci.chromosome.frequency_tables(), [(0, 0), (0, 0), (0, 1)])  # two columns at least
     return Chain(
         plan.routing,
-        plan.halves,
+        new_crossing(plan, loci),
         loci.marker,
-        loci.odds,
         np.ascontiguousarray(np.hstack(list(tables))),
         KEPT_BYTES // BYTES_PER_STATE,
         np.zeros((len(plan.pedigree), 2), np.int16),
         new_search(plan, tables.shape[2]),
         np.empty(plan.states, np.int32),
         np.empty(plan.states),
-        np.full((2, max(low, high)), -1, np.int32),
-        np.empty((2, max(low, high)), np.int32),
-        aligned((-(-high // LANES), low), np.float64),
-        aligned((-(-low // LANES), high), np.float64),
         new_mistyped(plan, loci.chromosome, tables.shape[2]),
     )
 
 
-@inline
-def _list_halves(
-    states: NDArray[np.int32], shift: int, mask: int, column: NDArray[np.int32], present: NDArray[np.int32]
-) -> int:
-    column, present, count = unwrapped(column), unwrapped(present), 0
-    for state in states:
-        half = (state >> shift) & mask
-        if column[half] < 0:
-            column[half], present[count] = count, half
-            count += 1
-    return count
-
-
-@inline
-def _clear(tiles: NDArray[np.float64], columns: int) -> None:
-    for row in range((columns + LANES - 1) // LANES * tiles.shape[1]):
-        store(tiles, row, 0.0)
-
-
-@lean_routine
-def _recombine_tiles(tiles: NDArray[np.float64], columns: int, sweeps: Sweeps, odds: NDArray[np.float64]) -> None:
-    for row in range(0, (columns + LANES - 1) // LANES * tiles.shape[1], tiles.shape[1]):
-        recombine(tiles, row, row, tiles.shape[1], sweeps, odds, row)
-
-
-@lean_routine
-def carry(
-    chain: Chain,
-    locus: int,
-    states: NDArray[np.int32],
-    values: NDArray[np.float64],
-    targets: NDArray[np.int32],
-    out: NDArray[np.float64],
-) -> None:
-    """Carry values on `states` across the interval before `locus`, in either direction, to `targets`.
-
-    The low bits recombine only under the high halves that occur in `states`, and then the high bits
-    only over the low halves that occur in `targets`; each is vectorised across those.
-    """
-    shift, by_high, by_low = chain.halves.low_bits, unwrapped(chain.by_high), unwrapped(chain.by_low)
-    low_mask, high_column, low_column = (1 << shift) - 1, unwrapped(chain.column[0]), unwrapped(chain.column[1])
-    present = unwrapped(chain.present)
-    highs = _list_halves(states, shift, -1, high_column, chain.present[0])
-    lows = _list_halves(targets, 0, low_mask, low_column, chain.present[1])
-    _clear(by_high, highs)
-    for i in range(len(states)):
-        column = high_column[states[i] >> shift]
-        by_high[column >> 4, states[i] & low_mask, column & 15] = values[i]
-    _recombine_tiles(by_high, highs, chain.halves.low, chain.odds[locus])
-    _clear(by_low, lows)
-    for tile in range(0, lows, LANES):
-        for i in range(highs):
-            for j in range(tile, min(tile + LANES, lows)):
-                by_low[j >> 4, present[0, i], j & 15] = by_high[i >> 4, present[1, j], i & 15]
-    _recombine_tiles(by_low, lows, chain.halves.high, chain.odds[locus])
-    for i in range(len(targets)):
-        column = low_column[targets[i] & low_mask]
-        out[i] = by_low[column >> 4, targets[i] >> shift, column & 15]
-    for i in range(highs):
-        high_column[present[0, i]] = -1
-    for j in range(lows):
-        low_column[present[1, j]] = -1
-
-
 @lean_routine
 def weigh(values: NDArray[np.float64], weights: NDArray[np.float64], out: NDArray[np.float64]) -> None:
-    """The product of two messages, scaled to sum to 1."""
+    """Fill `out` with the product of two messages, scaled to sum to 1. It may be one of the inputs."""
     total = 0.0
     for i in range(len(values)):
         out[i] = values[i] * weights[i]
@@ -150,7 +77,7 @@ def weigh(values: NDArray[np.float64], weights: NDArray[np.float64], out: NDArra
 
 @inline
 def _search(chain: Chain, mistyped: Mistyped | None, calls: NDArray[np.int16], marker: int) -> int:
-    """Numba compiles the first branch only where `mistyped` is not None."""
+    """Do the work of `search_marker`. `mistyped` is an argument so that numba drops its branch where it is None."""
     routing, frequencies, states, likelihoods = (
         chain.routing,
         chain.frequencies[marker],
@@ -167,13 +94,13 @@ def _search(chain: Chain, mistyped: Mistyped | None, calls: NDArray[np.int16], m
 
 @lean_routine
 def search_marker(chain: Chain, calls: NDArray[np.int16], marker: int) -> int:
-    """Put the support of calls[person, 2] in `chain.states` and `chain.likelihoods`; return its size."""
+    """List the states that calls[person, 2] allow in `chain.states` and `chain.likelihoods`, and return how many."""
     return _search(chain, chain.mistyped, calls, marker)
 
 
 @lean_routine
 def search_locus(chain: Chain, calls: NDArray[np.int16], locus: int) -> int:
-    """The same, from calls[marker, person, 2]."""
+    """Run `search_marker` at a locus, given calls[marker, person, 2]. A locus without a marker allows all states."""
     marker = chain.marker[locus]
     return search_marker(chain, calls[marker] if marker >= 0 else chain.no_calls, marker)
 
@@ -195,7 +122,7 @@ def advance(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int
             for i in range(found):
                 states[i], emission[i] = chain.states[i], chain.likelihoods[i]
         forward = np.empty(len(states))
-        carry(chain, locus, before.states, before.forward, states, forward)
+        carry(chain.crossing, locus, before.states, before.forward, states, forward)
         weigh(forward, emission, forward)
         kept.append(Message(locus, locus >= checkpoint, states, emission, forward))
         if locus >= checkpoint:
@@ -216,7 +143,10 @@ def advance(chain: Chain, calls: NDArray[np.int16], kept: list[Any], target: int
 
 @routine
 def no_message() -> Message:
-    """Any one state before the first locus: θ is ½ there, which spreads it over all."""
+    """Return the message that comes before the first locus.
+
+    It holds only state 0, which the first interval's θ of ½ spreads evenly over all states.
+    """
     states, ones = np.empty(1, np.int32), np.empty(1)
     states[0], ones[0] = 0, 1.0
     return Message(-1, True, states, np.empty(0), ones)

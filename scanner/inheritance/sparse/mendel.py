@@ -24,16 +24,22 @@ def _count(
 
 
 def possible_states(plan: Plan, genotypes: NDArray[np.int16], most: int) -> NDArray[np.int64]:
-    """For genotypes[marker, person, 2], the number of states that each marker allows, counting up to `most`."""
+    """Return how many states each marker of genotypes[marker, person, 2] allows, counting up to `most`."""
     calls, counts = np.array(genotypes, np.int16, order="C"), np.empty(len(genotypes), np.int64)
     _count(
-        plan.routing, calls, np.ones(calls.max()), new_search(plan), np.empty(most, np.int32), np.empty(most), counts
+        plan.routing,
+        calls,
+        np.ones(max(calls.max(), 1)),
+        new_search(plan),
+        np.empty(most, np.int32),
+        np.empty(most),
+        counts,
     )
     return counts
 
 
 def inconsistent(pedigree: Pedigree, genotypes: NDArray[np.int16], x_linked: bool) -> NDArray[np.bool_]:
-    """For genotypes[marker, person, 2], the markers at which no inheritance explains the calls."""
+    """Return a mask[marker] of where no inheritance explains one family's genotypes[marker, person, 2]."""
     members = pedigree.with_ancestors(np.flatnonzero(genotypes[:, :, 0].any(axis=0)).tolist())
     if not members:
         return np.zeros(len(genotypes), bool)

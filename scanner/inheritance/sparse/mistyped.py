@@ -16,6 +16,8 @@ from scanner.study.study import Chromosome
 
 
 class Mistyped(NamedTuple):
+    """The model of genotyping errors for one plan on one chromosome, with its scratch space."""
+
     odds: float  # that a call is wrong
     is_snp: NDArray[np.bool_]  # [marker]
     readings: Readings
@@ -29,7 +31,7 @@ class Mistyped(NamedTuple):
 
 
 def new_mistyped(plan: Plan, chromosome: Chromosome, alleles: int) -> Mistyped | None:
-    """For frequency tables of so many `alleles` each. None if calls are taken to be right."""
+    """Build the error model, or return None if the error rate is 0. `alleles` is the width of a frequency table."""
     if not (rate := chromosome.error_rate):
         return None
     is_snp, code, rows, order = snps(chromosome.frequencies), np.empty(0, np.int32), 0, np.zeros(1, np.int32)
@@ -80,9 +82,10 @@ def find_mistyped_support(
     states: NDArray[np.int32],
     likelihoods: NDArray[np.float64],
 ) -> int:
-    """As `find_support`, but 0 means that the calls need more errors than this family's model allows.
+    """List the states that calls[person, 2] allow if some may be wrong, with their likelihoods, and return how many.
 
-    Where the exact model costs too much, one call may be wrong, or two of a SNP whose calls do not fit the pedigree.
+    A result of 0 means that the calls need more errors than this family's model allows. Where the exact model costs too
+    much, one call may be wrong, or two of a SNP whose calls do not fit the pedigree.
     """
     is_snp, sums = mistyped.is_snp[marker], unwrapped(mistyped.sums)
     if is_snp and len(mistyped.code):

@@ -68,7 +68,10 @@ def _forward(
 
 
 def _distinct_cases(calls: NDArray[np.int16]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Of calls[marker, family, person, 2], flattened: one of each marker's sets that are alike, and which each is."""
+    """Find the sets of calls[marker, family, person, 2] that are alike within a marker, if all markers are SNPs.
+
+    Returns an example of each distinct case, as an index into the flattened [marker, family], and each entry's case.
+    """
     markers, families, people, _ = calls.shape
     if calls.max() > 2:
         return np.arange(markers * families), np.arange(markers * families)
@@ -81,7 +84,7 @@ def _distinct_cases(calls: NDArray[np.int16]) -> tuple[NDArray[np.int64], NDArra
 
 
 def log_likelihoods(plan: Plan, chromosome: Chromosome, calls: NDArray[np.int16]) -> NDArray[np.float64]:
-    """[family, rate]: at RATES and up to a constant, for calls[marker, family, person, 2] on that chromosome's map."""
+    """Return the log likelihoods[family, rate] of calls[marker, family, person, 2] at `RATES`, up to a constant."""
     markers, families, people, _ = calls.shape
     examples, which = _distinct_cases(calls)
     cases = np.ascontiguousarray(calls.reshape(-1, people, 2)[examples])

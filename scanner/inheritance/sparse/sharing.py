@@ -13,9 +13,10 @@ from scanner.inheritance.simd.vector import LANES, accumulate, aligned, load, se
 
 
 class Sharing(NamedTuple):
-    """Scratch space. Rows run over people j, or over weighted sums, in whole vectors."""
+    """The scratch space of `mean_sharing`. Rows run over people j, or over weighted sums, in whole vectors."""
 
     wanted: int  # how many of the measures to average
+    negligible: float  # the most that the states which are passed over may add up to
     genes: NDArray[np.int64]  # [slot]
     by_side: NDArray[np.uint32]  # [(paternal, maternal), j]
     now: NDArray[np.float64]  # [i, measure, j] in the state in hand
@@ -26,11 +27,12 @@ class Sharing(NamedTuple):
 
 
 def whole_vectors(count: int) -> int:
+    """Round a count up to a multiple of the 16 lanes."""
     return -(-count // LANES) * LANES
 
 
-def new_sharing(weights: NDArray[np.float64], wanted: int) -> Sharing:
-    """For weights[family, i, j, sum]."""
+def new_sharing(weights: NDArray[np.float64], wanted: int, negligible: float) -> Sharing:
+    """Allocate scratch space for weights[family, i, j, sum], to average the first `wanted` of the measures."""
 
     def zeros(*shape: int, dtype: type = np.float64) -> NDArray[Any]:
         array = aligned((*shape[:-1], whole_vectors(shape[-1]) // LANES), dtype)
@@ -41,23 +43,24 @@ def new_sharing(weights: NDArray[np.float64], wanted: int) -> Sharing:
     partners = np.column_stack([weighted.sum(axis=1), np.argsort(~weighted, axis=1, kind="stable")])
     now, mean = zeros(2, people, MEASURES, people)
     by_side = zeros(2, people, dtype=np.uint32)
-    return Sharing(
-        wanted, np.zeros(2 * people, np.int64), by_side, now, mean, partners, np.zeros(people), zeros(people + 2, sums)
-    )
+    genes, since = np.zeros(2 * people, np.int64), np.zeros(people)
+    return Sharing(wanted, negligible, genes, by_side, now, mean, partners, since, zeros(people + 2, sums))
 
 
 @inline
 def _credit(sharing: Sharing, first: int, passed: float) -> None:
+    """Add the rows of people from `first` on to the means, weighted by the probability passed since each was set."""
     since, vectors = unwrapped(sharing.since), sharing.now.shape[2] >> 4
     for i in range(first, len(since)):
         held, since[i] = passed - since[i], passed
-        for row in range(i * MEASURES * vectors, (i * MEASURES + sharing.wanted) * vectors):
-            accumulate(sharing.mean, row, held * load(sharing.now, row))
+        for start in range(i * MEASURES, i * MEASURES + sharing.wanted):
+            for row in range(start * vectors, start * vectors + (i >> 4) + 1):
+                accumulate(sharing.mean, row, held * load(sharing.now, row))
 
 
 @inline
 def _set_row(sharing: Sharing, i: int, weights: NDArray[np.float64]) -> None:
-    """The vector form of `measures`, for person i with everyone before; then the sums so far."""
+    """Work out what person i shares with each j <= i in the state in hand, and extend the weighted sums to row i."""
     genes, by_side, now = unwrapped(sharing.genes), unwrapped(sharing.by_side), unwrapped(sharing.now)
     a, b, vectors, half, one = genes[2 * i], genes[2 * i + 1], now.shape[2] >> 4, splat(0.5), splat(1.0)
     by_side[0, i], by_side[1, i] = a, b
@@ -87,19 +90,24 @@ def mean_sharing(
     sharing: Sharing,
     means: NDArray[np.float64],
 ) -> None:
-    """Fill means with each measure[i, j], for j <= i, then the square of each offsets[s] + Σ weights[i, j, s] π.
+    """Average the pairs' sharing over posterior[k], the probability of states[k], into `means`, which starts at 0.
 
-    Neighbours in the search's order differ only in their last people, so only those rows are redone.
+    It gets the means[measure, i, j <= i], flattened, and then the mean square of each offsets[s] + Σ weights[i, j, s]
+    π. Neighbours in the search's order differ only in their last people, so only those rows are redone.
     """
     people, sums, passed, bit = len(sharing.since), weights.shape[2] >> 4, 0.0, unwrapped(routing.bit)
     for i in range(people):
         sharing.since[i] = 0
     for s in range(len(offsets)):
         sharing.partial[0, s], sharing.partial[people + 1, s] = offsets[s], 0
+    least, former = sharing.negligible / len(states), -1
     for k in range(len(states)):
-        slot, changed = 0, states[k] ^ states[k - 1]
-        while k and not changed & bit[slot]:
+        if posterior[k] < least:
+            continue
+        slot = 0
+        while former >= 0 and not (states[k] ^ former) & bit[slot]:
             slot += 1
+        former = states[k]
         _credit(sharing, slot >> 1, passed)
         route_genes(routing, states[k], slot, sharing.genes)
         for i in range(slot >> 1, people):
@@ -109,8 +117,10 @@ def mean_sharing(
             accumulate(sharing.partial, row + sums, posterior[k] * total * total)
         passed += posterior[k]
     _credit(sharing, 0, passed)
-    for cell in range(MEASURES * people * people):
-        measure, i, j = cell // (people * people), cell // people % people, cell % people
-        means[cell], sharing.mean[i, measure, j] = sharing.mean[i, measure, j], 0
+    mean, means = unwrapped(sharing.mean), unwrapped(means)
+    for measure in range(sharing.wanted):
+        for i in range(people):
+            for j in range(i + 1):
+                means[(measure * people + i) * people + j], mean[i, measure, j] = mean[i, measure, j], 0
     for s in range(len(offsets)):
         means[MEASURES * people * people + s] = sharing.partial[people + 1, s]

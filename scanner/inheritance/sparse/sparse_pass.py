@@ -6,13 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.simd.jit import kernel, lean_routine
-from scanner.inheritance.sparse.chain import Chain, advance, carry, no_message, search_locus, weigh
+from scanner.inheritance.sparse.chain import Chain, advance, no_message, search_locus, weigh
+from scanner.inheritance.sparse.crossing import carry
 from scanner.inheritance.sparse.matches import Matches, add_matches
 from scanner.inheritance.sparse.sharing import Sharing, mean_sharing
 
 
 class Readout(NamedTuple):
-    """What to average over each family's posterior. The means fill rows in this order."""
+    """What to average over each family's posterior. The means fill rows in this order.
+
+    Arrays over families may have one entry for all.
+    """
 
     tables: NDArray[np.float64]  # [family, table, state]
     classes: NDArray[np.int32]  # [family, partition, state]: the row that gains the state's probability
@@ -25,6 +29,7 @@ class Readout(NamedTuple):
 def _read(
     readout: Readout, family: int, states: NDArray[np.int32], posterior: NDArray[np.float64], means: NDArray[np.float64]
 ) -> None:
+    """Fill means[row] with one position's means of the tables, and add the probabilities of the classes."""
     for table in range(readout.tables.shape[1]):
         total = 0.0
         for i in range(len(states)):
@@ -53,7 +58,7 @@ def forward_backward(
     """
     last = len(position) - 1
     for family in range(len(calls)):
-        kept = [no_message()]
+        kept, own = [no_message()], min(family, len(readout.tables) - 1)
         later_states, later = kept[0].states, kept[0].forward
         for locus in range(last, -1, -1):
             if kept[-1].locus < locus:
@@ -64,23 +69,16 @@ def forward_backward(
                 return family
             backward, posterior = np.empty(len(states)), chain.likelihoods[: len(states)]
             # Beyond the last locus, the interval before the first serves as one of θ = ½.
-            carry(chain, locus + 1 if locus < last else 0, later_states, later, states, backward)
+            carry(chain.crossing, locus + 1 if locus < last else 0, later_states, later, states, backward)
             if at >= 0:
                 weigh(message.forward, backward, posterior)
                 if not posterior[0] >= 0:
                     return family
-                _read(readout, family, states, posterior, means[family, at])
+                _read(readout, own, states, posterior, means[family, at])
                 if readout.first_sharing_row >= 0:
                     rows = means[family, at, readout.first_sharing_row :]
-                    mean_sharing(
-                        chain.routing,
-                        states,
-                        posterior,
-                        readout.weights[family],
-                        readout.offsets[family],
-                        sharing,
-                        rows,
-                    )
+                    weights, offsets = readout.weights[own], readout.offsets[own]
+                    mean_sharing(chain.routing, states, posterior, weights, offsets, sharing, rows)
                 if len(matches.excess):
                     add_matches(chain.routing, states, posterior, matches, family)
                 for i in range(len(states) if len(entropy) else 0):

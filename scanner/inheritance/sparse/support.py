@@ -2,7 +2,8 @@
 
 A depth-first search takes the people in order and tries each one's meioses. It keeps the graph of
 founder genes joined by typed people, with the at most two assignments of alleles that each
-component allows, and turns back as soon as a component allows none.
+component allows, and turns back as soon as a component allows none. Where a meiosis cannot change
+the likelihood, what was found for one of its outcomes is copied for the other.
 """
 
 from typing import Any, NamedTuple
@@ -17,10 +18,11 @@ from scanner.inheritance.simd.vector import load, store
 
 
 class Search(NamedTuple):
-    """Scratch space. The graph is copied to a new frame only when a person changes it."""
+    """The scratch space of `find_support`. The graph is copied to a new frame only when a person changes it."""
 
     genes: NDArray[np.int64]  # [slot]: its founder gene, numbered from 0
-    path: NDArray[np.int64]  # [person, (state so far, frame, next choice)]
+    # [person, (state so far, frame, next choice, its bits that change nothing, states found before each choice)]
+    path: NDArray[np.int64]
     graph: NDArray[np.int16]  # [frame, gene, (component or -1, allele in each assignment, unused)]
     weight: NDArray[np.float64]  # [frame, component, assignment]; a component is named after one of its genes
     likelihood: NDArray[np.float64]  # [frame]
@@ -28,12 +30,15 @@ class Search(NamedTuple):
 
 
 def new_search(plan: Plan, alleles: int = 0) -> Search:
-    """For frequency tables of so many `alleles` each, end to end. With 0, all genes read the first."""
+    """Allocate a search's scratch space, for a marker's frequency tables laid end to end, each `alleles` wide.
+
+    With the default of 0, all genes read the first table.
+    """
     people, is_founder_gene = len(plan.pedigree), plan.routing.origin < 0
     genes = -(-is_founder_gene.sum() // 8) * 8  # so that a frame is whole vectors
     return Search(
         np.cumsum(is_founder_gene) - 1,
-        np.zeros((people + 1, 3), np.int64),
+        np.zeros((people + 1, 8), np.int64),
         np.full((people + 1, genes, 4), -1, np.int16),
         np.zeros((people + 1, genes, 2)),
         np.ones(people + 1),
@@ -115,6 +120,25 @@ def join(search: Search, frame: int, one: int, two: int, a: int, b: int, frequen
     return frame
 
 
+@inline
+def _mark_idle_meioses(origin: NDArray[np.int64], calls: NDArray[np.int16], path: NDArray[np.int64]) -> None:
+    """Mark in path[person, 3] the meioses that cannot change the likelihood: 2 for the paternal, 1 for the maternal.
+
+    They are those of a homozygous parent, and those that lead to no call.
+    """
+    for person in range(len(calls)):
+        path[person, 3] = 0 if calls[person, 0] else 3
+    for person in range(len(calls) - 1, -1, -1):
+        if path[person, 3] == 3:
+            continue
+        for side in range(2):
+            parent = origin[2 * person + side] >> 1
+            if 0 <= parent < person:
+                path[parent, 3] = 0
+                if calls[parent, 0] and calls[parent, 0] == calls[parent, 1]:
+                    path[person, 3] |= 2 >> side
+
+
 @lean_routine
 def find_support(
     routing: Routing,
@@ -124,13 +148,17 @@ def find_support(
     states: NDArray[np.int32],
     likelihoods: NDArray[np.float64],
 ) -> int:
-    """List the states that calls[person, 2] allow, until `states` is full; return how many.
+    """Fill `states` with those that calls[person, 2] allow, and `likelihoods` with P(calls | state) for each.
+
+    Returns how many were found, and stops early if `states` is full.
 
     The order is the search's: the last people's meioses change fastest.
     """
     genes, path, last = unwrapped(search.genes), unwrapped(search.path), len(calls) - 1
     origin, bit = unwrapped(routing.origin), unwrapped(routing.bit)
     calls, frequencies = unwrapped(calls), unwrapped(frequencies)
+    states, likelihoods = unwrapped(states), unwrapped(likelihoods)
+    _mark_idle_meioses(origin, calls, path)
     person = found = path[0, 2] = 0
     while person >= 0:
         paternal_bit, maternal_bit = bit[2 * person], bit[2 * person + 1]
@@ -138,7 +166,19 @@ def find_support(
         if choice > choices:
             person -= 1
             continue
-        path[person, 2] = choice + 1 + (choices == 2)
+        path[person, 2], path[person, 4 + choice] = choice + 1 + (choices == 2), found
+        if choices == 2:
+            path[person, 5] = found
+        idle = choice & path[person, 3]
+        if idle:
+            bits, first = paternal_bit * (idle >> 1) | maternal_bit * (idle & 1), path[person, 4 + (choice ^ idle)]
+            count = min(path[person, 5 + (choice ^ idle)] - first, len(states) - found)
+            for i in range(count):
+                states[found + i], likelihoods[found + i] = states[first + i] | bits, likelihoods[first + i]
+            found += count
+            if found == len(states):
+                break
+            continue
         if origin[2 * person] >= 0:
             genes[2 * person] = genes[origin[2 * person] + (choice >> 1)]
         if origin[2 * person + 1] >= 0:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scanner.inheritance.groups import group_families
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.simd.jit import kernel
-from scanner.inheritance.sparse.chain import Chain, advance, carry, new_chain, no_message, search_marker, weigh
+from scanner.inheritance.sparse.chain import Chain, advance, new_chain, no_message, search_marker, weigh
+from scanner.inheritance.sparse.crossing import carry
 from scanner.inheritance.sparse.mendel import inconsistent
 from scanner.study.study import Chromosome, Study
 
@@ -32,8 +33,8 @@ def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> 
             states, emission = chain.states[:found], chain.likelihoods[:found]
             own[person, 0] = allele
             forward, backward = np.empty(len(states)), np.empty(len(states))
-            carry(chain, marker, before.states, before.forward, states, forward)
-            carry(chain, marker + 1 if marker < last else 0, later_states, later, states, backward)
+            carry(chain.crossing, marker, before.states, before.forward, states, forward)
+            carry(chain.crossing, marker + 1 if marker < last else 0, later_states, later, states, backward)
             linked = alone = 0.0
             for i in range(len(states)):
                 linked, alone = linked + forward[i] * emission[i] * backward[i], alone + emission[i]
@@ -46,7 +47,7 @@ def _odds(chain: Chain, calls: NDArray[np.int16], odds: NDArray[np.float64]) -> 
 
 
 def genotype_odds(study: Study, chromosome: Chromosome) -> NDArray[np.float64]:
-    """[marker, person]: a call's probability given all other calls, over that given its own marker's alone.
+    """Return odds[marker, person]: a call's probability given all other calls, over that given its own marker's.
 
     NaN where there is no call, and in large families. A person in several pieces gets the smallest of their values.
     The odds take all calls to be right, whatever the error rate.

@@ -13,7 +13,10 @@ from scanner.inheritance.sparse.support import Search, join
 
 
 class Readings(NamedTuple):
-    """What each person's true genotype may be, and the search's place among those. The first is the call itself."""
+    """The true genotypes ("readings") that each person's call may stand for, and the search's place among them.
+
+    A person's first reading is the call itself.
+    """
 
     haploid: NDArray[np.int64]  # [person]
     wrong_snp_call: NDArray[np.float64]
@@ -25,6 +28,7 @@ class Readings(NamedTuple):
 
 
 def new_readings(plan: Plan) -> Readings:
+    """Allocate the `Readings` for one pedigree shape."""
     people = len(plan.pedigree)
     return Readings(
         haploid(plan.pedigree, plan.x_linked),
@@ -48,7 +52,7 @@ def _add_reading(readings: Readings, person: int, a: int, b: int, chance: float)
 def list_readings(
     readings: Readings, calls: NDArray[np.int16], frequencies: NDArray[np.float64], is_snp: bool, odds: float
 ) -> int:
-    """From calls[person, 2] and the `odds` that a call is wrong. Returns the number of calls."""
+    """Fill `readings` from calls[person, 2] and the `odds` that a call is wrong, and return the number of calls."""
     typed = 0
     for person in range(len(calls)):
         a, b, is_haploid = calls[person, 0], calls[person, 1], readings.haploid[person]

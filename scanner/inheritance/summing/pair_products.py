@@ -31,7 +31,10 @@ _NUMBERS_AT_ONCE = 1 << 22
 
 
 def can_be_factored(terms: Terms) -> bool:
-    """Centred terms whose slots all families share. A slot for each family would leave the matrix nearly empty."""
+    """Whether `PairProducts` can take these terms: they are centred sums of π, in slots that all families share.
+
+    A slot for each family would leave the matrix nearly empty.
+    """
     if not (isinstance(terms, SharingTerms) and terms.centred and terms.measure == "pi"):
         return False
     slots, squares = np.asarray(terms.slot), np.asarray(terms.square_slot)
@@ -46,7 +49,10 @@ def _all_pairs(terms: Placed, people: int) -> NDArray[np.int64]:
 
 
 def factoring_pays(group: Group, terms: Placed) -> bool:
-    """A shape with one varying pair is always factored, so that a trait's sums round alike among any others."""
+    """Whether to sum a group's terms through `PairProducts`, rather than give each term its own table.
+
+    A shape with one varying pair is always factored, so that a trait's sums round alike among any other traits.
+    """
     plan, tables = group.plan, sum(block.count for block, _ in terms)
     if not terms or plan.states > _MOST_TABLE_NUMBERS // 64:
         return False
@@ -71,14 +77,17 @@ def _state_tables(plan: Plan, pairs: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 class Weights(NamedTuple):
-    """totals[slots[column]] gains Σ values[family, feature, column] × that feature."""
+    """The weights of one kind of feature: totals[slots[column]] gains Σ values[family, feature, column] × feature."""
 
     slots: NDArray[np.int64]
     values: NDArray[np.float64]
 
 
 class PairProducts:
-    """A group's centred terms as `tables`, which a pass averages, and `weights` on the features that follow."""
+    """A group's centred terms, split into `tables` that depend on no trait and `weights` that do.
+
+    A pass averages the tables over the states. Their means make the features, which the weights turn into totals.
+    """
 
     def __init__(self, group: Group, terms: Placed) -> None:
         people = len(group.plan.pedigree)
@@ -111,7 +120,10 @@ class PairProducts:
     def _collect(
         self, weights: NDArray[np.float64], uses: list[tuple[NDArray[np.int32], int]], squared: bool
     ) -> Weights:
-        """Gather weights[family, term, pair] by slot. Each use is slots[family, term] and a sign."""
+        """Sum weights[family, term, pair] by slot, or if `squared` their products over every two pairs.
+
+        Each of `uses` gives the terms' slots[family, term], and the sign with which the products are added.
+        """
         taken = np.zeros(max(slots.max() for slots, _ in uses) + 2, bool)
         for slots, _ in uses:
             taken[slots] = True
@@ -133,7 +145,10 @@ class PairProducts:
         return Weights(columns, values) if kept.all() else Weights(columns[kept], values[:, :, kept])
 
     def _features(self, kind: Feature, means: NDArray[np.float64], squares: bool = True) -> NDArray[np.float64]:
-        """[feature, position, family] from the posterior means[family, position, table]."""
+        """Return the features[feature, position, family] of one kind, from the means[family, position, table].
+
+        Without `squares`, the products d̂ₚd̂q are left out.
+        """
         tables = means.T
         if kind == "linear":
             return tables[: self.pairs]
@@ -151,7 +166,7 @@ class PairProducts:
             totals[row_of[slots]] += np.tensordot(values[some], self._features(kind, means), ((0, 1), (2, 0)))
 
     def by_family(self, slot: int, some: Some, means: NDArray[np.float64]) -> NDArray[np.float64]:
-        """[family, position]: the means, and not the squares, that some families add to a slot."""
+        """Return what some families' means, without their squares, add to one slot, as [family, position]."""
         shares = np.zeros(means.shape[:2])
         for kind, (slots, values) in self.weights.items():
             if kind != "product" and slot in slots:

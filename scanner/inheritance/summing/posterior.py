@@ -11,7 +11,10 @@ from scanner.inheritance.summing.slots import GroupSlots
 
 
 class Posterior:
-    """The totals[slot, position] and entropy[position] of some families, and if it was kept, what each put in."""
+    """The totals[slot, position] and entropy[position], in nats, of some families' observed calls.
+
+    It can also keep each family's means, from which `by_family` gives that family's share.
+    """
 
     def __init__(self, tables: Sequence[GroupSlots], slots: int, positions: int, families: int) -> None:
         self.entropy, self._tables = np.zeros(positions), tables
@@ -29,7 +32,7 @@ class Posterior:
         self._means.append((tables, families, means))
 
     def arrays(self, slots: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
-        """All of it as plain arrays, given the slots that its families fill."""
+        """Return the contents as named arrays for storing, given the slots that these families fill."""
         arrays = {"entropy": self.entropy, "excess": self.excess_sharing, "slots": slots, "totals": self.totals[slots]}
         arrays["groups"] = np.array([self._tables.index(tables) for tables, _, _ in self._means], int)
         for number, (_, families, means) in enumerate(self._means):
@@ -53,7 +56,7 @@ class Posterior:
         return np.concatenate([totals for _, totals in self.windows()], axis=1)
 
     def by_family(self, slot: int) -> NDArray[np.float64]:
-        """[family, position]: the means that were added to a slot."""
+        """Return what each family's means added to one slot, as [family, position]. Only kept families count."""
         shares = np.zeros((self._families, len(self.entropy)))
         for tables, families, means in self._means:
             shares[tables.group.families[families]] += tables.by_family(slot, families, means)

@@ -17,7 +17,7 @@ class SlotSums:
     """values[batch, slot, position, lane], added by blocks of families and read by windows of positions."""
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, values: NDArray[Any] | None = None) -> None:
-        """They start at 0, or are the `values` given."""
+        """The sums start at 0, unless an array of `values` is given to serve as them."""
         self._shape, self._dtype, self._values = shape, np.dtype(dtype), values
         self._file: BinaryIO | None = None
         self._blocks: list[tuple[NDArray[np.int64], list[int]]] = []  # slots, and where each window lies in the file
@@ -47,7 +47,7 @@ class SlotSums:
         self._blocks.append((slots, places))
 
     def windows(self) -> Iterator[tuple[slice, NDArray[Any]]]:
-        """Each window of positions with its values."""
+        """Yield each window of positions with its values[batch, slot, position, lane]."""
         if self._values is not None:
             yield self._windows[0], self._values
             return

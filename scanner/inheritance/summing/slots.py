@@ -12,7 +12,10 @@ ONLY = np.zeros(1, np.int64)  # the families of a large group
 
 
 def placed_slots(terms: Terms, first: int) -> NDArray[np.int64]:
-    """[family, term, (for the mean, for its square)] among all slots, given the first of their tally."""
+    """Return the terms' slots[family, term, (mean, square)] in the engine's numbering, with -1 for none.
+
+    `first` is the engine's number for slot 0 of the terms' tally.
+    """
     slots = np.empty((len(terms.group), terms.count, 2), np.int64)
     for power, given in enumerate(map(np.asarray, (terms.slot, terms.square_slot))):
         slots[:, :, power] = np.where(given < 0, -1, given + first)
@@ -20,6 +23,8 @@ def placed_slots(terms: Terms, first: int) -> NDArray[np.int64]:
 
 
 class GroupSlots:
+    """The base of the classes that add the means of one group's terms to the totals."""
+
     group: Group
     slots: NDArray[np.int64]  # [family, term, (for the mean, for its square)]
 
@@ -41,7 +46,7 @@ class GroupSlots:
             totals[row_of[distinct]] += values if len(distinct) == len(order) else np.add.reduceat(values, starts)
 
     def by_family(self, slot: int, families: NDArray[np.int64], means: NDArray[np.float64]) -> NDArray[np.float64]:
-        """[family, position]: the means that some families add to a slot."""
+        """Return what some families' means[family, position, term] add to one slot, as [family, position]."""
         shares = np.zeros(means.shape[:2])
         family, term = np.nonzero(self.slots[families, :, 0] == slot)
         np.add.at(shares, family, means[family, :, term])

@@ -25,12 +25,13 @@ _RUN_BYTES = 32 << 20
 
 
 def in_runs(families: _Families, bytes_each: int) -> list[_Families]:
+    """Cut a sequence into consecutive runs that take at most 32 MiB, at `bytes_each` for an item, or are one item."""
     step = max(1, _RUN_BYTES // max(bytes_each, 1))
     return [families[first : first + step] for first in range(0, len(families), step)]
 
 
-def _sharing_tables(plan: Plan, terms: SharingTerms, families: Some) -> NDArray[np.float64]:
-    """[family, term, state]"""
+def sharing_tables(plan: Plan, terms: SharingTerms, families: Some) -> NDArray[np.float64]:
+    """Return the value of some families' sharing terms in every state, as [family, term, state]."""
     genes, (weights, offsets) = plan.genes(np.arange(len(plan.pedigree))), terms.of(families)
     tables = offsets[:, :, None] + np.zeros(plan.states)
     at_once = max(1, (1 << 21) // plan.states)
@@ -57,8 +58,9 @@ class GroupTables(GroupSlots):
     """All the terms of one group. Those that many traits weigh differently are set apart as `products`."""
 
     def __init__(self, group: Group, terms: Sequence[tuple[Terms, int]]) -> None:
-        """`terms` come with their tally's first slot."""
+        """Each of `terms` comes with the engine's number for the first slot of its tally."""
         self.group, self._tabulate, self.products = group, False, None
+        self.keeps_lane_tables = False  # or else each run of replicates builds them again
         centred: Any = [pair for pair in terms if can_be_factored(pair[0])]
         if factoring_pays(group, centred):
             self.products, factored = PairProducts(group, centred), {block for block, _ in centred}
@@ -78,12 +80,12 @@ class GroupTables(GroupSlots):
 
     def tabulate(self) -> None:
         """Keep sharing terms as tables over the states, and not work them out as the states come up."""
-        self._tabulate = True
+        self._tabulate = self.keeps_lane_tables = True
         if self._of_kind(ClassTerms):
             self._arrange((StateTerms, SharingTerms, ClassTerms))
 
     def asked_within(self, families: range) -> range:
-        """The part of `asked` that lies in a range of the study's families."""
+        """Return the indices into `asked` of the families that lie in a range of the study's families."""
         return range(*self.asked.searchsorted(self.group.families.searchsorted([families.start, families.stop])))
 
     def slots_of(self, families: range) -> NDArray[np.int64]:
@@ -102,28 +104,32 @@ class GroupTables(GroupSlots):
         shares = super().by_family(slot, families, means)
         return shares + self.products.by_family(slot, families, means) if self.products else shares
 
+    @property
+    def rows_of_means(self) -> int:
+        """About how many means the sparse pass fills for one family at each position."""
+        return self.slots.shape[1] + (0 if self._tabulate else MEASURES * len(self.group.members) ** 2)
+
     def bytes_per_family(self, positions: int, in_lanes: bool) -> int:
-        """Of one pass over the observed calls."""
+        """Estimate the bytes of tables and means that one family takes in a pass over the observed calls."""
         terms, states = self.slots.shape[1], self.group.plan.states
         if in_lanes:
             return 8 * (positions * (terms + 1) + (0 if self._is_common else 3 * terms * states))
-        rows = terms + (0 if self._tabulate else MEASURES * len(self.group.members) ** 2)
         tables = terms if self._tabulate else sum(block.count for block in self._of_kind(StateTerms))
-        return 8 * (positions * rows + (1 + tables) * states)
+        return 8 * (positions * self.rows_of_means + (1 + tables) * states)
 
     def _of_kind(self, kind: type[Terms]) -> list[Any]:
         return [block for block in self._terms if isinstance(block, kind)]
 
     def _tables(self, block: Terms, families: Some) -> NDArray[Any]:
         if isinstance(block, SharingTerms):
-            return _sharing_tables(self.group.plan, block, families)
+            return sharing_tables(self.group.plan, block, families)
         if isinstance(block, ClassTerms):
             return block.classes[families, None, :] == np.arange(block.count)[:, None]
         assert isinstance(block, StateTerms)
         return block.values[families]
 
     def values(self, families: NDArray[np.int64]) -> NDArray[np.float64]:
-        """Every term of some families as tables[family, term, state]; one for all if they are the same."""
+        """Return some families' terms as tables[family, term, state], with one entry for all if they are the same."""
         return self._joined(self._terms, families[:1] if self._is_common else families)
 
     def _build_for_lanes(self, families: NDArray[np.int64]) -> NDArray[np.float32]:
@@ -135,12 +141,15 @@ class GroupTables(GroupSlots):
         return self._build_for_lanes(self.asked)
 
     def for_lanes(self, families: range) -> Iterator[tuple[range, NDArray[np.float32]]]:
-        """Runs of `asked` that lie in a range of the study's families, each with its tables, as memory allows."""
+        """Yield the asked families in a range of the study's, in runs that fit in memory.
+
+        Each run is a range of indices into `asked`, and comes with its float32 tables[family or 1, state, table].
+        """
         if not (within := self.asked_within(families)):
             return
         if self._is_common:
             yield within, self._kept_for_lanes
-        elif self._tabulate:
+        elif self.keeps_lane_tables:
             yield within, self._kept_for_lanes[within.start : within.stop]
         else:
             for run in in_runs(within, 16 * self.group.plan.states * self.slots.shape[1]):
@@ -186,16 +195,19 @@ class GroupTables(GroupSlots):
         readout, rows = self._readout(families)
         means = np.zeros((len(calls), position.max() + 1, rows))
         wanted = 1 + max((MEASURE_NAMES.index(block.measure) for block in self._of_kind(SharingTerms)), default=0)
-        sharing = new_sharing(readout.weights, wanted)
+        sharing = new_sharing(readout.weights, wanted, chain.negligible)
         calls, matches = np.ascontiguousarray(calls), new_matches(self.group.plan, excess)
         impossible = forward_backward(chain, position, calls, readout, sharing, means, entropy, matches)
         if impossible >= 0:
-            raise ImpossibleCallsError(int(self.group.families[families][impossible]))
+            raise ImpossibleCallsError(int(np.resize(self.group.families[families], len(calls))[impossible]))
         return means, readout.first_sharing_row
 
     @cached_property
     def _prior_squares(self) -> NDArray[np.float64]:
-        """[family, 1, term]: E(s²) of the shortfall terms. A large family takes a pass over one locus without calls."""
+        """E(s²) of the shortfall terms without marker data, as [family, 1, term].
+
+        Where the states are too many to list, it comes from a pass over one locus without calls.
+        """
         if self.group.plan.states <= MOST_ENUMERATED:
             squares = []
             for block in (block for block in self._of_kind(SharingTerms) if block.shortfall):
@@ -218,7 +230,11 @@ class GroupTables(GroupSlots):
         entropy: NDArray[np.float64],
         excess: NDArray[np.float64] = _NONE,
     ) -> NDArray[np.float64]:
-        """The terms' posterior means[family, position, term], by the sparse pass. `excess` is that of `Matches`."""
+        """Run the sparse pass on calls[family, marker, person, 2], and return the terms' means[family, position, term].
+
+        The pass adds to entropy[position] and to `Matches.excess`[family], unless they are empty. If `families` names
+        only one, the first axis of `calls` may hold several replicates of it.
+        """
         means, first = self._run(chain, position, families, calls, entropy, excess)
         if first < 0:
             return means

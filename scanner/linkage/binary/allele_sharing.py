@@ -15,6 +15,8 @@ from scanner.study.findings import Finding
 
 
 class _AlleleSharing(LinkageTest):
+    """The base of the tests on each family's standardised sharing score. `family` lists the informative ones."""
+
     binary = True
     scoring: ClassVar[Scoring]
 
@@ -32,9 +34,18 @@ class _AlleleSharing(LinkageTest):
             )
             self.findings.append(Finding("informative-families", message, count=count))
 
+    def tilt_scores(self) -> list[Terms]:
+        exact = [
+            StateTerms(group=g, values=z[which, None], slot=used[:, None] - 1) for g, z, which, used in self.scores
+        ]
+        return [*exact, *(scores.pairs_z(0) for scores in self.large)]
+
 
 class _Npl(_AlleleSharing):
-    """Σ z̄/√families, as if the markers were fully informative, and so conservative where they are not."""
+    """The NPL test: the sum of the families' posterior mean z, over the root of their number.
+
+    It is scaled as if the markers were fully informative, and so is conservative where they are not.
+    """
 
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
@@ -55,16 +66,20 @@ class _Npl(_AlleleSharing):
 
 
 class _KongCox(_AlleleSharing):
-    """δ may be negative, which ranks replicates below 0; the LOD is then 0."""
+    """The base of Kong and Cox's likelihood ratio tests of δ, the excess of sharing.
 
+    The fitted δ may be negative, which ranks replicates below 0; the LOD is then 0.
+    """
+
+    has_likelihood = True
     contribution_scale = "lod"
 
     def fit(self, totals: Totals) -> NDArray[np.float64]:
-        """δ and the log likelihood ratio."""
+        """Return the best δ and the natural log of the likelihood ratio there, as [2, batch, row, lane]."""
         raise NotImplementedError
 
     def log_ratios(self, totals: Totals, delta: Values) -> NDArray[np.float64]:
-        """[entry of `self.family`, ...]"""
+        """Return the log likelihood ratios[entry of `self.family`, batch, row, lane] at this δ."""
         raise NotImplementedError
 
     def z(self, totals: Totals) -> Values:
@@ -81,7 +96,12 @@ class _KongCox(_AlleleSharing):
 
 
 class _Linear(_KongCox):
-    """A state's probability is its null probability times 1 + δz, with δ such that none is negative."""
+    """Kong and Cox's linear model.
+
+    A state's probability is its null probability times 1 + δz, with δ such that none is negative.
+    """
+
+    tilt = "linear"
 
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
@@ -104,7 +124,10 @@ class _Linear(_KongCox):
 
 
 class _Exponential(_KongCox):
-    """A state's probability is proportional to its null probability times exp δz."""
+    """Kong and Cox's exponential model.
+
+    A state's probability is proportional to its null probability times exp δz.
+    """
 
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)

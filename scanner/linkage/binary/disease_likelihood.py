@@ -29,7 +29,10 @@ Factor = tuple[list[Axis], NDArray[np.float64]]
 
 
 def phenotype_probabilities(trait: Trait) -> tuple[NDArray[np.float64], list[Finding]]:
-    """[person, copies of the disease allele]"""
+    """Return P(status | genotype)[person, copies of the disease allele] under the trait's model, and any warning.
+
+    Each person has the penetrances of the first liability class that they match. An unknown status has probability 1.
+    """
     model, study = trait.disease_model, trait.study
     assert model is not None
     status = study.affections[trait.name]
@@ -56,6 +59,7 @@ def phenotype_probabilities(trait: Trait) -> tuple[NDArray[np.float64], list[Fin
 
 
 def _product(factors: list[Factor], kept: list[Axis]) -> NDArray[np.float64]:
+    """Multiply the factors, and sum over every axis that is not `kept`."""
     number = {axis: i for i, axis in enumerate({axis for axes, _ in factors for axis in axes})}
     operands: list[Any] = [item for axes, values in factors for item in (values, [number[axis] for axis in axes])]
     return np.einsum(*operands, [number[axis] for axis in kept], optimize=len(number) > 12)

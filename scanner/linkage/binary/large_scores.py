@@ -27,17 +27,20 @@ _MOST_FAVOURED = 32  # genes
 _LEVELS = 64
 
 
-def _affected_below(descent: Descent, affected: NDArray[np.int64]) -> NDArray[np.int64]:
-    """[slot]: how many of the affected could hold its gene."""
-    holds = np.arange(len(descent.origin))[:, None] // 2 == affected
+def people_below(descent: Descent, people: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Count, for each gene slot, how many of these people could hold its gene."""
+    holds = np.arange(len(descent.origin))[:, None] // 2 == people
     for slot in np.flatnonzero(descent.origin >= 0)[::-1]:
         holds[descent.origin[slot] + np.arange(1 + (descent.meiosis[slot] != NO_MEIOSIS))] |= holds[slot]
     return holds.sum(axis=1)
 
 
 def favoured_sample(descent: Descent, affected: NDArray[np.int64]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    """Founder genes[draw, slot], and the weights[draw] that make them a sample without linkage. They sum to 1."""
-    rng, below, draw = np.random.default_rng(0), _affected_below(descent, affected), np.arange(_DRAWS)
+    """Draw a fixed sample of inheritance that favours sharing among the affected.
+
+    Returns the founder genes[draw, slot], and the weights[draw], summing to 1, that make it a sample without linkage.
+    """
+    rng, below, draw = np.random.default_rng(0), people_below(descent, affected), np.arange(_DRAWS)
     founders = np.flatnonzero(descent.origin < 0)
     favourites = founders[np.argsort(-below[founders], kind="stable")[:_MOST_FAVOURED]]
     shares, place = below[favourites] ** 3.0 / (below[favourites] ** 3.0).sum(), np.full(len(below), len(favourites))
@@ -66,13 +69,16 @@ class LargeScores:
         self.group, self._affected, self._scoring = group, affected, scoring
         pairs = varying_pairs(group.plan.pedigree, group.plan.x_linked)
         self._pairs = pairs[np.isin(pairs, affected).all(axis=1)]
-        self._weights = np.where(self._pairs[:, 0] == self._pairs[:, 1], 1.0, 2.0)
+        self._weights = np.full(len(self._pairs), 2.0)  # matching genes are 2π, also of a person with themself
         genes, self._chances = favoured_sample(group.plan.descent, affected)
         if (scoring == "all" and len(affected) > MOST_AFFECTED) or np.isnan(scores := self._score(genes)).any():
             cause = f"Family {name} has too many affected members, or too many loops among them, for the all score."
             raise InputError(cause, mend="Use kc-pairs, kc-pairs-exp or npl-pairs.")
         self._mean, top = float(self._chances @ scores), scores.max()
-        if scoring == "pairs":
+        self.varies = bool(np.ptp(scores) > 1e-9 * top)  # it need not, as with a grandchild and both grandparents
+        if not self.varies:
+            self._sd = 1.0
+        elif scoring == "pairs":
             self._sd = float(np.sqrt(null_variance(group.plan, self._pairs, self._weights)))
         else:
             self._sd = float(top * np.sqrt(self._chances @ np.square((scores - self._mean) / top)))
@@ -89,19 +95,29 @@ class LargeScores:
         return (self._score(founder_genes(self.group.plan.descent, meioses))[:, None] - self._mean) / self._sd
 
     def _lod(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
-        """That of the linear model, if this family were alone."""
+        """Return the LOD that Kong and Cox's linear model gives a mean z, if this family were alone."""
         return np.log10(1 - np.maximum(z, 0) / self.lowest)
 
+    def pairs_z(self, slot: Any) -> Terms:
+        """Return one term for this slot: the standardised pairs score, even if the scoring is "all"."""
+        sd = np.sqrt(null_variance(self.group.plan, self._pairs, self._weights))
+        return centred_terms(self.group, self._pairs, self._weights[None, None] / sd, slot)
+
     def mean_z(self, slot: Any) -> Terms:
-        """One term. The pairs' score needs no sampler."""
+        """Return one term for this slot: the family's z.
+
+        It is sampled for S-all, but the pairs score needs no sampler.
+        """
         if self._scoring == "pairs":
-            return centred_terms(self.group, self._pairs, self._weights[None, None] / self._sd, slot)
+            return self.pairs_z(slot)
         return SampledTerms(
             group=self.group, slot=slot, function=self._z_of, lod=lambda means: self._lod(means[..., 0])
         )
 
     def classes(self) -> tuple[SampledTerms, NDArray[np.float64], NDArray[np.float64]]:
-        """Terms for the chances of a few levels of z, with slots yet to be filled in; the levels; their null chances.
+        """Return terms for the chances of a few levels of z, the levels, and their chances without linkage.
+
+        The terms' slots are -1, for the caller to fill in.
 
         A z between two levels is shared out between them, which keeps its mean.
         """

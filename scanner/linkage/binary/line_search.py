@@ -31,7 +31,10 @@ _DUST = 2e-5
 def _step(
     delta: Vector, low: Vector, high: Vector, moving: Vector, slope: Vector, curvature: Vector
 ) -> tuple[Vector, ...]:
-    """A Newton step that stays inside the bracket. A lane that has converged stays put, whatever its neighbours do."""
+    """Take a Newton step inside the bracket `low` to `high`, and return the new δ, `low`, `high` and `moving`.
+
+    A lane that has converged stays put, whatever its neighbours do.
+    """
     low, high = select(slope > 0, delta, low), select(slope < 0, delta, high)
     room = select(slope > 0, high, low) - delta
     newton = slope / select(curvature > 1e-30, curvature, 1e-30)
@@ -90,7 +93,11 @@ def _fit_linear(
 
 
 def fit_linear(totals: Totals, families: int, low: float, high: float, offset: float = 0.0) -> NDArray[np.float64]:
-    """δ and the log likelihood ratio of Π (1 + δ (slot + offset)), over the tally's slots."""
+    """Maximise Π (1 + δ (slot + offset)) over δ from `low` to `high`, for the tally's first `families` slots.
+
+    Returns δ and the natural log of the maximum, as [2, batch, row, lane]. The log is NaN if the search did not
+    converge.
+    """
     out = totals.new_result(2)
     _fit_linear(totals.values, totals.first, offset, (low, high), aligned((families,), totals.values.dtype), out)
     return out
@@ -157,7 +164,9 @@ def _fit_exponential(
 def fit_exponential(
     totals: Totals, kinds: NDArray[np.int64], z: NDArray[np.float64], prior: NDArray[np.float64], bound: float
 ) -> NDArray[np.float64]:
-    """δ and the log likelihood ratio of Π E(exp δz | markers)/E(exp δz).
+    """Maximise Π E(exp δz | markers)/E(exp δz) over δ within ±`bound`.
+
+    Returns δ and the natural log of the maximum, as [2, batch, row, lane].
 
     A row of `kinds` gives a range of the classes, which have scores `z` and probabilities `prior`, and
     the number of families that have those classes. The slots hold their probabilities, family by family.

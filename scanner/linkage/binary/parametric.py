@@ -1,6 +1,6 @@
 """LOD scores under a stated disease model, without and with locus heterogeneity."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from scanner.errors import InputError
 from scanner.inheritance.groups import Group
 from scanner.inheritance.peeling.one_locus import OneLocus
 from scanner.inheritance.peeling.two_loci import TooManyLoopsError
-from scanner.inheritance.terms import SampledTerms, StateTerms, Tally, Totals
+from scanner.inheritance.terms import SampledTerms, StateTerms, Tally, Terms, Totals
 from scanner.linkage.binary.disease_likelihood import phenotype_likelihood, phenotype_probabilities
 from scanner.linkage.binary.line_search import fit_linear
 from scanner.linkage.errors import NoInformationError
@@ -18,6 +18,7 @@ from scanner.linkage.protocol import (
     ByFamily,
     Description,
     LinkageTest,
+    TiltKind,
     Trait,
     Values,
     one_sided,
@@ -40,6 +41,7 @@ def _impossible(trait: Trait, family: int) -> InputError:
 
 
 def _sampled_ratio(trait: Trait, group: Group, probabilities: NDArray[np.float64], tally: Tally) -> SampledTerms:
+    """Return the term for a large family's likelihood ratio, in a new slot, from probabilities[person, copies]."""
     assert trait.disease_model is not None
     try:
         locus = OneLocus(group.plan.descent, trait.disease_model.frequency, probabilities)
@@ -59,6 +61,7 @@ def _sampled_ratio(trait: Trait, group: Group, probabilities: NDArray[np.float64
 
 
 def _likelihood_ratios(trait: Trait) -> _Ratios:
+    """Build a term and a slot for each informative piece: P(phenotypes | inheritance) over P(phenotypes)."""
     assert trait.disease_model is not None
     (probabilities, findings), tally, family = phenotype_probabilities(trait), Tally(), []
     for group in trait.groups:
@@ -83,14 +86,25 @@ def _likelihood_ratios(trait: Trait) -> _Ratios:
 
 
 class Parametric(LinkageTest):
+    """The `parametric` test: the sum of the families' LODs under a disease model.
+
+    Its z is the signed root of that sum on the χ² scale, and it has no asymptotic P.
+    """
+
+    has_likelihood = True
     binary = needs_disease_model = True
     contribution_scale = "lod"
+    tilt: ClassVar[TiltKind] = "power"
 
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
         self.tally, self.family, self.findings = trait.shared(_likelihood_ratios)
 
+    def tilt_scores(self) -> list[Terms]:
+        return self.tally.terms
+
     def _lods(self, totals: Totals, linked: Values | None = None) -> NDArray[np.float64]:
+        """Return the LODs[piece, batch, row, lane], when all families are linked or only the share `linked`."""
         ratios = totals.values[:, totals.first : totals.first + self.tally.slots].swapaxes(0, 1)
         with np.errstate(divide="ignore"):
             return np.log10(ratios if linked is None else 1 - linked + linked * ratios)
@@ -109,7 +123,9 @@ class Parametric(LinkageTest):
 
 
 class Heterogeneity(Parametric):
-    """Smith's admixture: only a share α of the families is linked."""
+    """The `hlod` test: Smith's admixture, in which only a share α of the families is linked. The effect is α."""
+
+    tilt = "admixture"
 
     def _fit(self, totals: Totals) -> NDArray[np.float64]:
         return fit_linear(totals, self.tally.slots, 0.0, 1.0, offset=-1.0)

@@ -57,7 +57,11 @@ def _gather(work: _Work, first: int, count: int) -> tuple[int, int]:
 
 @inline
 def _along_tree(work: _Work, first: int, tree: int, stop: int) -> float:
-    """With the other edges' picks as they stand."""
+    """Return one component's part of S-all for the present picks of the edges that close cycles.
+
+    It sums over the picks of the tree's edges, `first` to `tree`, and includes the chance of the others', `tree` to
+    `stop`.
+    """
     edges, degree, weight, chance, root = work.edges, work.degree, work.weight, 1.0, work.edges[first, 0]
     for i in range(first - 1, tree):
         gene = root if i < first else edges[i, 1]
@@ -109,7 +113,10 @@ def _score(genes: NDArray[np.int32], work: _Work, scores: NDArray[np.float64]) -
 
 
 def s_all(genes: NDArray[np.integer]) -> NDArray[np.float64]:
-    """[case], from the founder genes[case, affected person, 2]. NaN from the first case on that has too many cycles."""
+    """Return S-all[case] from the founder genes[case, affected person, 2].
+
+    The first case that has too many cycles is NaN, and so are all after it.
+    """
     nodes, people = int(genes.max()) + 1, np.arange(genes.shape[1] + 1)
     work = _Work(
         np.zeros((len(people), 4), np.int64),

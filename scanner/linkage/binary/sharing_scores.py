@@ -15,7 +15,10 @@ from scanner.linkage.protocol import Trait
 
 
 def score_pairs(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Matching genes over all pairs of the affected, each also paired with themself (which inbreeding varies)."""
+    """Return S-pairs[state]: the number of matching genes over all pairs of the affected.
+
+    Each is also paired with themself, which matters only with inbreeding.
+    """
     genes = plan.genes(affected)
     matches = np.zeros((1,) * plan.bits, np.int16)
     for i, gene in enumerate(genes):
@@ -25,7 +28,10 @@ def score_pairs(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
 
 
 def score_all(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
-    """States in which the affected hold the same gene pairs, in any order, are scored once."""
+    """Return S-all[state] for these affected people.
+
+    States in which they hold the same gene pairs, in any order, are scored once.
+    """
     genes, slots = plan.genes(affected), 2 * len(plan.pedigree)
     tags = np.random.default_rng(0).integers(0, 2**63, (slots, slots), np.uint64)
     tags, fingerprint = tags + tags.T, np.zeros((1,) * plan.bits, np.uint64)
@@ -38,6 +44,8 @@ def score_all(plan: Plan, affected: NDArray[np.int64]) -> NDArray[np.float64]:
 
 
 class GroupScores(NamedTuple):
+    """The standardised sharing scores of one group whose states can be listed."""
+
     group: Group
     z: NDArray[np.float64]  # [pattern of affected people, state]: mean 0 and variance 1, or all 0
     pattern: NDArray[np.int64]  # [family]
@@ -45,7 +53,11 @@ class GroupScores(NamedTuple):
 
 
 def standardised_scores(trait: Trait, scoring: Scoring) -> tuple[list[GroupScores], list[LargeScores]]:
-    """For the groups in which any family's score can vary: the exact ones, and the large."""
+    """Return a binary trait's sharing scores, scaled to null mean 0 and variance 1, for exact groups and for large.
+
+    Only groups with a family that has calls and a score that can vary are included. Raises NoInformationError if there
+    is none.
+    """
     status, found, large = trait.study.affections[trait.name], [], []
     for group in trait.groups:
         # A family whose calls can say nothing would only dilute the NPL mean.
@@ -54,7 +66,8 @@ def standardised_scores(trait: Trait, scoring: Scoring) -> tuple[list[GroupScore
         if group.is_large:
             if has_calls[0] and (status[pairs] == 1).all(axis=2).any():
                 name = trait.study.families[group.families[0]].name
-                large.append(LargeScores(group, np.flatnonzero(status[group.rows[0]] == 1), scoring, name))
+                scores = LargeScores(group, np.flatnonzero(status[group.rows[0]] == 1), scoring, name)
+                large += [scores] * scores.varies
             continue
         patterns, pattern = distinct_rows(status[group.rows] == 1)
         z = np.zeros((len(patterns), group.plan.states))

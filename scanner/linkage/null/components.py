@@ -13,7 +13,7 @@ SMALLEST_RESIDUAL = 1e-6  # of the variance; keeps identical twins' covariance m
 
 
 def component_matrices(pedigree: Pedigree, components: Sequence[str]) -> NDArray[np.float64]:
-    """[component, i, j]: the covariance that one unit of each component gives."""
+    """Return the covariance[component, i, j] that one unit of each named component gives a pedigree's people."""
     if "dominance" in components and is_inbred(pedigree):
         cause = "Dominance variance is not defined by one component in inbred families, and this study has some."
         raise InputError(cause, mend="Leave out --polygenic-dominance and lrt-d.")
@@ -29,7 +29,10 @@ def component_matrices(pedigree: Pedigree, components: Sequence[str]) -> NDArray
 
 
 def identified(matrices: Sequence[NDArray[np.float64]]) -> list[int]:
-    """The components, in arrays [component, ...], that do not follow from those before them."""
+    """Return the numbers of the components that are not linear combinations of those before them.
+
+    Each of the `matrices` is [component, ...], and they are judged together.
+    """
     gram = sum(m.reshape(len(m), -1) @ m.reshape(len(m), -1).T for m in matrices)
     kept: list[int] = []
     for number in range(len(matrices[0])):

@@ -21,6 +21,8 @@ Values = Mapping[str, NDArray[Any]]
 
 
 class DesignColumn(NamedTuple):
+    """One column of a design matrix, with the term of the formula that it comes from."""
+
     name: str
     values: NDArray[np.float64]
     term: Term
@@ -28,11 +30,12 @@ class DesignColumn(NamedTuple):
 
 
 def study_columns(study: Study) -> Values:
+    """Return the study's covariates, quantitative traits and binary traits, as values[person] by name."""
     return ChainMap(study.covariates, study.traits, study.affections)  # type: ignore[arg-type]
 
 
 def covariate_values(study: Study, name: str) -> NDArray[Any]:
-    """Any column of the study may serve, and so may `sex`."""
+    """Return the values[person] of any column of the study, or of `sex`. An unknown name raises InputError."""
     if name in (columns := study_columns(study)):
         return columns[name]
     if name.lower() == "sex":
@@ -46,7 +49,10 @@ def allele_column(marker: str, allele: str) -> str:
 
 
 def columns_named(study: Study, name: str) -> list[str]:
-    """The column of that name, or a marker's, one for each allele but the commonest. Empty if there is none."""
+    """Return the names of the columns that a covariate stands for, or an empty list if there are none.
+
+    A column or `sex` stands for itself, and a marker for one column for each allele but the commonest.
+    """
     if name in study_columns(study):
         return [name]
     if name.lower() == "sex":
@@ -55,7 +61,10 @@ def columns_named(study: Study, name: str) -> list[str]:
 
 
 def model_terms(study: Study, texts: Sequence[str]) -> list[Term]:
-    """Each term once, products after what they are made of. A column's name is never taken for a formula."""
+    """Parse the --covariate texts into their distinct terms, with products after what they are made of.
+
+    A column's name is never taken for a formula.
+    """
     terms: dict[frozenset[Factor], Term] = {}
     first: dict[str, str] = {}
 
@@ -71,11 +80,12 @@ def model_terms(study: Study, texts: Sequence[str]) -> list[Term]:
 
 
 def covariate_names(study: Study, texts: Sequence[str]) -> list[str]:
-    """All that the formulas are made of."""
+    """Return the distinct names of the covariates that the --covariate texts use."""
     return list(dict.fromkeys(factor.name for term in model_terms(study, texts) for factor in term))
 
 
 def values_by_name(study: Study, texts: Sequence[str]) -> dict[str, Values]:
+    """Return, for each covariate that the --covariate texts use, its columns' values[person] by name."""
     return {
         name: {column: covariate_values(study, column) for column in columns_named(study, name) or [name]}
         for name in covariate_names(study, texts)
@@ -83,6 +93,7 @@ def values_by_name(study: Study, texts: Sequence[str]) -> dict[str, Values]:
 
 
 def _coded(factor: Factor, columns: Values, all_levels: bool) -> dict[str, NDArray[np.float64]]:
+    """Return a factor's numeric columns by name: indicators of a category's levels, or else the transformed values."""
     coded = {}
     for name, column in columns.items():
         own = factor._replace(name=name)
@@ -102,7 +113,10 @@ def _coded(factor: Factor, columns: Values, all_levels: bool) -> dict[str, NDArr
 
 
 def design_columns(terms: Sequence[Term], values: Mapping[str, Values]) -> Iterator[DesignColumn]:
-    """A category has a column for each level but the first, or for all if the rest of its product is not a term."""
+    """Yield the design's columns for these terms, from each covariate's values as `values_by_name` arranges them.
+
+    A category has a column for each level but the first, or for all if the rest of its product is not a term.
+    """
     present = {frozenset[Factor](), *map(frozenset, terms)}
     for term in terms:
         factors = [_coded(f, values[f.name], frozenset(term) - {f} not in present) for f in term]

@@ -14,6 +14,8 @@ _MEND = "Join covariates by +, * or :, as in age*sex + age^2 + log(bmi). Put a n
 
 
 class Factor(NamedTuple):
+    """One covariate in a formula, with any function and then any power that is applied to it."""
+
     name: str
     function: str = ""
     power: int = 1
@@ -49,7 +51,7 @@ def _leaf(text: str, kind: str) -> list[Term]:
 
 
 def _terms(node: Any) -> list[Term]:
-    """Of a node of formulaic's syntax tree."""
+    """Expand a node of formulaic's syntax tree into its terms."""
     if not hasattr(node, "operator"):
         return _leaf(node.token, node.kind.value)
     sign, left, right = node.operator.symbol, _terms(node.args[0]), node.args[1]
@@ -67,7 +69,10 @@ def _terms(node: Any) -> list[Term]:
 
 @lru_cache(256)
 def parse_formula(text: str) -> tuple[Term, ...]:
-    """Its terms: a*b is a, b and their product, a:b is the product alone, and a^2 is the square."""
+    """Return a formula's terms, or raise InputError if it cannot be read.
+
+    The formula a*b gives a, b and their product, a:b the product alone, and a^2 the square.
+    """
     if not re.search(r"[+*:^()`~]", text):
         return ((Factor(text),),)
     from formulaic.errors import FormulaicError  # slow to import

@@ -27,6 +27,10 @@ class Stack(NamedTuple):
 def stack_families(
     whole: dict[Pedigree, NDArray[np.int64]], data: NDArray[np.float64], components: list[str]
 ) -> list[Stack]:
+    """Sum data[person, (design's columns, trait)] over families, into a `Stack` for each number of measured people.
+
+    `whole` gives rows[family, person] of the families of each shape. A trait of NaN means unmeasured.
+    """
     by_size = defaultdict(list)
     for pedigree, rows in whole.items():
         matrices = component_matrices(pedigree, components)
@@ -45,7 +49,10 @@ def stack_families(
 
 
 class Fit(NamedTuple):
-    """Each array runs over the traits first."""
+    """The log likelihood at some variances, with the best coefficients there and its derivatives in the variances.
+
+    Each array runs over the traits first.
+    """
 
     log_likelihood: NDArray[np.float64]
     coefficients: NDArray[np.float64]
@@ -108,7 +115,7 @@ def free_directions(held: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _step(fit: Fit, held: NDArray[np.float64]) -> NDArray[np.float64]:
-    """[trait, component]: Newton's where the likelihood is concave, and otherwise Fisher's."""
+    """Return the step[trait, component] within `held`: Newton's where the likelihood is concave, else Fisher's."""
     free = free_directions(held)
     curvature = free @ fit.curvature @ free.T
     if not (is_concave := (np.linalg.eigvalsh(curvature) > 0).all(axis=1)).all():

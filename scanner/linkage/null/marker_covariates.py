@@ -47,14 +47,17 @@ def _wanted(study: Study, texts: Sequence[str], find: Callable[[Collection[str]]
 
 
 class MarkerCovariates:
-    """Those that the formulas `texts` name."""
+    """Turns the markers that the formulas `texts` name into covariates that count their alleles."""
 
     def __init__(self, texts: Sequence[str]) -> None:
         self._texts = texts
         self._caught: dict[str, _Calls] = {}
 
     def watch(self, people: Study, source: Source) -> list[str]:
-        """Refuse a wrong name, and keep the calls of the right ones as they stream by. `people` has no markers yet."""
+        """Return the markers that the formulas name, and have the source keep their calls as it is read.
+
+        A wrong name raises InputError. `people` is the study as yet without markers.
+        """
         columns = [name.lower() for name in (*study_columns(people), "sex")]
 
         def is_slip(name: str) -> bool:
@@ -81,7 +84,10 @@ class MarkerCovariates:
             yield block
 
     def add_to(self, study: Study) -> Study:
-        """The study with their columns among its covariates. Cleaned calls are used where there are any."""
+        """Return the study with the markers' allele counts among its covariates.
+
+        Cleaned calls are used where the study has the marker, and otherwise those that `watch` kept.
+        """
         calls = dict(self._caught)
 
         def find(names: Collection[str]) -> Collection[str]:

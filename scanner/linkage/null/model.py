@@ -26,6 +26,8 @@ _FLAGS = {"dominance": "--polygenic-dominance", "shared": "--shared-environment"
 
 @dataclass(frozen=True, eq=False)
 class NullModel:
+    """A quantitative trait's fitted mean, covariate effects and variance components without linkage."""
+
     phenotypes: Phenotypes
     coefficients: NDArray[np.float64]  # [column of the design]
     components: dict[str, float]  # variances
@@ -39,7 +41,7 @@ class NullModel:
 
     @cached_property
     def standardised(self) -> NDArray[np.float64]:
-        """[person]: residuals in standard deviations, NaN if unmeasured."""
+        """Each person's residual in standard deviations, or NaN if they are unmeasured."""
         return (self.phenotypes.values - self.phenotypes.design @ self.coefficients) / np.sqrt(self.variance)
 
     @cached_property
@@ -50,7 +52,7 @@ class NullModel:
         return float((centred * centred * centred).mean()), float((np.square(centred) ** 2).mean() - 3)
 
     def correlation(self, group: Group) -> NDArray[np.float64]:
-        """Ω₀/σ² among the people of a group's piece."""
+        """Return the trait's correlation[i, j] without linkage, Ω₀/σ², among the people of a group's piece."""
         shares = np.array(list(self.components.values())) / self.variance
         whole = np.tensordot(shares, component_matrices(group.whole, list(self.components)), 1)
         return whole[np.ix_(group.members, group.members)]
@@ -70,6 +72,7 @@ class _Problem(NamedTuple):
 
 
 def _problem(study: Study, trait: str, whole: dict[Pedigree, NDArray[np.int64]], options: AnalysisOptions) -> _Problem:
+    """Prepare one trait for fitting. Components that the pedigrees cannot identify are dropped, with a warning."""
     phenotypes = prepare_phenotypes(study, trait, options)
     values, fixed_mean = phenotypes.values, int(options.mean is not None)
     measured = values[np.isfinite(values)]

@@ -21,6 +21,8 @@ from scanner.wording import some
 
 @dataclass(frozen=True, eq=False)
 class Phenotypes:
+    """One quantitative trait's values and design matrix, over all people of the study."""
+
     values: NDArray[np.float64]  # [person]; NaN for whoever lacks the trait or a covariate
     design: NDArray[np.float64]  # [person, column]: ones, then the covariates about their means; 0 if unmeasured
     columns: tuple[str, ...]
@@ -34,6 +36,10 @@ def inverse_normal(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def prepare_phenotypes(study: Study, trait: str, options: AnalysisOptions) -> Phenotypes:
+    """Return a trait's values, transformed as the options ask, with the design matrix of its covariates.
+
+    Anyone who lacks a covariate counts as unmeasured. Raises NoInformationError if the trait does not vary.
+    """
     values = np.array(study.traits[trait], float)
     covariates = values_by_name(study, options.covariate)
     if trait in covariates:
@@ -60,7 +66,10 @@ def prepare_phenotypes(study: Study, trait: str, options: AnalysisOptions) -> Ph
 
 
 def _independent(candidates: Iterable[DesignColumn], people: int, trait: str) -> dict[str, NDArray[np.float64]]:
-    """The columns about their means, less the spare ones that add nothing."""
+    """Return the columns by name, centred on their means, less the spare ones that add nothing.
+
+    Any other column that adds nothing raises InputError, as does a term with no column left.
+    """
     columns, scaled = {}, [np.ones(people)]
     for _, of_term in itertools.groupby(candidates, key=lambda column: column.term):
         before = len(scaled)
@@ -80,7 +89,7 @@ def _independent(candidates: Iterable[DesignColumn], people: int, trait: str) ->
 
 
 def _many_levels(name: str, column: NDArray[Any]) -> list[Finding]:
-    """Categories that are more likely measurements, dates or remarks."""
+    """Return a warning if a categorical covariate looks more like measurements, dates or remarks."""
     levels = [] if column.dtype.kind == "f" else np.unique(column).tolist()
     numbered = sum(bool(re.match(r"[<>~≤≥]?=? ?-?\d", level)) and not level.isdigit() for level in levels)
     if len(levels) < 6 or (len(levels) <= len(column) / 3 and numbered <= len(levels) / 2):

@@ -11,7 +11,10 @@ from scanner.wording import counted
 
 
 def probands(study: Study, name: str) -> NDArray[np.bool_]:
-    """[person]: those affected for the binary trait of this name, or who have a 1 in such a column of 0s and 1s."""
+    """Return a mask[person] of those affected for the named binary trait, or with a 1 in a column of 0s and 1s.
+
+    Raises InputError if there is no such column, or it marks nobody.
+    """
     values = next((own[name] for own in (study.affections, study.covariates, study.traits) if name in own), None)
     if values is None:
         raise unknown_name("proband column", name, [*study.affections, *study.covariates])
@@ -22,7 +25,10 @@ def probands(study: Study, name: str) -> NDArray[np.bool_]:
 
 
 def proband_findings(study: Study, name: str, trait: str, corrected: list[str], others: list[str]) -> list[Finding]:
-    """Whose likelihood is conditioned, for a trait with these tests."""
+    """Return findings that say how the probands in column `name` are used for a trait.
+
+    The tests in `corrected` condition their likelihood on the probands, and the `others` ignore them.
+    """
     marked, findings = probands(study, name), []
     used = marked & np.isfinite(study.traits[trait])
     count, families = int(used.sum()), np.count_nonzero(np.add.reduceat(used, study.first_row[:-1]))

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 
 def summarise_null_model(model: "NullModel", options: AnalysisOptions) -> dict[str, Any]:
-    """Each parameter is {"estimate", "se"}; the standard error is None where the user fixed it."""
+    """Return a null model as plain values for the store.
+
+    Each parameter is {"estimate", "se"}, and the standard error is None where the user fixed it.
+    """
     columns, names = model.phenotypes.columns, list(model.components)
     estimates, unit = np.append(model.coefficients, list(model.components.values())), np.eye(len(model.covariance))
 
@@ -37,6 +40,8 @@ def summarise_null_model(model: "NullModel", options: AnalysisOptions) -> dict[s
 
 
 def describe_null_model(trait: str, model: dict[str, Any]) -> str:
+    """Put a result of `summarise_null_model` into one sentence."""
+
     def words(name: str, entry: dict[str, Any]) -> str:
         return f"{name} {entry['estimate']:.4g} ({'fixed' if entry['se'] is None else format(entry['se'], '.2g')})"
 

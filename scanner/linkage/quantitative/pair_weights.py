@@ -34,7 +34,7 @@ class _Pattern(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PairWeights:
-    """One group's share of the score, over the pairs whose sharing varies."""
+    """One group's weights in the score, for the measured pairs whose sharing can vary."""
 
     group: Group
     pairs: NDArray[np.int64]  # [pair, 2]
@@ -46,7 +46,7 @@ class PairWeights:
 
     @property
     def expected(self) -> NDArray[np.float64]:
-        """[pair]: 2Φ."""
+        """Each pair's mean π without linkage, 2Φ."""
         return 2 * kinship(self.group.plan.pedigree, self.group.plan.x_linked)[self.pairs[:, 0], self.pairs[:, 1]]
 
     @property
@@ -59,22 +59,26 @@ class PairWeights:
 
     @cached_property
     def precision(self) -> NDArray[np.float64]:
-        """[pattern, pair, pair]: the pairs' block of W⁻¹."""
+        """The pairs' block of W⁻¹ for each pattern of measured people, as [pattern, pair, pair]."""
         blocks = np.zeros((self.pattern.max() + 1, len(self.pairs), len(self.pairs)))
         for number, among, pairs, covariance in self._patterns:
             blocks[number, among[:, None], among] = covariance.precision(pairs)
         return blocks
 
     def quadratic(self, d: NDArray[Any]) -> NDArray[np.float64]:
-        """[case]: d′W⁻¹d of a large family, whose `precision` would not fit in memory, from d[case, pair]."""
+        """Return d′W⁻¹d[case] from d[case, pair], for a large family, whose `precision` would not fit in memory."""
         return self._patterns[0].covariance.quadratic(d, self._patterns[0].pairs)
 
     def terms(self, weights: NDArray[np.float64], slot: Any = -1, square_slot: Any = -1, **kind: Any) -> SharingTerms:
+        """Return the terms Σ weights[family, term, pair] × (π − 2Φ) over these pairs, as `centred_terms` does."""
         return centred_terms(self.group, self.pairs, weights, slot, square_slot, **kind)
 
 
 def pair_weights(trait: Trait, higher_moments: bool) -> list[PairWeights]:
-    """For each group that has a measured pair. W is M with `higher_moments`, where M is sound, and otherwise G."""
+    """Return a trait's pair weights for each group with a measured pair, or raise NoInformationError if none has.
+
+    W is M with `higher_moments`, where M is sound, and otherwise G; `working_covariance.py` defines them.
+    """
     null, found = trait.null_model, []
     moments = null.shape if higher_moments else (0.0, 0.0)
     for group in trait.groups:

@@ -25,6 +25,8 @@ _NEGLIGIBLE = 1e-6  # a variance this far below its scale is rounding, not infor
 
 
 class _ScoreTest(LinkageTest):
+    """The base of the score tests, whose z is U/√V. A subclass gives the terms, and may give its own V."""
+
     higher_moments: ClassVar[bool] = False
 
     def __init__(self, trait: Trait) -> None:
@@ -43,9 +45,11 @@ class _ScoreTest(LinkageTest):
             self.findings.append(Finding("unsound-higher-moments", message, "note", unsound))
 
     def terms(self, group: PairWeights) -> list[Terms]:
+        """Return one group's terms, which fill the slots of U and of whatever V is made from."""
         raise NotImplementedError
 
     def variance(self, totals: Totals) -> Values:
+        """Return V[batch, row, lane], the estimated variance of the score U."""
         return totals.slot(_V)
 
     def _usable_variance(self, totals: Totals) -> Values:
@@ -63,7 +67,7 @@ class _ScoreTest(LinkageTest):
 
 
 class Score(_ScoreTest):
-    """Equation 5: V = Σ D′W⁻¹D, as a sum of squares along the eigenvectors of W⁻¹."""
+    """The `score` test (equation 5): V = Σ D′W⁻¹D, as a sum of squares along the eigenvectors of W⁻¹."""
 
     assumes_normality = True
 
@@ -101,27 +105,35 @@ class Score(_ScoreTest):
 
 
 class HigherMoment(Score):
-    """Equation 10. It takes W for the true covariance, so it is only as robust as M is right."""
+    """The `hm` test (equation 10): `Score` with the working covariance M, which allows for skewness and kurtosis.
+
+    It takes M for the true covariance, so it is only as robust as M is right.
+    """
 
     higher_moments = True
 
 
 class RobustScore(_ScoreTest):
-    """Equation 6: V is the sum of the families' squared scores."""
+    """The `score-r` test (equation 6): V is the sum of the families' squared scores."""
+
+    tilt = "self-normalised"
 
     def terms(self, group: PairWeights) -> list[Terms]:
         return [group.terms(group.weights[:, None], _U, _V)]
 
 
 class Regress(_ScoreTest):
-    """Equation 7: a family's score s adds Var(s) − Var(s | markers) = E(s²) − E(s² | markers) + E(s | markers)²."""
+    """The `regress` test (equation 7), whose V is imputed from what the markers tell of each family's score s.
+
+    A family adds Var(s) − Var(s | markers) = E(s²) − E(s² | markers) + E(s | markers)².
+    """
 
     def terms(self, group: PairWeights) -> list[Terms]:
         return [group.terms(group.weights[:, None], _U, _V), group.terms(group.weights[:, None], _V, shortfall=True)]
 
 
 class RobustHigherMoment(_ScoreTest):
-    """Equation 11, which is `Regress` with higher moments, and a floor under its imputed variance.
+    """The `hm-r` test (equation 11): `Regress` with higher moments, and a floor under its imputed variance.
 
     That variance is a difference, and by chance it can come near 0, where z has no bound. The sum of the families'
     squared scores has the same null mean and cannot cancel, so half of it is the floor. But linkage too makes the
@@ -145,7 +157,10 @@ class RobustHigherMoment(_ScoreTest):
 
 
 class SibshipScore(_ScoreTest):
-    """Equation 8: V = mean (π̂ − 2Φ)² × Σ weight². On X each kind of sib pair has its own mean."""
+    """The `score-s` test (equation 8), for outbred sibships only: V = mean (π̂ − 2Φ)² × Σ weight².
+
+    On X each kind of sib pair has its own mean.
+    """
 
     def __init__(self, trait: Trait) -> None:
         self._study = trait.study

@@ -9,7 +9,7 @@ from scipy import special
 from scanner.errors import InputError
 from scanner.inheritance.groups import Group
 from scanner.inheritance.kinship import varying_pairs
-from scanner.inheritance.terms import Tally, Totals, centred_terms, each_pair
+from scanner.inheritance.terms import Tally, Terms, Totals, centred_terms, each_pair
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
 from scanner.study.findings import Finding
@@ -25,6 +25,7 @@ class _SibPairs(NamedTuple):
 
 
 def _sib_pairs(trait: Trait) -> _SibPairs:
+    """Gather the pairs of full sibs whose sharing can vary, with their trait values, which are NaN if unmeasured."""
     null, groups, values, correlations, others = trait.null_model, [], [np.empty((0, 2))], [np.empty(0)], 0
     for group in trait.groups:
         pedigree = group.plan.pedigree
@@ -50,7 +51,10 @@ class _Entries(NamedTuple):
 
 
 class _SibRegression(LinkageTest):
-    """The t statistic of π̂ − 2Φ, with the other regressors projected out beforehand."""
+    """The base of the regressions on sib pairs, which test the slope of π̂ − 2Φ by its t statistic.
+
+    The other regressors are projected out beforehand.
+    """
 
     title: ClassVar[str]
 
@@ -68,10 +72,11 @@ class _SibRegression(LinkageTest):
         self._response_squares, self._entries = response @ response, len(response)
         sums = np.zeros((len(sibs.values), 2 + basis.shape[1]))
         np.add.at(sums, entries.pair, np.column_stack([np.ones(len(response)), response, basis]))
-        self.tally = Tally(sums.shape[1])
+        self.tally, self._scores = Tally(sums.shape[1]), []
         for group, pairs in sibs.groups:
             own, sums = np.split(sums, [len(group) * len(pairs)])
             own = own.reshape(len(group), len(pairs), -1).mT
+            self._scores.append((group, pairs, own[:, _RESPONSE, None]))
             self.tally.terms += [
                 centred_terms(group, pairs, own[:, 1:], slot=np.arange(1, own.shape[1])),
                 each_pair(group, pairs, np.sqrt(own[:, 0]), square_slot=_SQUARES),
@@ -85,7 +90,12 @@ class _SibRegression(LinkageTest):
         self.findings.append(Finding("sib-pairs", message, count=independent))
 
     def entries(self, trait: Trait, sibs: _SibPairs, measured: NDArray[np.int64]) -> _Entries:
+        """Return the rows of the regression, given the numbers of the pairs in which both sibs are `measured`."""
         raise NotImplementedError
+
+    def tilt_scores(self) -> list[Terms]:
+        sign = np.sign(self._effect_per_slope)
+        return [centred_terms(group, pairs, sign * weights, slot=0) for group, pairs, weights in self._scores]
 
     def _slope_and_t(self, totals: Totals) -> tuple[Values, Values]:
         explained = sum(totals.slot(slot).astype(float) ** 2 for slot in range(_FIRST_COLUMN, self.tally.slots))
@@ -111,6 +121,8 @@ class _SibRegression(LinkageTest):
 
 
 class SquaredDifference(_SibRegression):
+    """The `he` test: Haseman and Elston's regression of the sibs' squared difference on their sharing."""
+
     title = "Haseman-Elston"
 
     def entries(self, trait: Trait, sibs: _SibPairs, measured: NDArray[np.int64]) -> _Entries:
@@ -119,6 +131,8 @@ class SquaredDifference(_SibRegression):
 
 
 class CrossProduct(_SibRegression):
+    """The `he-cp` test: the regression of the product of the sibs' standardised values on their sharing."""
+
     title = "Haseman-Elston"
 
     def entries(self, trait: Trait, sibs: _SibPairs, measured: NDArray[np.int64]) -> _Entries:
@@ -126,7 +140,10 @@ class CrossProduct(_SibRegression):
 
 
 class Combined(_SibRegression):
-    """Sham and Purcell (2001): the squared sum and difference, each weighted by the inverse of its variance."""
+    """The `he-com` test of Sham and Purcell (2001).
+
+    The response combines the sibs' squared sum and difference, each weighted by the inverse of its variance.
+    """
 
     title = "Haseman-Elston"
 
@@ -138,7 +155,10 @@ class Combined(_SibRegression):
 
 
 class DeFriesFulker(_SibRegression):
-    """The basic model, co-sib = a + b₁ proband + b₂ π̂. A pair of probands enters both ways round."""
+    """The `df` test: DeFries and Fulker's basic model, co-sib = a + b₁ proband + b₂ π̂.
+
+    A pair of probands enters both ways round.
+    """
 
     title = "DeFries-Fulker"
 

@@ -7,19 +7,25 @@ from numpy.typing import NDArray
 from scipy import special
 
 from scanner.inheritance.measures import prior_moments
-from scanner.inheritance.terms import Totals
+from scanner.inheritance.terms import Terms, Totals
 from scanner.linkage.errors import NoInformationError
 from scanner.linkage.naming import Scale
 from scanner.linkage.protocol import ByFamily, Description, LinkageTest, Trait, Values, one_sided
+from scanner.linkage.quantitative.components.model import ComponentModel
+from scanner.linkage.quantitative.components.search import Fit
 from scanner.linkage.quantitative.pair_weights import pair_weights
-from scanner.linkage.quantitative.vc_model import ComponentModel
-from scanner.linkage.quantitative.vc_search import Fit
 from scanner.study.findings import Finding
 
 _FLAT = 0.01  # the z of a likelihood ratio that shows no locus at all
 
 
 class LikelihoodRatio(LinkageTest):
+    """The `lrt` test: the likelihood ratio of variance components with and without an additive locus.
+
+    Its z is the root of twice the log ratio, and its effect is the locus's share of the variance.
+    """
+
+    has_likelihood = True
     assumes_normality = True
     contribution_scale: ClassVar[Scale] = "lod"
     dominance: ClassVar[bool] = False
@@ -27,6 +33,7 @@ class LikelihoodRatio(LinkageTest):
     def __init__(self, trait: Trait) -> None:
         super().__init__(trait)
         self.model = trait.shared(ComponentModel, self.dominance)
+        self._weights = trait.shared(pair_weights, False)
         self.tally, options = self.model.tally, trait.options
         self.seconds_per_position = 2e-9 * float(((self.model.units.sizes + 2.0) ** 3).sum())
         if (options.mean, options.variance, options.heritability) != (None, None, None):
@@ -35,6 +42,9 @@ class LikelihoodRatio(LinkageTest):
                 "--heritability do not bind them."
             )
             self.findings.append(Finding("null-model-refitted", message, "warning"))
+
+    def tilt_scores(self) -> list[Terms]:
+        return [each.terms(each.weights[:, None], 0) for each in self._weights]
 
     def z(self, totals: Totals) -> Values:
         fit = totals.fitted(self.model.fit)
@@ -51,7 +61,10 @@ class LikelihoodRatio(LinkageTest):
 
 
 def mixing_proportion(trait: Trait) -> float:
-    """Appendix A's weight of χ²(2), from the information that fully informative markers would give."""
+    """Return the weight of χ²(2) in the null distribution of `lrt-d`, as in the paper's Appendix A.
+
+    It is worked out from the information that fully informative markers would give.
+    """
     information = np.zeros((2, 2))
     for piece in trait.shared(pair_weights, False):
         precision = np.tensordot(np.bincount(piece.pattern), piece.precision, 1)
@@ -62,6 +75,8 @@ def mixing_proportion(trait: Trait) -> float:
 
 
 class DominanceLikelihoodRatio(LikelihoodRatio):
+    """The `lrt-d` test: `lrt` with a dominance variance at the locus too. It is not defined on X."""
+
     dominance = True
 
     def __init__(self, trait: Trait) -> None:
@@ -80,6 +95,9 @@ class DominanceLikelihoodRatio(LikelihoodRatio):
 
 
 class Wald(LikelihoodRatio):
+    """The `wald` test: the locus's fitted variance over its standard error, from the expected information."""
+
+    has_likelihood = False
     contribution_scale = "z"
 
     def variance(self, fit: Fit) -> Values:
@@ -100,7 +118,14 @@ class Wald(LikelihoodRatio):
 
 
 class RobustWald(Wald):
+    """The `wald-r` test: `wald` with the sandwich estimate of the standard error."""
+
     assumes_normality = False
+    tilt = "self-normalised"
+
+    def __init__(self, trait: Trait) -> None:
+        super().__init__(trait)
+        self.model.want_sandwich()
 
     def variance(self, fit: Fit) -> Values:
         return fit.robust_variance

@@ -14,7 +14,10 @@ LEAST_SHARE = 1 / 3
 
 
 class WorkingCovariance:
-    """Of people with correlation[person, person]: M for these moments where that is `sound`, and otherwise G."""
+    """The inverse of W for people with this correlation[person, person].
+
+    W is M for the given skewness and excess kurtosis where that is `sound`, and otherwise G.
+    """
 
     def __init__(self, correlation: NDArray[np.float64], skewness: float, kurtosis: float) -> None:
         self._inverse = inverse = np.linalg.inv(correlation)
@@ -31,7 +34,10 @@ class WorkingCovariance:
                 self._skewness, self._correction = skewness, back * (added / (1 + added)) @ back.T  # (I + KA)⁻¹K
 
     def weights(self, values: NDArray[np.float64], pairs: NDArray[np.int64]) -> NDArray[np.float64]:
-        """[pair, family]: the part of W⁻¹S for pairs[pair, (i, j)], from standardised values[person, family]."""
+        """Return weights[pair, family], the part of W⁻¹S for pairs[pair, (i, j)].
+
+        It takes the standardised trait values[person, family].
+        """
         inverse, (i, j) = self._inverse, pairs.T
         r = inverse @ values
         weights = r[i] * r[j] - inverse[i, j, None]  # those of G
@@ -46,14 +52,17 @@ class WorkingCovariance:
         return weights
 
     def precision(self, pairs: NDArray[np.int64]) -> NDArray[np.float64]:
-        """[pair, pair]: their block of W⁻¹."""
+        """Return the block[pair, pair] of W⁻¹ for pairs[pair, (i, j)]."""
         i, j = pairs.T
         first, second, twice = self._inverse[i], self._inverse[j], 1 + (i == j)
         normal, with_squares = first[:, i] * second[:, j] + first[:, j] * second[:, i], first * second
         return (normal - with_squares @ self._correction @ with_squares.T) / np.outer(twice, twice)
 
     def quadratic(self, d: NDArray[np.floating], pairs: NDArray[np.int64]) -> NDArray[np.float64]:
-        """[case]: d′ `precision` d for d[case, pair], by matrices of people. For G it is ½ tr(PDPD)."""
+        """Return d′ `precision` d for each case of d[case, pair], using only matrices of people.
+
+        For G it is ½ tr(PDPD).
+        """
         found, matrix, (i, j) = np.empty(len(d)), np.zeros_like(self._inverse), pairs.T
         for case, own in enumerate(d):
             matrix[i, j] = matrix[j, i] = own

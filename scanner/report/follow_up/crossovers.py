@@ -1,118 +1,164 @@
 """The crossovers that bound a peak's plateau, and the people who received them."""
 
+import math
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.batch.results import ScanResults
 from scanner.inheritance.haplotyping.haplotypes import SURE, Haplotypes
 from scanner.inheritance.plan import NO_MEIOSIS
+from scanner.report.follow_up.closeups import Closeups, TooSlowError, around_peak, disease_of, linked_genes, misfits
 from scanner.report.follow_up.rows import PLACE, Ruler, Table
-from scanner.report.follow_up.source import Source, is_recessive
-from scanner.report.wording import MODEL_TESTS
-from scanner.significance.peaks import Peak, find_plateau
+from scanner.report.follow_up.source import Source
+from scanner.report.places import crossover_command, megabases
+from scanner.significance.peaks import Peak, Plateau, find_plateau
+from scanner.wording import shortened, some
 
-_COLUMNS = ("family", "trait", "test", "chromosome", "end", *PLACE, "person", "parent", "founder_gene", "excluded_by")
+_WHO = ("person", "parent", "founder_gene", "excluded_by", "in_doubt")
+_COLUMNS = ("family", "trait", "test", "chromosome", "end", *PLACE, *_WHO)
+_MOST_TOLD = 3  # crossovers at each end
+_FALL = 0.02  # the least share of a family's evidence that a crossover takes away
+_ROUNDING = 1e-5
 
 
-class _Crossover(NamedTuple):
-    first: int  # the markers between which it lies
+class Crossover(NamedTuple):
+    family: str
+    end: str  # of the plateau: start or stop
+    place: tuple[Any, ...]  # the PLACE of the markers between which it lies
+    person: str  # or two people, if the data cannot tell
+    parent: str  # likewise
+    founder_gene: str
+    excluded_by: list[str]  # those whose status the haplotype no longer fits beyond it
+    is_in_doubt: bool  # whether untyped people leave open in which meiosis it was
+
+
+class _Change(NamedTuple):
+    first: int  # markers
     last: int
-    children: list[int]  # members: it is in the first, unless the data cannot tell
+    children: list[int]  # members
     parent: int
     gene: int
-    misfits: NDArray[np.int64]  # the members whose status the haplotype no longer fits beyond it
+    misfits: list[int]
 
 
-def _misfits(genes: NDArray[np.int16], linked: tuple[int, ...], status: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """[..., member]: who is affected without the disease genotype, or unaffected with it. Two genes are recessive."""
-    one, other = genes[..., ::2], genes[..., 1::2]
-    if len(linked) == 1:
-        at_risk = (one == linked[0]) | (other == linked[0])
-    else:
-        at_risk = (np.minimum(one, other) == linked[0]) & (np.maximum(one, other) == linked[1])
-    return np.where(at_risk, status == 0, status == 1)
-
-
-def _linked_genes(
-    genes: NDArray[np.int16], status: NDArray[np.float64], recessive: bool | None
-) -> list[tuple[int, ...]]:
-    """The genes or pairs that fit one marker best: the affected first. Without a model, a pair if one fits as well."""
-    own = np.unique(genes.reshape(-1, 2)[status == 1]).tolist()
-    choices: list[tuple[int, ...]] = [] if recessive else [(gene,) for gene in own]
-    choices += [] if recessive is False else list(combinations_with_replacement(own, 2))
-
-    def faults(linked: tuple[int, ...]) -> tuple[int, ...]:
-        wrong = _misfits(genes, linked, status)
-        return wrong[status == 1].sum(), wrong.sum(), -len(linked)
-
-    fewest = min(map(faults, choices), default=None)
-    return [linked for linked in choices if faults(linked) == fewest]
+def _changes(
+    found: Haplotypes, linked: tuple[int, ...], status: NDArray[np.float64], markers: NDArray[np.int64], step: int
+) -> Iterator[_Change]:
+    """The crossovers for which somebody stops fitting after markers[step]. The markers lead away from the peak."""
+    wrong = misfits(found.genes[markers], linked, status)
+    beside, (origin, meiosis) = markers[step : step + 2], found.descent
+    drawn = misfits(found.draws[markers], linked, status)
+    # Whose genes came by each slot, as the lines are followed up from those who stop fitting.
+    below = {2 * m + side: {m} for m in np.flatnonzero(wrong[step + 1] & ~wrong[step]).tolist() for side in (0, 1)}
+    for slot in range(len(origin) - 1, -1, -1):
+        if slot not in below or origin[slot] < 0:
+            continue
+        sides = found.meioses[beside, slot] * (meiosis[slot] != NO_MEIOSIS)
+        for source in (origin[slot] + sides).tolist():
+            below[source] = below.get(source, set()) | below[slot]
+        if sides[0] != sides[1] and (genes := [gene for gene in found.genes[beside, slot].tolist() if gene in linked]):
+            chance = drawn[:, :, sorted(below[slot])].any(axis=2).mean(axis=1)
+            before, after = np.flatnonzero(chance[: step + 1] <= 1 - SURE), np.flatnonzero(chance[step + 1 :] >= SURE)
+            first, last = sorted([markers[before.max(initial=0)], markers[step + 1 + after[0] if len(after) else -1]])
+            siblings = np.flatnonzero((origin == origin[slot]) & (meiosis != NO_MEIOSIS)).tolist()
+            either = siblings if origin[origin[slot]] < 0 and len(siblings) == 2 else [slot]
+            yield _Change(first, last, [each // 2 for each in either], origin[slot] // 2, genes[0], sorted(below[slot]))
 
 
 def _first_outward(
-    found: Haplotypes, linked: tuple[int, ...], status: NDArray[np.float64], markers: NDArray[np.int64]
-) -> Iterator[_Crossover]:
-    """The crossovers at the first of `markers`, which lead away from the peak, where somebody stops fitting."""
-    wrong = _misfits(found.genes[markers], linked, status)
-    if not (worse := (wrong[1:] & ~wrong[:-1]).any(axis=1)).any():
-        return
-    step = int(worse.argmax())
-    inner, outer, misfits = markers[step], markers[step + 1], np.flatnonzero(wrong[step + 1] & ~wrong[step])
-    chance = _misfits(found.draws[markers], linked, status)[:, :, misfits].any(axis=2).mean(axis=1)
-    before, after = np.flatnonzero(chance[: step + 1] <= 1 - SURE), np.flatnonzero(chance[step + 1 :] >= SURE)
-    ends = sorted([markers[before.max(initial=0)], markers[step + 1 + after[0] if len(after) else -1]])
-    (origin, meiosis), pair = found.descent, found.genes[[inner, outer]]
-    lines = {slot for member in misfits.tolist() for slot in (2 * member, 2 * member + 1)}
-    for slot in range(len(origin) - 1, -1, -1):  # up the lines by which the genes of the misfits came
-        if slot not in lines or origin[slot] < 0:
+    found: Haplotypes,
+    linked: tuple[int, ...],
+    status: NDArray[np.float64],
+    markers: NDArray[np.int64],
+    slope: NDArray[np.float64],
+) -> list[_Change]:
+    """The first crossovers along `markers` that may lie on the peak's `slope`, which is two positions in cM."""
+    wrong, cm = misfits(found.genes[markers], linked, status), found.chromosome.position_cm
+    for step in np.flatnonzero((wrong[1:] & ~wrong[:-1]).any(axis=1)).tolist():
+        changes = _changes(found, linked, status, markers, step)
+        if own := [each for each in changes if cm[each.first] <= slope.max() and cm[each.last] >= slope.min()]:
+            return own
+    return []
+
+
+def _is_in_doubt(found: Haplotypes, change: _Change) -> bool:
+    """A crossover a generation up or down would look the same, or one in the other parent."""
+    is_founder = found.descent.origin[2 * change.parent] < 0
+    return not (found.is_typed[change.children].all() and (is_founder or found.is_typed[change.parent]))
+
+
+def bounding_crossovers(shown: ScanResults, peak: Peak, plateau: Plateau, closeups: Closeups) -> Iterator[Crossover]:
+    """On each side, the nearest of each family whose evidence falls between the plateau and the interval's end."""
+    study, cm, stretch = shown.study, shown.position_cm, around_peak(shown, peak)
+    disease = disease_of(shown.analyses[peak.analysis], study)
+    assert disease
+    shares = shown.only([peak.analysis]).contributions(slice(peak.first, peak.last + 1))[0]
+    first, last, top = plateau.first - peak.first, plateau.last - peak.first, peak.position - peak.first
+    falls = {"start": shares[:, : first + 1], "stop": shares[:, last:]}
+    for number in closeups.source.families:
+        fallen = shares[number, top] - _FALL * abs(shares[number, top]) - _ROUNDING
+        ends = [end for end, own in falls.items() if own[number].min() < fallen]
+        if not ends or not (found := closeups.haplotypes(number, stretch)):
             continue
-        sides = found.meioses[[inner, outer], slot] * (meiosis[slot] != NO_MEIOSIS)
-        lines |= set((origin[slot] + sides).tolist())
-        if sides[0] != sides[1] and (genes := [gene for gene in pair[:, slot].tolist() if gene in linked]):
-            siblings = np.flatnonzero((origin == origin[slot]) & (meiosis != NO_MEIOSIS)).tolist()
-            either = siblings if origin[origin[slot]] < 0 and len(siblings) == 2 else [slot]
-            yield _Crossover(ends[0], ends[1], [each // 2 for each in either], origin[slot] // 2, genes[0], misfits)
-
-
-def _bounds(source: Source, peak: Peak, found: Haplotypes) -> Iterator[tuple[str, _Crossover]]:
-    """A family's nearest crossovers on each side, if they may lie between the plateau and the interval's end."""
-    shown, marker_cm = source.shown, found.chromosome.position_cm
-    plateau, cm = find_plateau(shown.lod[peak.analysis], shown.position_cm, peak), shown.position_cm
-    assert plateau
-    centre = int(np.abs(marker_cm - (cm[plateau.first] + cm[plateau.last]) / 2).argmin())
-    status, modes = source.status(found.family)[found.members], set(map(is_recessive, source.models))
-    counted = status if shown.analyses[peak.analysis].test in MODEL_TESTS else np.where(status == 1, 1, np.nan)
-    choices = _linked_genes(found.genes[centre], counted, modes.pop() if len(modes) == 1 else None)
-    for end, markers, low, high in (
-        ("start", np.arange(centre, -1, -1), cm[peak.first], cm[plateau.first]),
-        ("stop", np.arange(centre, len(marker_cm)), cm[plateau.last], cm[peak.last]),
-    ):
-        # Of haplotypes that fit alike, the one that lasts longest bounds the plateau.
-        each = [list(_first_outward(found, linked, counted, markers)) for linked in choices]
-        for crossover in max(each, key=lambda own: abs(own[0].first - centre) if own else np.inf, default=[]):
-            if marker_cm[crossover.first] <= high and marker_cm[crossover.last] >= low:
-                yield end, crossover
+        family, marker_cm, status = study.families[number], found.chromosome.position_cm, disease.of(study, found)
+        centre = int(np.abs(marker_cm - (cm[plateau.first] + cm[plateau.last]) / 2).argmin())
+        choices = linked_genes(found, centre, status, disease.is_recessive)
+        people, ruler = [family.people[member] for member in found.members], Ruler(found.chromosome)
+        for end in ends:
+            markers = np.arange(centre, -1, -1) if end == "start" else np.arange(centre, len(marker_cm))
+            slope = cm[[peak.first, plateau.first] if end == "start" else [plateau.last, peak.last]]
+            # Of haplotypes that fit alike, the first to be lost ends the plateau.
+            each = filter(None, (_first_outward(found, linked, status, markers, slope) for linked in choices))
+            for change in min(each, key=lambda own: abs(own[0].first - centre), default=[]):
+                parents = sorted({change.parent, found.stand_in.get(change.parent, change.parent)})
+                child, parent = (" or ".join(people[member] for member in own) for own in (change.children, parents))
+                how = found.gene_names[change.gene], [people[member] for member in change.misfits]
+                place = ruler.from_to(change.first, change.last)
+                yield Crossover(family.name, end, place, child, parent, *how, _is_in_doubt(found, change))
 
 
 def _rows(source: Source) -> Iterator[tuple[Any, ...]]:
-    shown = source.shown
-    peaks = [peak for peak in source.peaks if find_plateau(shown.lod[peak.analysis], shown.position_cm, peak)]
-    for name, chromosome in source.chromosomes.items():
-        linked = {peak: set(source.linked_families(peak)) for peak in peaks if shown.chromosome[peak.position] == name}
-        ruler = Ruler(chromosome)
-        for found in source.haplotypes(chromosome, sorted(set().union(*linked.values()))):
-            family = source.study.families[found.family]
-            people = [family.people[member] for member in found.members]
-            for peak in (peak for peak, families in linked.items() if found.family in families):
-                for end, each in _bounds(source, peak, found):
-                    place = *shown.analyses[peak.analysis][:2], name, end, *ruler.from_to(each.first, each.last)
-                    who = " or ".join(people[child] for child in each.children), people[each.parent]
-                    misfits = ",".join(people[member] for member in each.misfits)
-                    yield family.name, *place, *who, found.gene_names[each.gene], misfits
+    shown, closeups = source.shown, Closeups(source)
+    for peak in source.peaks:
+        if plateau := find_plateau(shown.lod[peak.analysis], shown.position_cm, peak):
+            where = *shown.analyses[peak.analysis][:2], str(shown.chromosome[peak.position])
+            for each in bounding_crossovers(shown, peak, plateau, closeups):
+                who = each.person, each.parent, each.founder_gene, ",".join(each.excluded_by), int(each.is_in_doubt)
+                yield each.family, *where, each.end, *each.place, *who
 
 
 def crossover_table(source: Source) -> Table:
     return Table(_COLUMNS, _rows(source))
+
+
+def _in_words(each: Crossover) -> str:
+    start, stop, first, last = each.place
+    place = f"{start:.1f} and {stop:.1f} cM" + ("" if None in (first, last) else f" ({megabases(first, last)} Mb)")
+    person, family, parent = map(shortened, (each.person, each.family, each.parent))
+    if each.is_in_doubt:
+        seen = f"a crossover that shows in {some(each.excluded_by)} of family {family}, between {place}"
+        return f"It {each.end}s at {seen}. It may be in {person}, from {parent}, but untyped ancestors leave that open."
+    return f"It {each.end}s at a crossover in {person} of family {family}, from {parent}, between {place}."
+
+
+def crossover_sentences(shown: ScanResults, peak: Peak, plateau: Plateau, closeups: Closeups, store: str) -> list[str]:
+    """What ends a binary trait's plateau on each side. The nearest crossovers come first."""
+    cm, name, command = shown.position_cm, str(shown.chromosome[peak.position]), crossover_command(shown, peak, store)
+    try:
+        found = list(bounding_crossovers(shown, peak, plateau, closeups))
+    except TooSlowError:
+        return [f"The crossovers that bound it take a while to find: {command}"]
+    sentences, span = list[str](), shown.chromosomes[name]
+    for end, at, limit in (("start", plateau.first, span.start), ("stop", plateau.last, span.stop - 1)):
+        own = [each for each in found if each.end == end]
+        own.sort(key=lambda each: math.fabs(sum(each.place[:2]) / 2 - cm[at]))
+        sentences += map(_in_words, own[:_MOST_TOLD])
+        if len(own) > _MOST_TOLD:
+            sentences.append(f"There are {len(own) - _MOST_TOLD:,} more at that end: {command}")
+        if not own:
+            why = "where the scan does, and the locus may lie beyond" if at == limit else "at no one clear crossover"
+            sentences.append(f"It {end}s {why}.")
+    return sentences

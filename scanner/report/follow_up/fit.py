@@ -4,7 +4,9 @@ A variant lies between two markers. Each person may have any number of copies of
 some draw gives them at either, so that doubt about a crossover never loses a variant.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,9 @@ UNAFFECTED_HAVE = "that unaffected people have"
 OTHER_HAPLOTYPE = "whose calls do not follow the linked haplotype"
 FAULTS = (NOT_SHARED, NOT_CARRIED, AFFECTED_LACK, UNAFFECTED_HAVE, OTHER_HAPLOTYPE)
 
+_MOST_SUBSET_GENES = 5  # of a compound's founder genes; among more, an allele must lie on one or on all but one
+_MOST_CHOICES = 300  # of which affected people are phenocopies, for any one number of them
+
 Copies = NDArray[np.int8]  # [person]: of an allele, or −1 without a call. A male on X has 0 or 2
 
 
@@ -35,12 +40,24 @@ class Rules(NamedTuple):
 class Fit(NamedTuple):
     model: str
     genes: tuple[int, ...]  # the founder genes that carry the allele
-    other: int = -1  # in a compound heterozygote, the gene that must carry a second one
+    others: tuple[int, ...] = ()  # in compound heterozygotes, the genes that must carry other alleles
+
+    @property
+    def is_in_all_affected(self) -> bool:
+        """False for half of a compound that some affected sibships lack, since they have other founder genes."""
+        return len(self.others) == 0 or len(self.genes) + len(self.others) == 2
 
 
 class _Linked(NamedTuple):
     fit: Fit
     possible: NDArray[np.bool_]  # [person, copies]
+
+
+def _halves(genes: tuple[int, ...]) -> Iterator[Fit]:
+    """The ways in which one allele can be on some of a recessive disease's founder genes, and others on the rest."""
+    for size in range(1, len(genes)) if len(genes) <= _MOST_SUBSET_GENES else (1, len(genes) - 1):
+        for own in combinations(genes, size):
+            yield Fit(COMPOUND, own, tuple(gene for gene in genes if gene not in own))
 
 
 class FamilyFit:
@@ -49,6 +66,8 @@ class FamilyFit:
         self.is_haploid = (np.array(pedigree.sex) == MALE) & found.chromosome.x_linked
         parents = [(pedigree.father[p], pedigree.mother[p], bool(self.is_haploid[p])) for p in found.members]
         self._sibship = [own if own[0] >= 0 else (member,) for member, own in enumerate(parents)]
+        of_parents = np.array([(mother if is_haploid else father, mother) for father, mother, is_haploid in parents])
+        self._may_be_either = (of_parents >= 0) & ~self.unaffected[of_parents]  # [member, side]
         self._markers = np.flatnonzero(~np.isnan(found.chromosome.marker_bp))
         self._markers = self._markers[np.argsort(found.chromosome.marker_bp[self._markers], kind="stable")]
         self._bp = found.chromosome.marker_bp[self._markers]
@@ -62,6 +81,8 @@ class FamilyFit:
         copies = np.isin(states, genes).sum(axis=2)
         possible = np.ones((len(self.affected), 3), bool)
         possible[self.found.members] = (copies[..., None] == np.arange(3)).any(axis=0)
+        if not self.found.is_exact:  # a few chains may all miss what an untyped person could have
+            possible[self.found.members[~self.found.is_typed]] = True
         possible[self.is_haploid, 1] = False
         return possible
 
@@ -71,6 +92,18 @@ class FamilyFit:
         carriers = np.count_nonzero(self.unaffected & ~possible[:, :needed].any(axis=1))
         return UNAFFECTED_HAVE if carriers > self.rules.unaffected_carriers else ""
 
+    def _of_all(self, states: NDArray[np.int16], ill: NDArray[np.int64]) -> list[set[int]]:
+        """Return these affected members' genes, in each of the states[draw, member, side] in which sibs agree.
+
+        Separate sibships may each have an allele from a parent who married in. Sibs have the same pair, except that
+        either gene will do of a parent who may be affected.
+        """
+        eldest = [[self._sibship[j] for j in ill].index(self._sibship[i]) for i in ill]
+        pairs = np.sort(own := states[:, ill], axis=2)
+        by_side = ((own == own[:, eldest]) | self._may_be_either[ill]).all(axis=2)
+        agree = (by_side | (pairs == pairs[:, eldest]).all(axis=2)).all(axis=1)
+        return [set(genes) for genes in pairs[agree].reshape(-1, 2 * len(ill)).tolist()]
+
     def _choices(self, states: NDArray[np.int16]) -> Iterator[tuple[str, tuple[int, ...]]]:
         """The sets of founder genes that might bear the disease, from states[draw, member, side]."""
         ill = np.flatnonzero(self.affected[self.found.members])
@@ -79,29 +112,35 @@ class FamilyFit:
             yield from ((DOMINANT, (gene,)) for gene in np.unique(pairs).tolist())
         if RECESSIVE in self.rules.models:
             sets = [set(pair) for pair in np.unique(pairs.reshape(-1, 2), axis=0).tolist()]
-            # Separate sibships may each have an allele from a parent who married in.
-            eldest = [[self._sibship[j] for j in ill].index(self._sibship[i]) for i in ill]
-            sets += [set(own.ravel().tolist()) for own in pairs if len(ill) and (own == own[eldest]).all()]
+            for spared in range(min(self.rules.phenocopies + 1, len(ill))):
+                if math.comb(len(ill), spared) <= _MOST_CHOICES:
+                    for some in combinations(ill, len(ill) - spared):
+                        sets += self._of_all(states, np.array(some))
             yield from ((RECESSIVE, genes) for genes in dict.fromkeys(tuple(sorted(each)) for each in sets))
+
+    def _beside(self, gap: int) -> slice:
+        beside = self._markers[max(gap - 1, 0) : gap + 1]
+        return slice(beside.min(), beside.max() + 1)
+
+    def _ways(self, states: NDArray[np.int16]) -> Iterator[_Linked]:
+        states = states.reshape(len(states), -1, 2)
+        for model, genes in self._choices(states):
+            possible = self._possible(states, genes)
+            if not self._disease_fault(possible, 1 + (model == RECESSIVE)):
+                yield _Linked(Fit(model, genes), possible)
+                if model == RECESSIVE and COMPOUND in self.rules.models:
+                    yield from (_Linked(half, self._possible(states, half.genes)) for half in _halves(genes))
 
     def linked(self, gap: int) -> list[_Linked]:
         """The ways in which the haplotypes there could give the family's disease."""
         if gap not in self._linked:
-            beside = self._markers[max(gap - 1, 0) : gap + 1]
-            near = slice(beside.min(), beside.max() + 1)
-            states = np.concatenate([self.found.genes[near], *self.found.draws[near]])
-            states, self._linked[gap] = states.reshape(len(states), -1, 2), []
-            for model, genes in self._choices(states):
-                possible = self._possible(states, genes)
-                if self._disease_fault(possible, 1 + (model == RECESSIVE)):
-                    continue
-                self._linked[gap].append(_Linked(Fit(model, genes), possible))
-                if model == RECESSIVE and COMPOUND in self.rules.models and len(genes) == 2:
-                    for gene, other in (genes, genes[::-1]):
-                        self._linked[gap].append(
-                            _Linked(Fit(COMPOUND, (gene,), other), self._possible(states, (gene,)))
-                        )
+            near = self._beside(gap)
+            self._linked[gap] = list(self._ways(np.concatenate([self.found.genes[near], *self.found.draws[near]])))
         return self._linked[gap]
+
+    def is_linked_on_best_path(self, gap: int) -> bool:
+        """Whether the likeliest haplotypes there could give the disease, without the help of any draw."""
+        return any(self._ways(self.found.genes[self._beside(gap)]))
 
     def _fault(self, linked: _Linked, copies: Copies) -> str:
         is_called, called = copies >= 0, copies[:, None] == np.arange(3)
@@ -110,7 +149,8 @@ class FamilyFit:
         possible = np.where(is_believed[:, None], called, linked.possible)
         if not (copies[is_believed] > 0).any():
             return NOT_CARRIED
-        fault = self._disease_fault(possible, 1 + (linked.fit.model == RECESSIVE))
+        needed = 1 + (linked.fit.model == RECESSIVE)
+        fault = self._disease_fault(possible, needed) if linked.fit.is_in_all_affected else ""
         if fault and not (linked.fit.model == COMPOUND and fault == UNAFFECTED_HAVE):  # one allele does no harm
             return fault
         return OTHER_HAPLOTYPE if (is_wrong & is_believed).any() else ""
@@ -121,9 +161,13 @@ class FamilyFit:
         fits = [fit for fit, fault in faults if not fault]
         return fits or max((fault for _, fault in faults), key=FAULTS.index, default=NOT_SHARED)
 
-    def are_compound(self, one: Copies, other: Copies) -> bool:
-        """Whether two alleles, on the two linked haplotypes, also fit the disease together."""
-        lacking = np.count_nonzero(self.affected & ((one == 0) | (other == 0)))
+    def are_compound(self, one: Copies, others: Sequence[Copies]) -> bool:
+        """Whether an allele and those on the disease's other haplotypes give the affected two copies between them."""
+        copies = np.array([one, *others])
+        lacking = self.affected & (np.where(copies < 0, 1, copies).sum(axis=0) < 2)
+        return bool(np.count_nonzero(lacking) <= self.rules.phenocopies + self.rules.wrong_calls)
+
+    def may_pair(self, one: Copies, other: Copies) -> bool:
+        """Whether few enough of the unaffected have both of two alleles."""
         having = np.count_nonzero(self.unaffected & (one > 0) & (other > 0))
-        spare = self.rules.wrong_calls
-        return bool(lacking <= self.rules.phenocopies + spare and having <= self.rules.unaffected_carriers + spare)
+        return bool(having <= self.rules.unaffected_carriers + self.rules.wrong_calls)

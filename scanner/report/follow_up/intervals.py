@@ -8,9 +8,10 @@ import numpy as np
 from scanner.errors import InputError
 from scanner.formats.genotypes.vcf.regions import LAST_BP
 from scanner.linkage.naming import choose_chromosomes
-from scanner.report.follow_up.source import Source
+from scanner.report.follow_up.source import Source, not_against
 from scanner.report.tables.intervals import bp_between
-from scanner.wording import shortened
+from scanner.study.findings import Finding
+from scanner.wording import listing, shortened
 
 
 class Interval(NamedTuple):
@@ -36,21 +37,61 @@ def _no_base_pairs(chromosome: str) -> InputError:
     return InputError(cause, mend="Scan with a map that has them.")
 
 
+def _scanned_ends(source: Source, chromosome: str) -> tuple[float, float]:
+    bp = source.shown.position_bp[source.shown.chromosome == chromosome]
+    return np.nanmin(bp), np.nanmax(bp)
+
+
 def chosen_intervals(source: Source, regions: tuple[str, ...]) -> list[Interval]:
-    """They may overlap."""
+    """Return the named regions, or else the peaks' support intervals. They are sorted, and may overlap."""
     intervals = [_named(source, region) for region in regions]
     for peak in () if regions else source.peaks:
         name = str(source.shown.chromosome[peak.position])
         (first,), (last,) = bp_between(source.shown.position_bp, np.array([peak.first]), np.array([peak.last]))
         if np.isnan(first):
             raise _no_base_pairs(name)
-        intervals.append(Interval(name, int(first), int(last), tuple(source.linked_families(peak))))
+        (low, high), markers = _scanned_ends(source, name), source.chromosomes[name].marker_bp
+        asked = source.results.spec.positions  # a grid may stop short of the outermost markers
+        first = min(first, np.nanmin(markers)) if first <= low and asked.start is None else first
+        last = max(last, np.nanmax(markers)) if last >= high and asked.stop is None else last
+        intervals.append(Interval(name, int(first), int(last), tuple(not_against(source.shown, peak, source.families))))
     if not intervals:
         raise InputError("The summary lists no peak on those chromosomes.", mend="Say where to search by --region.")
     for interval in intervals:
         if np.isnan(source.chromosomes[interval.chromosome].marker_bp).all():
             raise _no_base_pairs(interval.chromosome)
     return sorted(set(intervals))
+
+
+def doubts_of_peaks(source: Source, intervals: list[Interval]) -> list[Finding]:
+    """Findings on intervals that may miss the variant, as they stop only where the scan does or are single-point."""
+    ends = {name: _scanned_ends(source, name) for name, *_ in intervals}
+    cases = [
+        str(each)
+        for each in intervals
+        if each.first <= ends[each.chromosome][0] or each.last >= ends[each.chromosome][1]
+    ]
+    text = "The variant may lie beyond the outermost position that was scanned, where only --region looks, in {}"
+    found = listing("interval-open", list(dict.fromkeys(cases)), "interval", text)
+    if source.results.spec.positions.single_point:
+        message = "A single-point scan has no support intervals, so the variant may lie further off. Give --region."
+        found.append(Finding("interval-single-point", message, "warning"))
+    return found
+
+
+def doubts_of_regions(source: Source, intervals: list[Interval]) -> list[Finding]:
+    """A note on named regions that reach beyond the markers, where no crossover can be seen."""
+    markers = {name: source.chromosomes[name].marker_bp for name, *_ in intervals}
+    cases = [
+        str(each)
+        for each in intervals
+        if each.first < np.nanmin(markers[each.chromosome]) or each.last > np.nanmax(markers[each.chromosome])
+    ]
+    text = (
+        "Beyond the outermost marker its haplotypes are taken to go on. To allow for a crossover there, "
+        "give --wrong-calls 1 --phenocopies 1 in {}"
+    )
+    return listing("region-beyond-markers", cases, "region", text)
 
 
 def merged_spans(intervals: list[Interval], chromosome: str) -> list[tuple[int, int]]:

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +15,8 @@ from scanner.study.study import Chromosome
 from scanner.wording import listing
 
 _AFFECTED_PER_PHENOCOPY = 5
+_COMMON_PHENOCOPIES = 0.01  # of the highest penetrance: a phenocopy then costs too little LOD to end an interval
 _MARGIN_MARKERS, _MARGIN_CM = 20, 10
-_MOST_CALLS = 1 << 24  # that are unpacked at once
-_BY_MARKER = (
-    *("markers", "position_cm", "female_cm", "male_cm", "position_bp"),
-    *("alleles", "frequencies", "ancestry_frequencies", "genotypes"),
-)
 
 
 def _penetrances(model: DiseaseModel) -> list[Penetrances]:
@@ -53,22 +48,28 @@ def disease_rules(source: Source, options: VariantOptions) -> tuple[Rules, Findi
     return rules, Finding("variant-rules", message)
 
 
-def _around(chromosome: Chromosome, intervals: list[Interval]) -> Chromosome:
-    """Only the markers in and near the intervals, since those further off cost time and say next to nothing."""
-    bp, cm = chromosome.marker_bp, chromosome.position_cm
+def _around(source: Source, chromosome: Chromosome, intervals: list[Interval]) -> Chromosome:
+    bp = chromosome.marker_bp
     ends = [np.nanargmin(np.abs(bp - end)) for each in intervals for end in (each.first, each.last)]
     within = [*ends, *(i for each in intervals for i in np.flatnonzero((bp >= each.first) & (bp <= each.last)))]
-    first, last = min(within), max(within)
-    start = min(first - _MARGIN_MARKERS, cm.searchsorted(cm[first] - _MARGIN_CM))
-    kept = slice(max(start, 0), max(last + 1 + _MARGIN_MARKERS, cm.searchsorted(cm[last] + _MARGIN_CM)))
-    if len(cm[kept]) * chromosome.genotypes.shape[1] > _MOST_CALLS:
-        return chromosome
-    own = {name: getattr(chromosome, name) for name in _BY_MARKER}
-    return replace(chromosome, **{name: values[kept] for name, values in own.items() if values is not None})
+    return source.around(chromosome, int(min(within)), int(max(within)), _MARGIN_MARKERS, _MARGIN_CM)
 
 
-def _has_haplotype(fit: FamilyFit, intervals: list[Interval]) -> bool:
-    return any(fit.linked(gap) for each in intervals for gap in range(fit.gap(each.first), fit.gap(each.last) + 1))
+def _gaps(fit: FamilyFit, interval: Interval) -> range:
+    return range(fit.gap(interval.first), fit.gap(interval.last) + 1)
+
+
+def _least_eased(fits: list[FamilyFit], intervals: list[Interval]) -> FamilyFit:
+    """Of fits that allow for ever more phenocopies, the first that serves every interval that any of them serves.
+
+    Only the best path counts, since an unlikely draw can give a phenocopy the haplotype.
+    """
+    least = [
+        next((more for more, fit in enumerate(fits) if any(map(fit.is_linked_on_best_path, _gaps(fit, each)))), -1)
+        for each in intervals
+        if len(fits) > 1
+    ]
+    return fits[max(least, default=-1)]
 
 
 def linked_families(
@@ -76,26 +77,28 @@ def linked_families(
 ) -> dict[str, list[tuple[FamilyFit, list[Interval]]]]:
     """By chromosome, the families in which a haplotype fits the disease, each with its intervals there.
 
-    If none fits, the model has phenocopies and the family supports the peak, one in five affected may lack it.
+    Under a peak one in five affected may lack it, if the model has many phenocopies, or some and nothing else fits.
     """
     linked, unlinked, eased = defaultdict(list), list[str](), list[str]()
-    has_phenocopies = any(own[0] > 0 for model in source.models for own in _penetrances(model))
-    may_ease = under_peaks and has_phenocopies and source.options.phenocopies is None
+    rate = max((own[0] / max(own) for model in source.models for own in _penetrances(model) if own[0]), default=0)
+    may_ease = under_peaks and rate > 0 and source.options.phenocopies is None
     ill = [family for family in source.families if (source.status(family) == 1).any()]
     for name in dict.fromkeys(each.chromosome for each in intervals):
         here = defaultdict(list)
         for interval in (each for each in intervals if each.chromosome == name):
             for number in interval.families:
                 here[number].append(interval)
-        near = _around(source.chromosomes[name], [each for each in intervals if each.chromosome == name])
+        near = _around(source, source.chromosomes[name], [each for each in intervals if each.chromosome == name])
         for found in source.haplotypes(near, [family for family in ill if family in here]):
             family, status = source.study.families[found.family], source.status(found.family)
-            for more in range(1 + may_ease * int((status == 1).sum()) // _AFFECTED_PER_PHENOCOPY):
-                fit = FamilyFit(found, family.pedigree, status, rules._replace(phenocopies=rules.phenocopies + more))
-                if _has_haplotype(fit, here[found.family]):
-                    linked[name].append((fit, here[found.family]))
-                    eased += [f"{family.name} ({more} on chromosome {name})"] * bool(more)
-                    break
+            most, own = may_ease * int((status == 1).sum()) // _AFFECTED_PER_PHENOCOPY, here[found.family]
+            allowances = range(most if rate >= _COMMON_PHENOCOPIES else 0, most + 1)
+            eases = (rules._replace(phenocopies=rules.phenocopies + more) for more in allowances)
+            fit = _least_eased([FamilyFit(found, family.pedigree, status, each) for each in eases], own)
+            if any(fit.linked(gap) for each in own for gap in _gaps(fit, each)):
+                linked[name].append((fit, own))
+                more = fit.rules.phenocopies - rules.phenocopies
+                eased += [f"{family.name} ({more} on chromosome {name})"] * bool(more)
         fitting = {fit.found.family for fit, _ in linked[name]}
         unlinked += [f"{source.study.families[i].name} on chromosome {name}" for i in ill if i not in fitting]
     text = (

@@ -31,6 +31,7 @@ class ListingOptions(Options):
     shared: bool = option(False, "List the segments that a family's affected share.")
     autozygous: bool = option(False, "List the segments in which affected people are autozygous.")
     crossovers: bool = option(False, "List the crossovers that bound each peak's plateau.")
+    alleles: bool = option(False, "List everyone's paternal and maternal allele at each marker.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,14 +15,15 @@ from scanner.formats.maps.genes import Genes
 from scanner.formats.people.identifiers import Identifier, join
 from scanner.formats.people.roster import Roster
 from scanner.formats.site_filters import info_frequencies
-from scanner.formats.text.values import Place
+from scanner.formats.text.values import Place, is_whole
+from scanner.report.follow_up.concordance import Concordance
 from scanner.report.follow_up.fit import COMPOUND, FAULTS, Copies, FamilyFit, Fit
-from scanner.report.follow_up.intervals import chosen_intervals, merged_spans
+from scanner.report.follow_up.intervals import chosen_intervals, doubts_of_peaks, doubts_of_regions, merged_spans
 from scanner.report.follow_up.linked import disease_rules, linked_families
 from scanner.report.follow_up.options import VariantOptions
 from scanner.report.follow_up.source import Source
 from scanner.study.findings import Finding
-from scanner.wording import counted, listing, some
+from scanner.wording import counted, listing, person_label, some
 
 _USUAL_MAX_FREQUENCY = 0.01
 _REMEMBERED = 1 << 14  # frequencies and patterns of calls, which recur
@@ -52,11 +53,19 @@ def info_value(info: str, name: str) -> str | None:
     return None
 
 
-def _copies(calls: NDArray[np.int16], alt: int, absent_is_reference: bool) -> Copies:
-    """From calls[sample, 2]."""
-    first, second = calls[:, 0], np.where(calls[:, 1] == HAPLOID, calls[:, 0], calls[:, 1])
+def _copies(calls: NDArray[np.int16], alt: int, is_haploid: NDArray[np.bool_], absent_is_reference: bool) -> Copies:
+    """Return the copies[sample] of an allele in calls[sample, 2]. In a male on X, one called allele is a whole call."""
+    is_single = (calls[:, 1] == HAPLOID) | is_haploid & (calls.min(axis=1) < 0)
+    first, second = np.where(is_single, calls.max(axis=1), calls.T)
     is_called = (first >= 0) & (second >= 0) | absent_is_reference & (first == ABSENT) & (second == ABSENT)
-    return np.where(is_called, (first == alt).astype(np.int8) + (second == alt), -1).astype(np.int8)
+    copies = (first == alt).astype(np.int8) + (second == alt)
+    return np.where(is_called & ~(is_haploid & (copies == 1)), copies, -1).astype(np.int8)
+
+
+def _last_bp(cells: list[str]) -> int:
+    """Where a record ends: with its REF, or at the END of a structural variant."""
+    end = info_value(cells[7], "END") or ""
+    return max(int(cells[1]) + len(cells[3]) - 1, int(end) if is_whole(end) else 0)
 
 
 class Search:
@@ -74,19 +83,25 @@ class Search:
         self._inputs = replace(
             scanned, vcf=paths, bfile=None, pfile=None, freq_info=None, min_gq=least, keep_filter=kept
         )
+        # What `./.` means was said of the scan's files, and need not hold for others.
+        are_scanned = {path.resolve() for path in paths} <= {path.resolve() for path in scanned.vcf}
+        self._absent_is_reference = scanned.absent_calls == "reference" and are_scanned
         self._intervals = chosen_intervals(source, options.region)
+        self._unmet = list(self._intervals)  # those in which no record has been read
         self._names = {
             plain_name(source.chromosomes[i.chromosome].contig or i.chromosome): i.chromosome for i in self._intervals
         }
         self._names |= {plain_name(each.chromosome): each.chromosome for each in self._intervals}
-        self.files = [VcfRegions(path, self._spans, self._is_rare) for path in dict.fromkeys(paths)]
+        self.files = [VcfRegions(path, self._spans, self._is_wanted) for path in dict.fromkeys(paths)]
         self._check_files()
         self._genes = Genes(options.genes.expanduser(), self._names.__contains__) if options.genes else None
         rules, said = disease_rules(source, options)
-        self.findings = [said]
+        self.findings = [said, *(doubts_of_regions if options.region else doubts_of_peaks)(source, self._intervals)]
         self._sample = self._match_samples()
+        self._concordance = Concordance(source, self._intervals, self.files, self._sample)
         self._linked = linked_families(source, self._intervals, rules, not options.region, self.findings)
         self._records, self._sites, self._alleles = 0, Counter[str](), Counter[str]()
+        self._is_common = False  # of the latest record
         samples_of = (
             (fit, self._sample[source.study.rows(fit.found.family)]) for own in self._linked.values() for fit, _ in own
         )
@@ -97,9 +112,12 @@ class Search:
         reader, samples = VariantReader(self._inputs), np.flatnonzero(self._is_read)
         for file in self.files:
             for variant in reader.variants(file, samples):
-                self._weigh(variant, file.cells)
+                self._concordance.compare(self._names[variant.chromosome], variant)
+                if not self._is_common:
+                    self._weigh(variant, file.cells)
         self._pair_up()
-        self.findings += [*source.findings(), *reader.findings(), *self._warnings(), *self._counts()]
+        self.findings += [*source.findings(), *reader.findings(), *self._concordance.findings()]
+        self.findings += self._warnings() + self._counts()
 
     def _spans(self, contig: str) -> list[tuple[int, int]]:
         return merged_spans(self._intervals, self._names.get(contig, ""))
@@ -137,18 +155,20 @@ class Search:
             self._numbers[word] = info_frequencies(word, ("ref", "alt"), self._field, where).get("alt")
         return [self._numbers[word] for word in words]
 
-    def _is_rare(self, cells: list[str]) -> bool:
-        self._records += 1
-        if is_common := all((each or 0) > self._most for each in self._frequencies(cells)):
+    def _is_wanted(self, cells: list[str]) -> bool:
+        """Whether a record's calls are worth parsing: it is rare, or one of the scan's markers."""
+        self._records, name = self._records + 1, self._names[plain_name(cells[0])]
+        self._unmet = [i for i in self._unmet if not (i.chromosome == name and i.first <= int(cells[1]) <= i.last)]
+        self._is_common = all((each or 0) > self._most for each in self._frequencies(cells))
+        if self._is_common:
             self._sites[f"with {self._field} above {self._most:g}"] += 1
-        return not is_common
+        return self._concordance.wants(name, cells) or not self._is_common
 
     def _judge(self, family: FamilyFit, gap: int, calls: bytes, alt: int) -> tuple[Copies, list[Fit] | str]:
         """From the calls of those of a family who have a sample."""
         sampled = self._sample[self.source.study.rows(family.found.family)] >= 0
         copies, pairs = np.full(len(sampled), -1, np.int8), np.frombuffer(calls, np.int16).reshape(-1, 2)
-        copies[sampled] = _copies(pairs, alt, self._inputs.absent_calls == "reference")
-        copies[family.is_haploid & (copies == 1)] = -1
+        copies[sampled] = _copies(pairs, alt, family.is_haploid[sampled], self._absent_is_reference)
         return copies, family.fits(gap, copies)
 
     def _weigh(self, variant: Variant, cells: list[str]) -> None:
@@ -169,22 +189,33 @@ class Search:
                 if isinstance(fits, str):
                     self._alleles[fits] += 1
                     continue
-                genes = self._genes.at(variant.chromosome, bp, bp + len(cells[3]) - 1) if self._genes else []
+                aliases = (alias for alias, own in self._names.items() if own == name)  # such as 23 and X
+                genes = [
+                    gene for alias in aliases if self._genes for gene in self._genes.at(alias, bp, _last_bp(cells))
+                ]
                 self.candidates.append(Candidate(family, cells, alt, frequency, copies, genes, fits))
 
     def _pair_up(self) -> None:
-        """Keep half of a compound heterozygote only if the gene has the other half."""
+        """Keep half of a compound heterozygote only if the gene has other alleles on the disease's other haplotypes."""
         halves = defaultdict(list)
         for each in self.candidates:
             for fit, gene in ((fit, gene) for fit in each.fits if fit.model == COMPOUND for gene in each.genes):
-                halves[each.family, gene, fit.genes[0], fit.other].append(each)
+                halves[each.family, gene, frozenset(fit.genes + fit.others)].append((each, set(fit.genes)))
         for each in self.candidates:
             kept = [fit for fit in each.fits if fit.model != COMPOUND]
-            for fit in (fit for fit in each.fits if fit.model == COMPOUND):
-                others = (one for gene in each.genes for one in halves[each.family, gene, fit.other, fit.genes[0]])
-                found = [one for one in others if one is not each and each.family.are_compound(each.copies, one.copies)]
-                each.partners = list(dict.fromkeys(each.partners + found))
-                kept += [fit] * bool(found)
+            for fit, gene in ((fit, gene) for fit in each.fits if fit.model == COMPOUND for gene in each.genes):
+                found = [
+                    (one, bearers)
+                    for one, bearers in halves[each.family, gene, frozenset(fit.genes + fit.others)]
+                    if one is not each
+                    and bearers.issubset(fit.others)
+                    and each.family.may_pair(each.copies, one.copies)
+                    and (not fit.is_in_all_affected or each.family.are_compound(each.copies, [one.copies]))
+                ]
+                is_whole_set = set().union(*(bearers for _, bearers in found)) == set(fit.others)
+                if is_whole_set and each.family.are_compound(each.copies, [one.copies for one, _ in found]):
+                    each.partners = list(dict.fromkeys(each.partners + [one for one, _ in found]))
+                    kept.append(fit)
             each.fits = kept
             self._alleles[_NO_PARTNER] += not kept
         self.candidates = [each for each in self.candidates if each.fits]
@@ -192,12 +223,18 @@ class Search:
     def _warnings(self) -> list[Finding]:
         old = [file.path.name for file in self.files if file.has_old_index]
         found = listing("old-index", old, "file", "Read all through {} whose index is older than the data")
-        met = {self._names[plain_name(contig)] for file in self.files for contig, own in file.contigs.items() if own}
-        absent = sorted(set(self._names.values()) - met)
-        found += listing("chromosomes-absent", absent, "chromosome", "The VCF lacks {} of the intervals", warn=True)
+        empty = list(dict.fromkeys(map(str, self._unmet)))
+        text = "The VCF has no variant at all in {}. It may lack that chromosome, or have an index of another file"
+        found += listing("intervals-empty", empty, "interval", text, warn=True)
         families = self.source.study.families
         lacking = list(dict.fromkeys(families[fit.found.family].name for fit, own in self._own.items() if not len(own)))
         found += listing("families-unsequenced", lacking, "linked family", "The VCF has nobody of {}", warn=True)
+        study, numbers = self.source.study, sorted({fit.found.family for fit, own in self._own.items() if len(own)})
+        is_absent = (study.typed(False) | study.typed(True)) & (self._sample < 0)
+        people = ((families[i], person) for i in numbers for person in np.flatnonzero(is_absent[study.rows(i)]))
+        absent = [person_label(family.name, family.people[person]) for family, person in people]
+        text = "The VCF has no sample for {} of the linked families, whom the haplotypes alone then judge"
+        found += listing("people-unsequenced", absent, "typed person", text, warn=True)
         if self._genes is not None and not len(self._genes):
             found.append(Finding("no-genes", "--genes has no gene on the chromosomes that were searched.", "warning"))
         if not self._field:

@@ -20,6 +20,7 @@ from scanner.options import flag
 from scanner.report.files import replacing
 from scanner.report.methods import extent, methods_paragraphs
 from scanner.report.page.diagnostics import calibration_chart, null_maximum_chart
+from scanner.report.page.families import PeakFamilies
 from scanner.report.page.references import cited
 from scanner.report.page.sections import Section, peak_sections, trait_sections
 from scanner.report.page.sharing import sharing_section
@@ -34,7 +35,8 @@ from scanner.report.strongest import (
     strongest_first,
 )
 from scanner.report.style import COLOURS, lay_out, line_weights
-from scanner.report.summary import analysis_order
+from scanner.report.summary import analysis_order, excluded_notes
+from scanner.report.tail import USUAL_REPLICATES, tail_notes, tail_table, wants_tail
 from scanner.report.verdict import finding
 from scanner.report.wording import SUPPORT_NOTE, file_name, lod_floor, scope, threshold_lods, threshold_text
 from scanner.significance.peaks import Peak
@@ -89,7 +91,11 @@ def _plot_data(results: ScanResults, ranked: list[int]) -> dict[str, Any]:
 
 def _analysis_section(results: ScanResults, index: int, top: Peak | None) -> Section:
     trait, test, _ = results.analyses[index]
-    section: Section = {"trait": trait, "test": test, "finding": finding(results, top) if top else []}
+    section: Section = {
+        "trait": trait,
+        "test": test,
+        "finding": finding(results, top) if top else excluded_notes(results.only([index])),
+    }
     section["thresholds"] = [threshold_text(each, test) for each in results.thresholds[index]]
     if top and results.replicates:
         at = index, top.position
@@ -108,6 +114,7 @@ def _settings(results: ScanResults) -> list[tuple[str, str]]:
     given = vars(results.spec.inputs)
     files = {name for name, value in given.items() if any(isinstance(item, Path) for item in np.ravel(value))}
     settings = results.store.settings | {"estimator": results.estimator, "replicates": results.status.replicates_total}
+    settings["tail"] = results.status.tail_replicates_total or None
     # Off goes without saying only where it is the default: --no-thin is a choice.
     off = {field.name for group in JOB_GROUPS for field in fields(group) if field.default is False}
     return [
@@ -119,7 +126,9 @@ def _settings(results: ScanResults) -> list[tuple[str, str]]:
 
 def _cautions(results: ScanResults) -> list[str]:
     cautions = [each.message for each in results.caveats if each.kind != "region-wide"]
-    if results.replicates and (results.region_wide or len(results.chromosomes) < results.spec.inputs.autosomes):
+    if (results.replicates or results.tail.peaks) and (
+        results.region_wide or len(results.chromosomes) < results.spec.inputs.autosomes
+    ):
         cautions.append(f"The scan covers {extent(results)}. P values and thresholds allow for no more of the genome.")
     if (analyses := len(results.overview.z)) > 1:
         allows = "Its P value does not allow for that choice."
@@ -148,8 +157,9 @@ def _coded(text: str) -> Markup:
     return Markup().join(Markup("<code>{}</code>").format(piece) if odd % 2 else piece for odd, piece in pieces)
 
 
-def render_page(whole: ScanResults) -> str:
+def render_page(whole: ScanResults, pedigrees: bool = True) -> str:
     results = shown_analyses(whole)
+    closer = PeakFamilies(results, pedigrees)
     strongest, order = highest_peaks(results), analysis_order(results)
     tops = {peak.analysis: peak for peak in strongest}
     ranked = list(dict.fromkeys([*tops, *range(len(results.analyses))]))
@@ -168,10 +178,16 @@ def render_page(whole: ScanResults) -> str:
         data=_plot_data(results, ranked),
         wide=scope(results.region_wide, len(results.chromosomes)),
         extent=extent(results),
-        headline=finding(results, strongest[0]) if strongest else ["No test gave a statistic at any position."],
+        headline=finding(results, strongest[0])
+        if strongest
+        else excluded_notes(results) or ["No test gave a statistic at any position."],
         cautions=_cautions(results),
         information=(known.mean(), known.min(), known.max()) if len(known) else None,
-        peaks=peak_sections(results, strongest_first(results, notable_peaks(results))),
+        peaks=peak_sections(results, strongest_first(results, notable_peaks(results)), closer),
+        haplotype_notes=closer.notes(),
+        tail=tail_table(results, strongest_first(results, notable_peaks(results))),
+        tail_notes=tail_notes(results),
+        tail_advised=USUAL_REPLICATES * wants_tail(results),
         abridged=is_abridged(results),
         across_traits=_coded(" ".join(across_traits(results))),
         q_title=q_title(results),
@@ -187,6 +203,6 @@ def render_page(whole: ScanResults) -> str:
     )
 
 
-def write_page(results: ScanResults, path: Path) -> None:
+def write_page(results: ScanResults, path: Path, pedigrees: bool = True) -> None:
     with replacing(path) as file:
-        file.write(render_page(results).encode(errors="replace"))  # a file's name need not be valid Unicode
+        file.write(render_page(results, pedigrees).encode(errors="replace"))  # a file's name need not be valid Unicode

@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.batch.results import ScanResults
+from scanner.linkage.binary.highest_lod import HighestLods
 from scanner.linkage.null.phenotypes import prepare_phenotypes
 from scanner.report.descriptions import describe
-from scanner.report.methods import disease_model_text, trait_of
+from scanner.report.methods import disease_model_text
 from scanner.report.page.diagnostics import trait_chart
+from scanner.report.page.families import PeakFamilies
 from scanner.report.places import in_cm, in_mb, top_of
+from scanner.report.selection import trait_of
 from scanner.report.tables.columns import nearest_markers, p_kinds
 from scanner.report.verdict import verdict
 from scanner.report.wording import MODEL_TESTS, number, p_asymptotic, p_empirical
@@ -38,7 +41,7 @@ def _outline(ordered: NDArray[np.float64]) -> dict[str, Any]:
     return {"path": f"M0 {zero:.3f}{path}V{zero:.3f}Z", "zero": round(zero, 3), "high": ordered[0], "low": ordered[-1]}
 
 
-def _families(results: ScanResults, shares: NDArray[np.float64]) -> Section | None:
+def _families(results: ScanResults, shares: NDArray[np.float64], highest: HighestLods | None) -> Section | None:
     order = np.argsort(-shares, kind="stable")
     order = order[np.abs(shares[order]) > 1e-9]
     if not len(order):
@@ -46,9 +49,11 @@ def _families(results: ScanResults, shares: NDArray[np.float64]) -> Section | No
     ordered = shares[order]
     rest = ordered[_MOST_FOR:-_MOST_AGAINST]
     named = order if len(rest) < 2 else np.append(order[:_MOST_FOR], order[-_MOST_AGAINST:])
-    rows: list[tuple[str, float, bool]] = [(results.families[family], shares[family], True) for family in named]
+    most = highest.lod if highest else np.zeros_like(shares)
+    rows = [(results.families[family], shares[family], most[family], True) for family in named]
     if len(rest) > 1:
-        rows.insert(_MOST_FOR, (f"{len(rest):,} others together", rest.sum(), False))
+        others = most[order[_MOST_FOR:-_MOST_AGAINST]].sum()
+        rows.insert(_MOST_FOR, (f"{len(rest):,} others together", rest.sum(), others, False))
     return {
         "rows": rows,
         "total": ordered.sum(),
@@ -59,25 +64,24 @@ def _families(results: ScanResults, shares: NDArray[np.float64]) -> Section | No
     }
 
 
-def _families_at(results: ScanResults, peaks: list[Peak]) -> dict[Peak, Section | None]:
-    """For as many of the first peaks as are cheap to work out."""
+def _shares_at(results: ScanResults, peaks: list[Peak]) -> dict[Peak, NDArray[np.float64]]:
+    """Each family's, for as many of the first peaks as are cheap to work out."""
     peaks = peaks[: int(np.clip(_MOST_SHARES // len(results.families), _FEWEST_PEAKS, _MOST_PEAKS))]
-    found: dict[Peak, Section | None] = {}
+    found: dict[Peak, NDArray[np.float64]] = {}
     for analysis in {peak.analysis for peak in peaks}:
         own = sorted(peak for peak in peaks if peak.analysis == analysis)
         shares = results.only([analysis]).contributions(np.array([peak.position for peak in own]))[0]
-        found |= {peak: _families(results, column) for peak, column in zip(own, shares.T, strict=True)}
+        found |= dict(zip(own, shares.T, strict=True))
     return found
 
 
-def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
-    families = _families_at(results, peaks)
+def peak_sections(results: ScanResults, peaks: list[Peak], closer: PeakFamilies) -> list[Section]:
+    shares = _shares_at(results, peaks)
     sections, cm, markers = [], results.position_cm, nearest_markers(results)["nearest_marker"]
     for peak in peaks:
         at, analysis = (peak.analysis, peak.position), results.analyses[peak.analysis]
         effect, top = describe(analysis.test).effect, top_of(results, peak)
-        # Below a LOD of 1, no linkage at all is within 1 of the peak; and single markers' LODs make no curve.
-        has_support = results.lod[at] >= 1 and not results.spec.positions.single_point
+        has_support, highest = results.has_support(peak), closer.highest(peak, shares.get(peak))
         sections.append(
             {
                 "analysis": peak.analysis,
@@ -99,9 +103,14 @@ def peak_sections(results: ScanResults, peaks: list[Peak]) -> list[Section]:
                 "q": p_asymptotic(results.q[at]),
                 "verdict": verdict(results, peak),
                 "scale": "LOD" if analysis.contribution_scale == "lod" else "z",
+                "highest": f"{highest.lod.sum():.2f}" if highest else "",
+                "is_searched": bool(highest and highest.is_searched.any()),
+                "crossovers": closer.crossovers(peak),
             }
-            | ({"families": families[peak]} if peak in families else {})
         )
+        if peak in shares:
+            sections[-1]["families"] = _families(results, shares[peak], highest)
+            sections[-1]["drawings"] = closer.drawings(peak, shares[peak])
     return sections
 
 

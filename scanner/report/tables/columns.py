@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scanner.batch.results import ScanResults
 from scanner.batch.scan_reader import runs
+from scanner.batch.tail_results import PeakTail
 from scanner.batch.work.observed import OF_CHAINS
 from scanner.report.options import SelectionOptions
 from scanner.report.selection import select_analyses, select_positions
@@ -22,6 +23,12 @@ _SHARES_AT_ONCE = 4_000_000  # families × positions: a large store passes over 
 _FAMILY_ROWS = 200_000  # in a piece
 PLACE: tuple[str, ...] = ("chromosome", "position_cm", "marker")
 Q_NAMES = ("q_genomewide", "q_genomewide_asymptotic")  # with replicates, and without
+
+# The last columns of the table of peaks, each with where a `PeakTail` has it.
+TAIL_COLUMNS = {
+    **{f"p_tail_{kind}{end}": f"{kind}.{end[1:] or 'p'}" for kind in PeakTail._fields for end in ("", "_low", "_high")},
+    **{f"tail_{kind}_effective": f"{kind}.effective" for kind in PeakTail._fields},
+}
 
 
 class Labels(NamedTuple):
@@ -50,6 +57,16 @@ def value_columns(results: ScanResults) -> dict[str, Callable[[ScanResults], NDA
     if results.reader.sampled_analyses:
         paths |= {name: name for name in OF_CHAINS}
     return {name: attrgetter(path) for name, path in paths.items()}
+
+
+def tail_values(name: str, results: ScanResults) -> NDArray[np.float64]:
+    """One of `TAIL_COLUMNS` as [analysis, position]. It is NaN but at the peaks that tilted replicates serve."""
+    values = np.full((len(results.analyses), len(results.position_cm)), np.nan)
+    number = {row: index for index, row in enumerate(results.rows.tolist())}
+    for (row, position), found in results.tail.peaks.items():
+        if row in number:
+            values[number[row], position] = attrgetter(TAIL_COLUMNS[name])(found)
+    return values
 
 
 def nearest_markers(results: ScanResults) -> dict[str, NDArray[Any]]:
@@ -97,7 +114,7 @@ class _Rows:
                 columns |= self._at(["information"], position)
             if name == "p_asymptotic":
                 columns["replicates"] = np.full(len(cells), piece.replicates)
-        if piece.region_wide and piece.replicates:
+        if piece.region_wide and (piece.replicates or piece.tail.replicates):
             columns["scope"] = _same("region-wide", len(cells))
         of_chains = {name: values[name](piece).take(cells) for name in OF_CHAINS if name in values}
         if peaks is None:
@@ -107,7 +124,9 @@ class _Rows:
         columns |= {name: values[name](piece).take(cells) for name in Q_NAMES if name in values}
         joined = not piece.spec.positions.single_point
         columns |= interval_columns(peaks, piece.lod, piece.position_cm, piece.position_bp, joined=joined)
-        return columns | of_chains
+        tails = [piece.tail_at((peak.analysis, peak.position)) or PeakTail() for peak in peaks]
+        of_tail = {name: np.array([*map(attrgetter(path), tails)], float) for name, path in TAIL_COLUMNS.items()}
+        return columns | of_chains | of_tail
 
     def families(self, one: ScanResults, positions: Indices) -> Iterator[Columns]:
         """Of one analysis, a row for each position and family. Their contributions sum to the `scale` named."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scanner.batch.scan_reader import runs
 from scanner.errors import InputError
 from scanner.report.selection import chromosome_spans
-from scanner.report.tables.columns import PLACE, Q_NAMES, peak_indices
+from scanner.report.tables.columns import PLACE, Q_NAMES, TAIL_COLUMNS, peak_indices
 from scanner.report.tables.dataset import DIMENSIONS, THRESHOLDS, VALUES_AT_ONCE
 from scanner.report.tables.intervals import interval_columns
 from scanner.significance.peaks import find_peaks
@@ -88,12 +88,13 @@ class DatasetReader:
             "trait": self._traits[traits.start + trait],
             "test": self._tests[test],
             **{name: own[position] for name, own in self.place.items()},
-            **{name: own for name, own in values.items() if name not in Q_NAMES},
+            **{name: own for name, own in values.items() if name not in (*Q_NAMES, *TAIL_COLUMNS)},
             "replicates": np.full(len(position), int(self._dataset.attrs["replicates"])),
             "support_start_cm": cm[first],
             "support_stop_cm": cm[last],
             **{name: own for name, own in values.items() if name in Q_NAMES},
             **interval_columns(peaks, lod, cm, self.position_bp, joined=joined),
+            **{name: values.get(name, np.full(len(position), np.nan)) for name in TAIL_COLUMNS},
         }
 
     def peaks(self, separate: bool) -> Iterator[dict[str, NDArray[Any]]]:

@@ -12,7 +12,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from scanner.batch.results import ScanResults
-from scanner.report.tables.columns import PLACE, nearest_markers, value_columns
+from scanner.report.tables.columns import PLACE, TAIL_COLUMNS, nearest_markers, tail_values, value_columns
 from scanner.report.wording import scope, threshold_lods
 
 Floats = NDArray[np.float64]
@@ -107,6 +107,8 @@ def to_dataset(results: ScanResults, *, lazy: bool) -> xr.Dataset:
     for level, name in THRESHOLDS.items():
         for which, ending in enumerate(("", "_low", "_high")):
             sources[name + ending] = partial(_threshold, level, which), analysis.shape
+    for name in TAIL_COLUMNS if results.status.tail_replicates_total else ():
+        sources[name] = partial(tail_values, name), sources["z"][1]
     arrays: dict[str, Any] = {}
     if lazy:
         source = _Source(results, analysis)
@@ -128,6 +130,7 @@ def to_dataset(results: ScanResults, *, lazy: bool) -> xr.Dataset:
         | {name: ("position", own.tolist()) for name, own in place.items()},
         attrs={
             "replicates": results.replicates,
+            "tail_replicates": results.tail.replicates,
             "state": results.status.state,
             "seed": results.store.seed,
             "estimator": results.estimator,

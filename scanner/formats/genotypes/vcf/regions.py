@@ -28,7 +28,7 @@ class VcfRegions(VcfFile):
         super().__init__(path)
         self._spans, self._keep, self._is_binary = spans, keep, self.is_bcf
         self.cells: list[str] = []
-        self.contigs: dict[str, Spans] = {}  # those met, as written
+        self._contigs: dict[str, Spans] = {}  # as written
         indexes = [index for ending in ("csi", "tbi") if (index := Path(f"{path}.{ending}")).is_file()]
         self.is_indexed = bool(indexes) and indexes[0].stat().st_mtime >= path.stat().st_mtime - _CLOCK_SLACK
         self.has_old_index = bool(indexes) and not self.is_indexed
@@ -44,9 +44,9 @@ class VcfRegions(VcfFile):
         return self._text_records()
 
     def _spans_of(self, contig: str) -> Spans:
-        if contig not in self.contigs:
-            self.contigs[contig] = self._spans(plain_name(contig))
-        return self.contigs[contig]
+        if contig not in self._contigs:
+            self._contigs[contig] = self._spans(plain_name(contig))
+        return self._contigs[contig]
 
     def _is_within(self, contig: str, position: str, place: Place) -> bool:
         if not (spans := self._spans_of(contig)):

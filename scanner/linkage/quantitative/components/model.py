@@ -1,6 +1,7 @@
 """A trait's variance components with a locus: who is in each unit, which slots hold their sharing, and the null fit."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,17 @@ from scanner.inheritance.terms import Tally, Totals, each_pair
 from scanner.linkage.null.components import SMALLEST_RESIDUAL, component_matrices, identified
 from scanner.linkage.null.probands import probands
 from scanner.linkage.protocol import Trait
+from scanner.linkage.quantitative.components.axes import rotated
+from scanner.linkage.quantitative.components.likelihood import Units
+from scanner.linkage.quantitative.components.one_locus import OneLocus
+from scanner.linkage.quantitative.components.search import Fit, fit_components
 from scanner.linkage.quantitative.pair_weights import pair_weights
-from scanner.linkage.quantitative.vc_likelihood import Units
-from scanner.linkage.quantitative.vc_search import Fit, fit_components
 from scanner.study.pedigree import Pedigree
 
 # Heavy tails can give the likelihood a second maximum, and a few families several. Shares: locus, residual, polygenic.
 _FURTHER_STARTS = ((0.8, 0.1, 0.1), (0.98, 0.02, 0.0), (0.34, 0.33, 0.33))
 _FEW_FAMILIES = 30
+_FEW_MARKERS = 4  # up to which loci are fitted one at a time
 
 
 class _Block(NamedTuple):
@@ -41,6 +45,7 @@ def _blocks(
     matrices: NDArray[np.float64],
     slots: NDArray[np.int64],
 ) -> Iterator[_Block]:
+    """Split families of one shape into blocks by measured[family, person], keeping only the measured people."""
     patterns, which = distinct_rows(measured)
     for number, people in enumerate(patterns):
         own = which == number
@@ -50,7 +55,7 @@ def _blocks(
 
 
 def _conditioned(blocks: list[_Block], is_proband: NDArray[np.bool_]) -> Iterator[_Block]:
-    """Each family that has probands by itself, after them."""
+    """Yield each family as a block by itself, after a block of its probands, with sign −1, if it has any."""
     for block in blocks:
         for families, rows, slots in zip(
             block.families[:, None], block.rows[:, None], block.slots[:, None], strict=True
@@ -62,7 +67,10 @@ def _conditioned(blocks: list[_Block], is_proband: NDArray[np.bool_]) -> Iterato
 
 
 class ComponentModel:
-    """The locus's components, then the null model's, over everyone who is measured."""
+    """A trait's variance components with a locus, over everyone who is measured, ready to fit at any position.
+
+    The locus's components come first, and then the null model's. Building it fits the model without linkage.
+    """
 
     def __init__(self, trait: Trait, dominance: bool) -> None:
         null, self.tally = trait.null_model, Tally()
@@ -96,11 +104,15 @@ class ComponentModel:
             extra,
             np.concatenate([np.full(len(block.rows), block.sign) for block in blocks]),
         )
+        self.rotated = rotated(self.units) if (extra, len(kept)) == (1, 2) else None
         start = np.zeros(len(order) + design.shape[1])
         start[extra : extra + 2] = 0.7, 0.3
-        unlinked = Totals(np.zeros((1, self.tally.slots, 1, LANES)), 0)
-        fit = fit_components(self.units, unlinked, [start], held=extra, by_unit=True)
-        self.starts, self.null_by_unit = [fit.parameters[:, 0, 0, 0].copy()], fit.by_unit[:, :, :, :1]
+        self._one_locus, self._null_start = None, start.copy()
+        if sum(len(each.markers) for each in trait.study.chromosomes) <= _FEW_MARKERS and not trait.options.proband:
+            one_locus = OneLocus(self.units, self.rotated is not None)
+            self._one_locus = one_locus if one_locus.pays else None
+        fit = self._one_locus.fit(self._unlinked, [start], extra) if self._one_locus else self._null_fit
+        self.starts = [fit.parameters[:, 0, 0, 0].copy()]
         # Sharing from pieces need not make a covariance matrix, and near a singular one the likelihood has false peaks.
         further = 0 if self.tally.is_approximate else 1 if (self.units.signs > 0).sum() >= _FEW_FAMILIES else None
         for locus, *others in _FURTHER_STARTS[:further]:
@@ -111,8 +123,25 @@ class ComponentModel:
             cause = f"The variance components of {trait.name} cannot be fitted even without linkage."
             raise InputError(cause, mend="Look for outliers with `scanner check`, or use hm-r.")
 
+    @property
+    def _unlinked(self) -> Totals:
+        return Totals(np.zeros((1, self.tally.slots, 1, LANES)), 0)
+
+    @cached_property
+    def _null_fit(self) -> Fit:
+        return fit_components(self.units, self.rotated, self._unlinked, [self._null_start], len(self.locus), True)
+
+    @property
+    def null_by_unit(self) -> NDArray[np.float64]:
+        """The log likelihoods[unit, 1, 1, 1] without a locus."""
+        return self._null_fit.by_unit[:, :, :, :1]
+
     def _lay_out(self, trait: Trait, names: list[str]) -> list[_Block]:
-        """Pieces with varying pairs, then whoever else is measured: they too inform the null components."""
+        """Return the blocks of all measured people, and add a term and a slot to `tally` for each pair's sharing.
+
+        Pieces with varying pairs come first. Then comes whoever else is measured, since they too inform the null
+        components.
+        """
         study, measured = trait.study, np.isfinite(trait.null_model.standardised)
         blocks: list[_Block] = []
         left = measured.copy()
@@ -141,5 +170,15 @@ class ComponentModel:
         locus = ["additive-x" if x_linked else "additive", "dominance"][: len(self.locus)]
         return component_matrices(pedigree, locus + names)
 
+    def want_sandwich(self) -> None:
+        """Have `fit` give `robust_variance`, which the quicker form otherwise spares itself."""
+        self.rotated = self.rotated and self.rotated._replace(needs_sandwich=True)
+
     def fit(self, totals: Totals, by_unit: bool = False) -> Fit:
-        return fit_components(self.units, totals, self.starts, by_unit=by_unit)
+        """Fit the model at each position and replicate of the totals.
+
+        `by_unit` keeps each unit's log likelihood too.
+        """
+        if self._one_locus and not by_unit and totals.values.dtype == np.float64:  # as for the observed calls alone
+            return self._one_locus.fit(totals, self.starts)
+        return fit_components(self.units, self.rotated, totals, self.starts, by_unit=by_unit)

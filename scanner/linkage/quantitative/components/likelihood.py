@@ -14,10 +14,15 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.simd.jit import inline, lean_routine
 from scanner.inheritance.simd.unwrapped import unwrapped
-from scanner.inheritance.simd.vector import Vector, accumulate, load, log, select, splat, store
+from scanner.inheritance.simd.vector import Vector, accumulate, fast_log, load, log, select, splat, store
+
+# a + ln b, and how many people's determinants are in b: logarithms are dear, so they are taken seldom.
+Deviance = tuple[Vector, Vector, int]
 
 
 class Units(NamedTuple):
+    """A model's data: the covariance matrices, design and trait of each set of measured relatives, end to end."""
+
     sizes: NDArray[np.int64]  # [unit]
     # Each unit's A[component, i, j] in turn: a slot if the entry differs between loci, else -1 and a constant.
     slots: NDArray[np.int32]
@@ -29,7 +34,7 @@ class Units(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Rows of vectors."""
+    """The inputs, scratch space and results of `evaluate`. Each array has a further last axis of 16 lanes."""
 
     sharing: NDArray[np.float64]  # [slot]
     trial: NDArray[np.float64]  # [parameter]
@@ -41,10 +46,12 @@ class Work(NamedTuple):
     score: NDArray[np.float64]  # [parameter], summed over units like the rest
     curvature: NDArray[np.float64]  # [(observed, expected, Σ own × own), parameter, parameter]
     by_unit: NDArray[np.float64]
+    traits: NDArray[np.float64]  # [person]: where the lanes hold different families; else empty
 
 
 @inline
-def _dot(a: NDArray[np.float64], i: int, b: NDArray[np.float64], j: int, count: int) -> Vector:
+def dot(a: NDArray[np.float64], i: int, b: NDArray[np.float64], j: int, count: int) -> Vector:
+    """Return, in each lane, the dot product of `count` rows of a from row i with those of b from row j."""
     total = load(a, i) * load(b, j)
     for k in range(1, count):
         total += load(a, i + k) * load(b, j + k)
@@ -52,8 +59,18 @@ def _dot(a: NDArray[np.float64], i: int, b: NDArray[np.float64], j: int, count: 
 
 
 @inline
-def _invert(v: NDArray[np.float64], n: int) -> tuple[Vector, Vector]:
-    """Invert in place by sweeping the lower triangle. The determinant is exp(a)·b; NaN unless positive definite."""
+def trait(data: NDArray[np.float64], work: Work, person: int) -> Vector:
+    """Return a person's trait in each lane: from `work.traits` if there are any, or else from data's last column."""
+    return load(work.traits, person) if len(work.traits) else splat(unwrapped(data)[person, data.shape[1] - 1])
+
+
+@inline
+def invert(v: NDArray[np.float64], n: int) -> tuple[Vector, Vector]:
+    """Invert the symmetric n × n matrix in v's rows in place, by sweeping its lower triangle.
+
+    Returns a and b such that the determinant is exp(a)·b, which is NaN unless the matrix is positive definite. The n
+    rows after the matrix are scratch.
+    """
     logs, determinant = splat(0.0), splat(1.0)
     for k in range(n):
         pivot = select(load(v, k * n + k) > 1e-12, load(v, k * n + k), np.nan)
@@ -91,19 +108,20 @@ def _weigh_residuals(units: Units, work: Work, entry: int, person: int, n: int) 
             store(work.matrices, at, value)
             accumulate(work.inverse, cell, load(work.trial, k) * value)
     for i in range(n):
-        store(work.vectors, i, data[person + i, columns])
+        store(work.vectors, i, trait(data, work, person + i))
     for column in range(columns):
         for i in range(n):
             accumulate(work.vectors, i, load(work.trial, components + column) * -data[person + i, column])
-    logs, determinant = _invert(work.inverse, n)
+    logs, determinant = invert(work.inverse, n)
     for i in range(n):
-        store(work.vectors, n + i, _dot(work.inverse, i * n, work.vectors, 0, n))
-    return logs + _dot(work.vectors, 0, work.vectors, n, n), determinant
+        store(work.vectors, n + i, dot(work.inverse, i * n, work.vectors, 0, n))
+    return logs + dot(work.vectors, 0, work.vectors, n, n), determinant
 
 
 @inline
 def _add_derivatives(units: Units, work: Work, person: int, n: int, sign: float) -> None:
-    a, inverse, turned, vectors, data = work.matrices, work.inverse, work.turned, work.vectors, unwrapped(units.data)
+    """Add a unit that `_weigh_residuals` has set out to `work.score` and `work.curvature`, times `sign`."""
+    a, inverse, turned, vectors = work.matrices, work.inverse, work.turned, work.vectors
     components, parameters = len(units.floor), len(work.trial)
     plane = parameters * parameters
     for k in range(components):
@@ -114,13 +132,13 @@ def _add_derivatives(units: Units, work: Work, person: int, n: int, sign: float)
                 for j in range(n):
                     store(turned, (k * n + i) * n + j, load(inverse, i * n + j))
             else:
-                store(vectors, aw + i, _dot(a, (k * n + i) * n, vectors, n, n))
+                store(vectors, aw + i, dot(a, (k * n + i) * n, vectors, n, n))
                 for j in range(n):
-                    store(turned, (k * n + i) * n + j, _dot(inverse, i * n, a, (k * n + j) * n, n))
+                    store(turned, (k * n + i) * n + j, dot(inverse, i * n, a, (k * n + j) * n, n))
             trace += load(turned, (k * n + i) * n + i)
         for i in range(n):
-            store(vectors, vaw + i, _dot(inverse, i * n, vectors, aw, n))
-        own = 0.5 * sign * (_dot(vectors, n, vectors, aw, n) - trace)
+            store(vectors, vaw + i, dot(inverse, i * n, vectors, aw, n))
+        own = 0.5 * sign * (dot(vectors, n, vectors, aw, n) - trace)
         accumulate(work.own, k, own)
         accumulate(work.score, k, own)
         for m in range(k + 1):
@@ -129,53 +147,89 @@ def _add_derivatives(units: Units, work: Work, person: int, n: int, sign: float)
                 for j in range(n):
                     expected += load(turned, (k * n + i) * n + j) * load(turned, (m * n + j) * n + i)
             cell = k * parameters + m
-            accumulate(work.curvature, cell, sign * (_dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected))
+            accumulate(work.curvature, cell, sign * (dot(vectors, vaw, vectors, (2 + m) * n, n) - 0.5 * expected))
             accumulate(work.curvature, plane + cell, 0.5 * sign * expected)
             if sign > 0:
                 accumulate(work.curvature, 2 * plane + cell, load(work.own, k) * load(work.own, m))
     for k in range(components if sign > 0 else 0):
         store(work.own, k, 0.0)
+    add_mean_derivatives(units.data, work, components, person, n, sign)
+
+
+@inline
+def add_mean_derivatives(
+    data: NDArray[np.float64], work: Work, components: int, person: int, n: int, sign: float
+) -> None:
+    """Add a unit to the score of β, and to its rows of the observed information."""
+    data, inverse, vectors, parameters = unwrapped(data), work.inverse, work.vectors, len(work.trial)
     for column in range(parameters - components):
         row = (components + column) * parameters
+        accumulate(work.score, components + column, sign * _times_column(vectors, n, data, person, column, n))
+        for k in range(components):
+            cross = _times_column(vectors, (2 + components + k) * n, data, person, column, n)
+            accumulate(work.curvature, row + k, sign * cross)
         for i in range(n):
-            x, vx = sign * data[person + i, column], splat(0.0)
-            for j in range(n):
-                vx += load(inverse, i * n + j) * data[person + j, column]
-            accumulate(work.score, components + column, x * load(vectors, n + i))
-            for k in range(components):
-                accumulate(work.curvature, row + k, x * load(vectors, (2 + components + k) * n + i))
-            for other in range(column + 1):
-                accumulate(work.curvature, row + components + other, vx * (sign * data[person + i, other]))
+            store(vectors, i, _times_column(inverse, i * n, data, person, column, n))
+        for other in range(column + 1):
+            accumulate(
+                work.curvature, row + components + other, sign * _times_column(vectors, 0, data, person, other, n)
+            )
+
+
+@inline
+def _times_column(
+    rows: NDArray[np.float64], row: int, data: NDArray[np.float64], person: int, column: int, n: int
+) -> Vector:
+    total = load(rows, row) * data[person, column]
+    for i in range(1, n):
+        total += load(rows, row + i) * data[person + i, column]
+    return total
+
+
+@inline
+def clear_sums(work: Work) -> None:
+    for row in range(3 * len(work.trial) * len(work.trial)):
+        store(work.curvature, row, 0.0)
+    for row in range(len(work.score)):
+        store(work.score, row, 0.0)
+    for row in range(len(work.own)):
+        store(work.own, row, 0.0)
+
+
+@inline
+def add_deviance(work: Work, so_far: Deviance, own: tuple[Vector, Vector], unit: int, n: int, sign: float) -> Deviance:
+    """Return the deviance so far with that of a unit of n people, own[0] + ln own[1], added times `sign`."""
+    distance, determinant = (0 - own[0], 1 / own[1]) if sign < 0 else own
+    if len(work.by_unit):
+        store(work.by_unit, unit, -0.5 * (distance + log(determinant)))
+    if so_far[2] + n > 20:
+        return so_far[0] + distance + fast_log(so_far[1] * determinant), splat(1.0), 0
+    return so_far[0] + distance, so_far[1] * determinant, so_far[2] + n
+
+
+@inline
+def finish(work: Work, components: int, deviance: Deviance) -> Vector:
+    """Copy the information of β, which is the same observed and expected. Returns the log likelihood."""
+    parameters = len(work.trial)
+    for row in range(components, parameters):
+        for cell in range(row * parameters + components, row * parameters + row + 1):
+            store(work.curvature, parameters * parameters + cell, load(work.curvature, cell))
+    return -0.5 * (deviance[0] + log(deviance[1]))
 
 
 @lean_routine
 def evaluate(units: Units, work: Work) -> Vector:
     """The log likelihood at `work.trial`, with derivatives in `work.score` and the lower half of `work.curvature`."""
-    components, parameters = len(units.floor), len(work.trial)
-    for row in range(3 * parameters * parameters):
-        store(work.curvature, row, 0.0)
-    for row in range(parameters):
-        store(work.score, row, 0.0)
-    for row in range(components):
-        store(work.own, row, 0.0)
-    deviance, determinants, entry, person, pending = splat(0.0), splat(1.0), 0, 0, 0
+    clear_sums(work)
+    components, deviance, entry, person = len(units.floor), (splat(0.0), splat(1.0), 0), 0, 0
     for unit, n in enumerate(units.sizes):
         sign = units.signs[unit]
         if n == 2:  # the commonest size, for which the compiler then unrolls every loop
-            distance, determinant = _weigh_residuals(units, work, entry, person, 2)
+            own = _weigh_residuals(units, work, entry, person, 2)
             _add_derivatives(units, work, person, 2, sign)
         else:
-            distance, determinant = _weigh_residuals(units, work, entry, person, n)
+            own = _weigh_residuals(units, work, entry, person, n)
             _add_derivatives(units, work, person, n, sign)
-        if sign < 0:
-            distance, determinant = 0 - distance, 1 / determinant
-        if len(work.by_unit):
-            store(work.by_unit, unit, -0.5 * (distance + log(determinant)))
-        deviance, determinants, pending = deviance + distance, determinants * determinant, pending + n
-        if pending > 20 or unit == len(units.sizes) - 1:  # logarithms are dear
-            deviance, determinants, pending = deviance + log(determinants), splat(1.0), 0
+        deviance = add_deviance(work, deviance, own, unit, n, sign)
         entry, person = entry + components * n * n, person + n
-    for row in range(components, parameters):
-        for cell in range(row * parameters + components, row * parameters + row + 1):
-            store(work.curvature, parameters * parameters + cell, load(work.curvature, cell))
-    return -0.5 * deviance
+    return finish(work, components, deviance)

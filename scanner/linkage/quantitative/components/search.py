@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from scanner.inheritance.simd.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.simd.vector import LANES, aligned, store
 from scanner.inheritance.terms import Totals
-from scanner.linkage.quantitative.vc_likelihood import Units, Work, evaluate
+from scanner.linkage.quantitative.components.axes import Rotated, rotate_sharing
+from scanner.linkage.quantitative.components.likelihood import Units, Work, evaluate
+from scanner.linkage.quantitative.components.rotated import evaluate_rotated
 
-_MOST_EVALUATIONS = 200
+MOST_EVALUATIONS = 200
 _RUN_NUMBERS = 1 << 18  # of sharing, copied out for one call
 _SAME_HILL = 0.05  # a search this near an earlier maximum in every parameter ends
 _FAR = 10.0  # the promise of a step after which scoring still does better than Newton
@@ -19,7 +21,7 @@ _CONVERGED = 1e-9  # twice the gain in log likelihood that a further step promis
 
 
 class Fit(NamedTuple):
-    """Arrays over [..., batch, row, lane], NaN where the fit failed."""
+    """The maximum likelihood fits at many loci. Arrays are [..., batch, row, lane], and NaN where the fit failed."""
 
     log_likelihood: NDArray[np.float64]
     # Of the first component: its variance by the expected information, and by the sandwich formula.
@@ -29,7 +31,7 @@ class Fit(NamedTuple):
     by_unit: NDArray[np.float64]  # [unit, ...] log likelihoods, if asked for
 
 
-class _Search(NamedTuple):
+class Search(NamedTuple):
     """Where each lane's search stands. Arrays are over [..., lane]."""
 
     locus: NDArray[np.int64]
@@ -73,8 +75,11 @@ def _solve(curvature: NDArray[np.float64], lane: int, pinned: int, system: NDArr
 
 
 @inline
-def _plan_step(floor: NDArray[np.float64], held: int, work: Work, search: _Search, lane: int) -> float:
-    """Newton's step from the best point, or Fisher's if far off or not concave. Returns its promise."""
+def _plan_step(floor: NDArray[np.float64], held: int, work: Work, search: Search, lane: int) -> float:
+    """Set a lane's next step from its best point: Newton's, or Fisher's if far off or not concave.
+
+    Returns its promise, which is twice the gain in log likelihood that it predicts, or NaN if there is no step.
+    """
     best, size, pinned, kind = search.best, len(search.best), held, int(search.promise[lane] > _FAR)
     x = search.system[size]
     for k in range(len(floor)):
@@ -103,8 +108,8 @@ def _plan_step(floor: NDArray[np.float64], held: int, work: Work, search: _Searc
 
 
 @inline
-def _record(work: Work, search: _Search, lane: int, components: int, out: NDArray[np.float64]) -> None:
-    """Write one locus's results."""
+def _record(work: Work, search: Search, lane: int, components: int, out: NDArray[np.float64]) -> None:
+    """Write a lane's best point to out[result], in the order of the fields of `Fit`."""
     size = len(search.best)
     x = search.system[size]
     for i in range(size):
@@ -120,8 +125,16 @@ def _record(work: Work, search: _Search, lane: int, components: int, out: NDArra
 
 
 @inline
-def _advance(
-    floor: NDArray[np.float64], held: int, work: Work, search: _Search, lane: int, out: NDArray[np.float64]
+def begin(start: NDArray[np.float64], work: Work, search: Search, lane: int) -> None:
+    """Start a lane's search at the parameters `start`."""
+    for i in range(len(start)):
+        work.trial[i, lane] = start[i]
+    search.likelihood[lane], search.promise[lane], search.length[lane] = -np.inf, 2 * _FAR, 0.0
+
+
+@inline
+def advance(
+    floor: NDArray[np.float64], held: int, work: Work, search: Search, lane: int, out: NDArray[np.float64]
 ) -> bool:
     """Take a lane's trial point or halve its step, and set the next. False if its search ends.
 
@@ -150,18 +163,21 @@ def _advance(
 
 @lean_kernel
 def _maximise(
-    units: Units,
+    units: Units | None,
+    rotated: Rotated | None,
+    floor: NDArray[np.float64],
     sharing: NDArray[np.float64],
     starts: NDArray[np.float64],
     held: int,
     work: Work,
-    search: _Search,
+    search: Search,
     out: NDArray[np.float64],
 ) -> None:
     """From sharing[locus, slot], fill out[locus, result]. A locus is one position in one replicate.
 
     There must be 16 or more, so that no lane works on empty scratch. Searches differ in length, so a
     lane that has ended one begins the next without waiting. No result depends on which lane found it.
+    One of `units` and `rotated` is None, and its kernel is not compiled.
     """
     left, waiting = search.evaluations_left, 0
     for lane in range(LANES):
@@ -175,17 +191,18 @@ def _maximise(
                     work.sharing[slot, lane] = sharing[waiting, slot]
                 waiting += 1
             if not left[lane] and search.start[lane] < len(starts):
-                for i in range(starts.shape[1]):
-                    work.trial[i, lane] = starts[search.start[lane], i]
-                search.likelihood[lane], search.promise[lane], search.length[lane] = -np.inf, 2 * _FAR, 0.0
-                left[lane], search.start[lane] = _MOST_EVALUATIONS, search.start[lane] + 1
+                begin(starts[search.start[lane]], work, search, lane)
+                left[lane], search.start[lane] = MOST_EVALUATIONS, search.start[lane] + 1
             running += left[lane]
         if not running:
             return
-        store(search.tried, 0, evaluate(units, work))
+        if units is not None:
+            store(search.tried, 0, evaluate(units, work))
+        if rotated is not None:
+            store(search.tried, 0, evaluate_rotated(rotated, work))
         for lane in range(LANES):
             if left[lane]:
-                goes_on = _advance(units.floor, held, work, search, lane, out[search.locus[lane]])
+                goes_on = advance(floor, held, work, search, lane, out[search.locus[lane]])
                 left[lane] = left[lane] - 1 if goes_on else 0
 
 
@@ -193,43 +210,58 @@ def _rows(*shape: int) -> NDArray[np.float64]:
     return aligned(shape, np.float64)
 
 
-def _new_work(units: Units, parameters: int, slots: int, kept: int) -> Work:
+def new_work(units: Units, parameters: int, slots: int, kept: int) -> Work:
+    """Allocate the likelihood's scratch, for `slots` entries of sharing and the log likelihoods of `kept` units."""
     components, size = len(units.floor), int(units.sizes.max())
     return Work(
         sharing=_rows(slots),
         trial=_rows(parameters),
         matrices=_rows(components * size**2),
         inverse=_rows(size**2 + size),
-        turned=_rows(components * size**2),
+        turned=_rows(components * max(size, 2) ** 2),
         vectors=_rows((2 + 2 * components) * size),
         own=_rows(components),
         score=_rows(parameters),
         curvature=_rows(3, parameters, parameters),
         by_unit=_rows(kept),
+        traits=_rows(0),
     )
 
 
-def _new_search(parameters: int) -> _Search:
+def new_search(parameters: int) -> Search:
     locus, start, left = np.zeros((3, LANES), np.int64)
     likelihood, promise, length, tried = _rows(4)
     (best, step), system = _rows(2, parameters), np.empty((parameters + 1, parameters))
-    return _Search(locus, start, left, best, likelihood, step, promise, length, tried, system)
+    return Search(locus, start, left, best, likelihood, step, promise, length, tried, system)
 
 
 def fit_components(
-    units: Units, totals: Totals, starts: Sequence[NDArray[np.float64]], held: int = 0, by_unit: bool = False
+    units: Units,
+    rotated: Rotated | None,
+    totals: Totals,
+    starts: Sequence[NDArray[np.float64]],
+    held: int = 0,
+    by_unit: bool = False,
 ) -> Fit:
-    """The highest maximum reached from any of `starts`, with the first `held` components staying as they are."""
+    """Fit the model at each locus of the totals, and return the highest maximum reached from any of `starts`.
+
+    The first `held` components stay as they start. `rotated` is the same model in its quicker form, if it has one.
+    """
     parameters, slots, kept = len(starts[0]), int(units.slots.max()) + 1, len(units.sizes) * by_unit
-    work, search = _new_work(units, parameters, slots, kept), _new_search(parameters)
+    entries = rotated.entries if rotated else slots
+    work, search = new_work(units, parameters, entries, kept), new_search(parameters)
     batches, _, rows, _ = totals.values.shape
     out = np.full((batches * rows * LANES, 3 + parameters + kept), np.nan)
-    at_once = max(8, _RUN_NUMBERS // (LANES * max(slots, 1)))
+    at_once = max(8, _RUN_NUMBERS // (LANES * max(entries, 1)))
     for first in range(0, batches * rows, at_once):
         run = np.arange(first, min(first + at_once, batches * rows))
-        sharing = totals.values[run // rows, totals.first : totals.first + slots, run % rows].mT
-        sharing = np.ascontiguousarray(sharing, np.float64).reshape(len(run) * LANES, slots)
-        own = out[first * LANES : (first + at_once) * LANES]
-        _maximise(units, sharing, np.array(starts), (1 << held) - 1, work, search, own)
+        found = totals.values[run // rows, totals.first : totals.first + slots, run % rows]
+        sharing = np.empty((len(run), LANES, entries))
+        if rotated:
+            rotate_sharing(rotated, np.ascontiguousarray(found, np.float64), work, sharing)
+        else:
+            sharing[:] = found.mT
+        model, own = (None if rotated else units, rotated, units.floor), out[first * LANES : (first + at_once) * LANES]
+        _maximise(*model, sharing.reshape(len(own), entries), np.array(starts), (1 << held) - 1, work, search, own)
     out = out.T.reshape(-1, batches, rows, LANES)
     return Fit(out[0], out[1], out[2], out[3 : 3 + parameters], out[3 + parameters :])

@@ -1,0 +1,1 @@
+"""Fit variance components with a locus, by maximum likelihood."""

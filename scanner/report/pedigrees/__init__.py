@@ -1,0 +1,1 @@
+"""Pedigree drawings: where each symbol goes, the haplotypes painted under it, and the figure."""
