@@ -1,6 +1,8 @@
 # Needs only Python 3.11+ and make. Everything is installed into .venv, at the versions of constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+# Without cached bytecode, every command that a test starts takes half a second longer.
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/python -m pytest -q --dist loadfile
 
 .PHONY: install demo test test-system test-lowest test-newest lint bench
@@ -23,7 +25,7 @@ test-lowest test-newest: test-%: .venv/installed-ci
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-$*
 	$(BIN)/python -m tests.requirements $* > .venv-$*/requirements.txt
 	$(BIN)/uv pip install --quiet --python .venv-$* --requirement .venv-$*/requirements.txt pytest pytest-timeout
-	DEPENDENCIES=$* PYTHONDONTWRITEBYTECODE= .venv-$*/bin/python -m pytest -q -p no:cacheprovider tests/test_dependencies.py
+	DEPENDENCIES=$* .venv-$*/bin/python -m pytest -q -p no:cacheprovider tests/test_dependencies.py
 
 lint: .venv/installed-ci
 	$(BIN)/ruff check .
@@ -40,8 +42,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q scanner
 	touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	$(BIN)/python -m compileall -q scanner
 	touch $@ .venv/installed
