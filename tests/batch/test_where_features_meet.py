@@ -12,6 +12,7 @@ from scanner.batch.store.job import JobStore
 from scanner.batch.tail_results import PeakTail, TailResults
 from scanner.batch.work.block_scans import just_built
 from scanner.batch.work.repair import repair_scan
+from scanner.errors import ScannerError
 from scanner.report.page.render import render_page
 from scanner.report.verdict import finding, verdict
 from scanner.significance.tail import TailP
@@ -81,3 +82,44 @@ def test_two_point_takes_large_families_while_seeking_unlikely_genotypes(files):
     assert tsv_rows(seeking.stdout) == tsv_rows(plain.stdout)
     assert "not sought in 6 families" in seeking.stderr
     assert "not exactly" not in seeking.stderr
+
+
+def with_third_marker(files, place, call):
+    """Give the study a marker at `place`, at which all have one call."""
+    files["ped"].write_text("".join(f"{row} {call}\n" for row in files["ped"].read_text().splitlines()))
+    files["dat"].write_text(files["dat"].read_text() + "M m3\n")
+    files["map"].write_text(files["map"].read_text() + f"{place}\n")
+
+
+def divided_for_all_traits(files, store):
+    study = scanner.read_study(**files, max_bits=6, large_families="split")
+    scanner.scan(study, trait="a", test="he", replicates=0, out=store)
+    return [family.pieces for family in read_results(store).study.families]
+
+
+def test_a_chromosome_with_no_statistic_does_not_vouch_for_a_mended_study(files, store):
+    with_third_marker(files, "X m3 0", "1/1")
+    pieces = divided_for_all_traits(files, store)
+    assert np.isnan(read_results(store).z[0]).tolist() == [False, False, True]
+    assert [family.pieces for family in mended_study(store).families] == pieces
+
+
+def test_a_study_is_not_mended_if_two_divisions_give_its_z_and_other_replicates(files, store):
+    rows = [row.split()[:8] for row in files["ped"].read_text().splitlines()]
+    for row in rows:  # only the first family, which is small, says anything
+        row += [f"1/{1 + int(row[1]) % 2}" if row[0] == "1" else "1/1"] * 2
+    files["ped"].write_text("".join(" ".join(row) + "\n" for row in rows if row[0] != "1" or int(row[1]) < 7))
+    study = scanner.read_study(**files, max_bits=6, large_families="split")
+    scanner.scan(study, trait="a", test="regress", mean=0, variance=1, heritability=0.5, replicates=0, out=store)
+    with pytest.raises(ScannerError, match="Nothing shows how its large families were divided"):
+        mended_study(store)
+
+
+def test_a_study_is_mended_if_its_divisions_differ_only_in_people_who_do_not_count(files, store):
+    files["ped"].write_text(files["ped"].read_text() + "1 11 1 2 1 x 0.5 0 0/0 0/0\n")
+    rows = files["ped"].read_text().splitlines()
+    files["ped"].write_text("".join(f"{row}\n" for row in rows if int(row.split()[1]) not in (4, 6, 8, 10)))
+    scanner.scan(**files, large_families="split", trait="a", test="he", replicates=0, out=store)
+    pieces = [family.pieces for family in read_results(store).study.families]
+    assert pieces != [family.pieces for family in scanner.read_study(**files)._study.families]
+    assert [family.pieces for family in mended_study(store).families] == pieces
