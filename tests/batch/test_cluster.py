@@ -100,3 +100,11 @@ def test_users_text_stays_text_on_the_page():
     job = JobStatus(store="/<i>/<i>", kind="scan", unit="", state="failed", reason="<i>", headline="<i>; <i>", **sizes)
     page = render_page([job], 1)
     assert (page.count("<i>"), page.count("&lt;i&gt;")) == (0, 5)
+
+
+@pytest.mark.parametrize("size", ["1e999", "-1e999", "1e308GiB", "1e30", "nan", "inf", "-4GiB", "4 gallons"])
+def test_a_memory_that_no_machine_has_is_refused(size):
+    with pytest.raises(InputError, match="such as 4GiB"):
+        worker_memory(ClusterOptions(worker_memory=size))
+    with dask.config.set({"jobqueue.slurm.memory": size}), pytest.raises(InputError, match=r"jobqueue\.slurm\.memory"):
+        job_script(cluster="slurm")

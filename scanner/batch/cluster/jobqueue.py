@@ -14,6 +14,7 @@ from distributed import Security
 
 from scanner.batch.cluster.connection import LOOPBACK, is_loopback, unless_configured
 from scanner.batch.options import ClusterOptions
+from scanner.errors import InputError
 
 # On import it would make Ctrl-C a quiet exit for the whole program, and fail outside the main thread.
 with mock.patch("signal.signal"):
@@ -39,6 +40,15 @@ def configured_scheduler(options: ClusterOptions) -> dict[str, Any]:
     return {"interface": _configured(options, "interface"), **(_configured(options, "scheduler-options") or {})}
 
 
+def memory_size(text: str) -> int:
+    """Return the bytes of a size such as "4GiB", or 0 if it is not a size that any memory has."""
+    try:
+        size = parse_bytes(text)
+    except (ValueError, OverflowError):
+        return 0
+    return size if 0 < size <= 2**50 else 0
+
+
 def job_size(options: ClusterOptions, worker_memory: int | None) -> tuple[int, int]:
     """Return the cores and the bytes of memory of one batch job. `worker_memory` is bytes for each worker, if given.
 
@@ -48,7 +58,12 @@ def job_size(options: ClusterOptions, worker_memory: int | None) -> tuple[int, i
     cores = options.job_cores or site_cores or 1
     if worker_memory or not site_memory:
         return cores, cores * (worker_memory or 2 << 30)
-    return cores, parse_bytes(site_memory) * cores // (site_cores or cores)
+    if not (size := memory_size(site_memory)):
+        raise InputError(
+            f"dask's setting jobqueue.{options.cluster}.memory is {site_memory!r}.",
+            mend="Make it a size such as 4GiB, or give --worker-memory.",
+        )
+    return cores, size * cores // (site_cores or cores)
 
 
 def _tls_arguments(credentials: Security) -> list[str]:

@@ -5,13 +5,12 @@ import shutil
 import signal
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
 import dask
-from dask.utils import parse_bytes
 from distributed import Nanny, Scheduler, Security, SpecCluster
 from distributed.comm import get_address_host
 
@@ -42,13 +41,14 @@ _SETTINGS = {
 
 
 def worker_memory(options: ClusterOptions) -> int | None:
-    """Return --worker-memory in bytes, or None if it is not given. Below 256 MiB it raises InputError."""
+    """Return --worker-memory in bytes, or None if it is not given. Raise InputError unless it is 256 MiB to 1 PiB."""
     if options.worker_memory is None:
         return None
-    with suppress(ValueError):
-        if (size := parse_bytes(options.worker_memory)) >= 2**28:
-            return size
-    raise InputError(f"--worker-memory is {options.worker_memory!r}.", mend="Give 256MiB or more, such as 4GiB.")
+    if (size := jobqueue.memory_size(options.worker_memory)) < 2**28:
+        raise InputError(
+            f"--worker-memory is {options.worker_memory!r}.", mend="Give 256MiB or more, up to 1PiB, such as 4GiB."
+        )
+    return size
 
 
 def worker_limit(options: ClusterOptions) -> int | None:
