@@ -26,7 +26,8 @@ class Survey:
         self.done: dict[Block, set[int]] = defaultdict(set)
         self.damaged: dict[Block, set[int]] = {}
         self._events: dict[Block, int] = {}  # of each complete block
-        self.steps = self.workload.steps()  # those before the replicates, with whether each is done; or none
+        # The steps before the replicates, with whether each is done; or none.
+        self.steps, self._damaged_steps = self.workload.steps()
         self.tail = TailProgress()  # the steps after them, known from the first `refresh`
         self._step_seconds = sum(step.seconds for step in self.steps)
 
@@ -68,7 +69,7 @@ class Survey:
         self.blocks, self.rule = self.store.schedule()
         self.verdict = ""
         self._consult_rule()
-        self.steps, self.tail = self.workload.steps(), self.workload.tail()
+        (self.steps, self._damaged_steps), self.tail = self.workload.steps(), self.workload.tail()
         if self.steps:
             return  # replicates are counted against the observed scan
         declared, unbroken = set(self.store.storage.children("blocks")), True
@@ -141,7 +142,8 @@ class Survey:
     @property
     def damaged_chunks(self) -> int:
         plain = sum(len(self.damaged.get(block, set()) - self.done[block]) for block in self.blocks)
-        return plain + sum(not self.tail.steps[step] for step in self.tail.damaged)
+        observed = sum(not self.steps[step] for step in self._damaged_steps)
+        return observed + plain + sum(not self.tail.steps[step] for step in self.tail.damaged)
 
     def work_done(self) -> float:
         """Finished chunks as a number of whole replicates, weighing each part by its cost."""

@@ -29,8 +29,11 @@ class Workload(Protocol):
     def check_statistics(self) -> None:
         """Raise unless this version computes just what the one that began the job did."""
 
-    def steps(self) -> dict[Step, bool]:
-        """The tasks that come before any replicate, and whether each is done. Empty once all are."""
+    def steps(self) -> tuple[dict[Step, bool], set[Step]]:
+        """Return the tasks that come before any replicate with whether each is done, and those that are damaged.
+
+        A task is done only if what it stored has been verified. Both are empty once all are done.
+        """
 
     def tail(self) -> TailProgress:
         """The tasks that come after the replicates, as the store now stands."""

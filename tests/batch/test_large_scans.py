@@ -120,8 +120,13 @@ def test_a_damaged_piece_is_computed_again(tmp_path, large, harm):
     for _ in range(2):  # the sums, and then the statistics
         for step in Survey(job).missing():
             run_step(job.location, job.job_id, *step)
-        first, *others = sorted((tmp_path / "cut" / "pieces").glob("0-*"))
+        first, *others = sorted((tmp_path / "cut" / "pieces").glob("0-*"))  # statistics sort before their sums
         shutil.copy(others[-1], first) if harm == "swapped" else HARMS[harm](first)
+        (again,), status = Survey(job).missing(), job_status(job.location)
+        assert again.name.startswith("observed chromosome 1")
+        assert (status.chunks_damaged, status.observed_chunks) == (1, len(others))
+        run_step(job.location, job.job_id, *again)
+        assert job_status(job.location).chunks_damaged == 0
     assert_same_results(read_results(compute(job).location), whole)
 
 

@@ -89,8 +89,8 @@ class PowerWorkload:
 
         self._store.check_statistics({test for design in self.designs for test in statistics_of(design)})
 
-    def steps(self) -> dict[Step, bool]:
-        return {}
+    def steps(self) -> tuple[dict[Step, bool], set[Step]]:
+        return {}, set()
 
     def tail(self) -> TailProgress:
         return TailProgress()

@@ -70,15 +70,18 @@ class ScanWorkload:
     def check_statistics(self) -> None:
         self.store.check_statistics({test for _, test, _ in self.summary["analyses"]})
 
-    def steps(self) -> dict[Step, bool]:
+    def steps(self) -> tuple[dict[Step, bool], set[Step]]:
         if is_observed(self.store):
-            return {}
-        stored = self._pieces.names()
-
-        def is_done(piece: Piece | None) -> bool:
-            return piece is not None and not stored.isdisjoint((piece.name, Piece(piece.block, piece.region).name))
-
-        return {step: is_done(piece) for step, piece in self._steps.items()}
+            return {}, set()
+        # A chromosome's statistics stand for the sums and chains that led to them.
+        names = {step: (own.name, Piece(own.block, own.region).name) for step, own in self._steps.items() if own}
+        sound, damaged = self._pieces.verify(whole for _, whole in names.values())
+        more = self._pieces.verify(own for own, whole in names.values() if own != whole and whole not in sound)
+        sound, damaged = sound | more[0], damaged | more[1]
+        if is_observed(self.store):  # another runner has finished, and is clearing the pieces
+            return {}, set()
+        done = {step: not sound.isdisjoint(names.get(step, ())) for step in self._steps}
+        return done, {step for step, (own, _) in names.items() if own in damaged}
 
     def _stored(self, piece: Piece) -> Arrays | None:
         return self._pieces.read(piece.name)

@@ -37,7 +37,7 @@ class TailWork:
     ) -> None:
         self._store, self._division, self._scans = store, division, scans
         self._analyses, self._compared = analyses, compared
-        self._files, self._sound = Pieces(store, "tail", _FORMAT), set[str]()
+        self._files = Pieces(store, "tail", _FORMAT)
         self._lock, self._last = threading.Lock(), dict[str, "Scan"]()
 
     @cached_property
@@ -81,11 +81,9 @@ class TailWork:
                 numbers = f"replicates {block.start + 1}-{block.stop}"
                 steps.append(Step(TILTED, f"{words}, {numbers}", block.size * series.repeats * seconds[words]))
                 files[steps[-1]] = f"{series.name}-{block_name(block)}"
-        present = self._files.names()
-        self._sound &= present
-        self._sound |= {name for name in present.intersection(files.values()) - self._sound if self._files.read(name)}
-        found.steps = {step: name in self._sound for step, name in files.items()}
-        found.damaged = {step for step, name in files.items() if name in present and name not in self._sound}
+        sound, damaged = self._files.verify(files.values())
+        found.steps = {step: name in sound for step, name in files.items()}
+        found.damaged = {step for step, name in files.items() if name in damaged}
         return found
 
     def _located(self, series: Series) -> tuple["Scan", "Place"]:
