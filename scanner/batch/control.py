@@ -8,12 +8,20 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from scanner.batch.heartbeat import Run, completed_status, current_status, request_cancel, run_statuses, surveyed_status
+from scanner.batch.heartbeat import (
+    Run,
+    cancelled_status,
+    completed_status,
+    current_status,
+    request_cancel,
+    run_statuses,
+    surveyed_status,
+)
 from scanner.batch.interruption import Interruption
 from scanner.batch.options import ClusterOptions, ConnectionOptions
 from scanner.batch.status import JobStatus, Notify
 from scanner.batch.store.job import JobStore, advising_resume, restore_record
-from scanner.batch.store.zarr_io import Location
+from scanner.batch.store.zarr_io import DamageError, Location
 from scanner.batch.survey import Survey
 from scanner.batch.workload import workload_class
 from scanner.errors import InputError, ScannerError
@@ -210,15 +218,31 @@ def list_jobs(options: ConnectionOptions, notify: Notify = _ignore) -> Iterator[
                 raise ScannerError("The scheduler was lost.") from None
 
 
-def cancel_job(location: Location) -> JobStatus:
-    """Stop every runner of the job, and wait a little for them to say that they have."""
-    statuses = watch_job(location)
-    if next(statuses).state != "complete":
-        store, deadline = JobStore(location), time.monotonic() + CANCEL_SECONDS
-        request_cancel(store)
-        while any(run.active for run in run_statuses(store)) and time.monotonic() < deadline:
-            time.sleep(0.2)
-    return next(statuses)
+def _stop_runners(store: JobStore) -> None:
+    request_cancel(store)
+    deadline = time.monotonic() + CANCEL_SECONDS
+    while any(run.active for run in run_statuses(store)) and time.monotonic() < deadline:
+        time.sleep(0.2)
+
+
+def cancel_job(location: Location, notify: Notify = _ignore) -> JobStatus:
+    """Stop every runner of the job, wait a little for them to say that they have, and return its status.
+
+    Damage does not hinder it. `notify` is told of any, and the status is then what the last run reported.
+    """
+    if restored := restore_record(location):
+        notify(f"Warning: {restored}")
+    store, is_asked = JobStore(location), False
+    try:
+        survey = Survey(store)
+        if is_asked := current_status(survey).state != "complete":
+            _stop_runners(store)
+        return current_status(survey)
+    except DamageError as damage:
+        if not is_asked:
+            _stop_runners(store)
+        notify(f"Warning: {damage} `scanner resume` mends it.")
+        return cancelled_status(store)
 
 
 def extend_job(location: Location, total: int | None = None, *, tail: int | None = None) -> None:

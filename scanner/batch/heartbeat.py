@@ -150,10 +150,30 @@ def run_statuses(store: JobStore) -> list[JobStatus]:
     """Return the status of each of the job's runs, oldest first. Damaged records are left out."""
     statuses = []
     for run in store.storage.children("runs"):
-        with suppress(DamageError):
+        with suppress(DamageError, KeyError, TypeError):  # a record has no checksum, and may still be JSON
             if record := store.storage.record(f"runs/{run}"):
                 statuses.append(recorded_status(record))
     return statuses
+
+
+def cancelled_status(store: JobStore) -> JobStatus:
+    """Return the status of a job that was asked to stop and cannot be surveyed, from its runs' records alone."""
+    runs = run_statuses(store)
+    if active := [run for run in runs if run.active]:
+        return active[-1]
+    if runs:
+        return dataclasses.replace(runs[-1], state="cancelled", reason="")
+    return JobStatus(
+        store=store.location,
+        kind=store.kind,
+        unit=store.unit,
+        state="cancelled",
+        replicates=0,
+        replicates_total=sum(block.size for block in store.schedule()[0]),
+        chunks=0,
+        chunks_total=0,
+        progress=0.0,
+    )
 
 
 def current_status(survey: Survey, *, refresh: bool = True) -> JobStatus:

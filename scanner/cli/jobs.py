@@ -187,7 +187,7 @@ def cancel(store: Store) -> None:
     """Stop a job, wherever it runs. Its finished chunks are kept."""
     from scanner.batch.control import cancel_job
 
-    status = cancel_job(store)
+    status = cancel_job(store, say)
     say(progress_line(status))
     if status.active:
         say("Its runner has not answered yet, and will stop when it next reads the store.")

@@ -68,6 +68,21 @@ def test_a_cancellation_binds_earlier_runs_only(job):
     assert job_status(job.location).state == "cancelled"
 
 
+@pytest.mark.parametrize("file", ["z/c.0.0", "summary/scan/c.0", "zarr.json"])
+@pytest.mark.parametrize("has_run", [False, True])
+def test_damage_does_not_hinder_a_cancellation(job, store, file, has_run, monkeypatch):
+    monkeypatch.setattr("scanner.batch.control.CANCEL_SECONDS", 0)
+    if has_run:
+        left_record(job)
+        job.storage.write_record("runs/0000-garbled", {"statuz": {}})
+    (store / file).write_bytes(b"")
+    said = []
+    status = cancel_job(store, said.append)
+    assert (status.state, status.replicates_total) == ("running" if has_run else "cancelled", 32)
+    assert {run.parent.name for run in store.glob("runs/*/cancel")} == set(job.storage.children("runs")) != set()
+    assert "is damaged" in said[0]
+
+
 def test_a_wait_is_explained_once_and_not_for_each_new_figure(job, capsys, caplog, monkeypatch):
     reasons = ["No chunk has finished for 50 s.", "No chunk has finished for 1.5 min.", "It has no workers."]
 
