@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from scanner.batch.results import ScanResults
+from scanner.batch.work.planning import MOST_CONTRIBUTIONS
 from scanner.report.places import crossover_command, flat_top, in_mb, place_text, top_of
-from scanner.report.selection import trait_of
 from scanner.report.strongest import highest_peaks, is_abridged, lod_text, notable_peaks, q_title, strongest_first
 from scanner.report.tables.columns import p_kinds
 from scanner.report.wording import MODEL_TESTS, p_asymptotic, p_empirical, threshold_text
 from scanner.significance.peaks import Peak
 
-_SECONDS_FOR_CROSSOVERS = 30
+# For haplotypes, by estimate. Crossovers exclude a locus only under a disease model, so are worth less time without.
+_SECONDS_WITH_MODEL, _SECONDS_WITHOUT = 30, 1
 
 
 def listed_peaks(shown: ScanResults) -> list[Peak]:
@@ -53,24 +54,27 @@ def peak_table(shown: ScanResults) -> list[list[str]]:
 
 def plateau_notes(shown: ScanResults, store: str) -> Iterator[str]:
     """A sentence for each notable peak that the table's single position would misrepresent, and what bounds it."""
-    closeups, told = None, set[tuple[str, ...]]()
-    for peak in strongest_first(shown, notable_peaks(shown)):
-        if not (plateau := flat_top(shown, peak)):
-            continue
+    flat = [(peak, top) for peak in strongest_first(shown, notable_peaks(shown)) if (top := flat_top(shown, peak))]
+    if not flat:
+        return
+    # These import the engine, which other summaries do without.
+    from scanner.report.follow_up.closeups import Closeups
+    from scanner.report.follow_up.crossovers import crossover_sentences
+
+    with_model, told = Closeups.of_scan(shown, _SECONDS_WITH_MODEL), set[tuple[str, ...]]()
+    without = with_model.within(_SECONDS_WITHOUT)
+    is_large = len(shown.overview.z) * len(shown.families) * len(shown.position_cm) > MOST_CONTRIBUTIONS
+    for peak, plateau in flat:
         analysis = shown.analyses[peak.analysis]
         yield f"The peak of {analysis.trait} ({analysis.test}) is flat on {place_text(shown, peak)}."
-        if analysis.test in MODEL_TESTS:
-            # These import the engine and compile kernels, which other summaries do without.
-            from scanner.report.follow_up.closeups import Closeups
-            from scanner.report.follow_up.crossovers import crossover_sentences
-
-            closeups = closeups or Closeups.of_scan(shown, _SECONDS_FOR_CROSSOVERS)
-            sentences = tuple(crossover_sentences(shown, peak, plateau, closeups, store))
-            is_told = (key := (place_text(shown, peak), *sentences)) in told
-            yield from ["  The same crossovers bound it."] if is_told else (f"  {each}" for each in sentences)
-            told.add(key)
-        elif trait_of(analysis, shown.study) in shown.study.affections:
+        if analysis.test not in MODEL_TESTS and (is_large or is_abridged(shown)):
             yield f"  For the crossovers that bound it: {crossover_command(shown, peak, store)}"
+            continue
+        closeups = with_model if analysis.test in MODEL_TESTS else without
+        sentences = crossover_sentences(shown, peak, plateau, closeups, store)
+        is_told = (key := (place_text(shown, peak), *sentences)) in told
+        yield from ["  It ends as above."] if is_told else (f"  {each}" for each in sentences)
+        told.add(key)
 
 
 def excluded_notes(shown: ScanResults) -> list[str]:

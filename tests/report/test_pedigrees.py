@@ -1,6 +1,5 @@
 """Pedigree drawings: the layout of random families, and the pictures that the commands write."""
 
-import dataclasses
 import itertools
 from xml.etree import ElementTree
 
@@ -150,12 +149,9 @@ def test_the_plot_in_each_format(store, command, tmp_path):
         scanner.plot(store("parametric"), family="nobody")
 
 
-def test_the_summary_finds_crossovers_under_a_model_and_else_names_the_command(untyped_parents):
-    results = read_results(untyped_parents[0])
-    flat, *ends = plateau_notes(results, "my store")
+def test_the_summary_finds_crossovers(untyped_parents):
+    flat, *ends = plateau_notes(read_results(untyped_parents[0]), "my store")
     assert "is flat" in flat and {each.split()[1] for each in ends} == {"starts", "stops"}
-    results = dataclasses.replace(results, analyses=(results.analyses[0]._replace(test="npl-all"),))
-    assert "scanner haplotypes 'my store' --crossovers" in list(plateau_notes(results, "my store"))[1]
 
 
 def test_the_report_draws_the_family_and_bounds_its_peak(untyped_parents):

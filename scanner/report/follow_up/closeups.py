@@ -1,5 +1,6 @@
 """Families' haplotypes over one stretch of a chromosome, within a limit of time, and those that fit a disease best."""
 
+import copy
 import math
 from collections import defaultdict
 from itertools import combinations_with_replacement
@@ -54,6 +55,12 @@ class Closeups:
     @classmethod
     def of_scan(cls, results: ScanResults, seconds: float = math.inf) -> Self:
         return cls(Source(results, FamilyOptions()), seconds)
+
+    def within(self, seconds: float) -> Self:
+        """With a limit of its own. What either of the two works out serves both."""
+        other = copy.copy(self)
+        other._seconds = seconds
+        return other
 
     def haplotypes(self, family: int, stretch: Stretch) -> Haplotypes | None:
         """None if the family has no call there."""

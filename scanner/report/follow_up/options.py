@@ -14,7 +14,7 @@ class FamilyOptions(Options):
 
     chromosome: tuple[str, ...] = option((), "Only this chromosome; may repeat.", metavar="NAME")
     family: tuple[str, ...] = option((), "Only this family; may repeat.", metavar="NAME")
-    trait: str | None = option(None, "The trait that says who is affected, if there are several.", metavar="NAME")
+    trait: str | None = option(None, "The trait, if there are several.", metavar="NAME")
     test: tuple[str, ...] = option((), "Only the peaks of this test; may repeat.", metavar="NAME")
     error_rate: float | None = option(
         None, "The chance that a marker's call is wrong. Default: the scan's.", metavar="RATE", low=0, high=0.2

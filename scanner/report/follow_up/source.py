@@ -70,8 +70,8 @@ class Source:
         number = {family.name: i for i, family in enumerate(self.study.families)}
         if unknown := [name for name in options.family if name not in number]:
             raise unknown_name("family", unknown[0], number)
-        if options.trait is not None and options.trait not in self.study.affections:
-            raise unknown_name("binary trait", options.trait, self.study.affections)
+        if options.trait is not None and options.trait not in (traits := [*self.study.affections, *self.study.traits]):
+            raise unknown_name("trait", options.trait, traits)
         self.families = sorted({number[name] for name in options.family} or number.values())
         names = choose_chromosomes([c.name for c in self.study.chromosomes], options.chromosome, False, "chromosome")
         self.chromosomes = {each.name: each for each in self.study.chromosomes if each.name in names}
@@ -152,6 +152,8 @@ class Source:
         names = [name for name in self.study.affections if name in scanned] or list(self.study.affections)
         if not names:
             raise InputError("The study has no binary trait, so nobody is affected.", mend="Give one by --pheno.")
+        if self.options.trait and self.options.trait not in self.study.affections:
+            raise unknown_name("binary trait", self.options.trait, self.study.affections)
         if self.options.trait is None and len(names) > 1:
             raise InputError(f"There are several binary traits: {some(names)}.", mend="Name one by --trait.")
         return self.options.trait or names[0]
@@ -172,17 +174,28 @@ class Source:
         """[member]: unknown for those without calls, whose genes on the likeliest path may be a guess."""
         return np.where(found.is_typed, self.status(found.family)[found.members], np.nan)
 
-    @cached_property
-    def shown(self) -> ScanResults:
-        """The trait's analyses, which `peaks` index."""
+    def _shown(self, traits: tuple[str, ...]) -> ScanResults:
         pairs = [analysis[:2] for analysis in self.results.analyses]
-        chosen = select_analyses(pairs, SelectionOptions(trait=(self.trait,), test=self.options.test))
+        chosen = select_analyses(pairs, SelectionOptions(trait=traits, test=self.options.test))
         return shown_analyses(self.results.only(chosen))
 
     @cached_property
-    def peaks(self) -> list[Peak]:
+    def shown(self) -> ScanResults:
+        """The binary trait's analyses, which `peaks` index."""
+        return self._shown((self.trait,))
+
+    @cached_property
+    def shown_of_any_trait(self) -> ScanResults:
+        """The analyses of the trait that is named, or else of all."""
+        return self._shown(() if self.options.trait is None else (self.options.trait,))
+
+    def peaks_of(self, shown: ScanResults) -> list[Peak]:
         """Those that the summary lists, on the chosen chromosomes."""
-        return [peak for peak in notable_peaks(self.shown) if self.shown.chromosome[peak.position] in self.chromosomes]
+        return [peak for peak in notable_peaks(shown) if shown.chromosome[peak.position] in self.chromosomes]
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        return self.peaks_of(self.shown)
 
 
 def open_source(where: str | None, inputs: InputOptions, cleaning: CleaningOptions, options: FamilyOptions) -> Source:

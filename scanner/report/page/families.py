@@ -65,7 +65,7 @@ class PeakFamilies:
 
     def crossovers(self, peak: Peak) -> list[str]:
         shown, plateau = self._shown, flat_top(self._shown, peak)
-        if not (self._pedigrees and plateau and self._trait(peak) in shown.study.affections):
+        if not (self._pedigrees and plateau):
             return []
         return crossover_sentences(shown, peak, plateau, self._closeups, "STORE")
 
