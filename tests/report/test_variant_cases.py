@@ -1,5 +1,6 @@
 """Families and files in which `scanner variants` could lose the cause without a word."""
 
+import itertools
 import subprocess
 import sys
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 import scanner
+from scanner.report.follow_up import fit
+from scanner.report.follow_up.gene_sets import Sibship, gene_sets
 from tests import plain
 from tests.sequenced import Sequenced
 from tests.support import SHARED, needs_shared
@@ -152,3 +155,35 @@ def test_a_compound_needs_two_called_alleles_in_the_affected_whatever_a_crossove
     for number, gene in enumerate([0, 8, 10]):
         study.add(f"v{number}", AT + 1 + number, [[gene]], calls={7: "0/0"} if gene == 8 else {})
     assert searched(tmp_path, study, np.arange(10) >= 6, "0,0,1").empty
+
+
+def test_every_choice_of_phenocopies_is_tried():
+    rng, sibships = np.random.default_rng(0), [Sibship([0, 1, 2, 3, 4, 5], (False, False))]
+    sibships += [Sibship([6, 7, 8, 9], (True, False)), Sibship([10, 11], (False, False)), Sibship([12], (False, False))]
+    parents = np.repeat([(0, 2), (0, 4), (6, 0), (2, 8)], [6, 4, 2, 1], axis=0)
+    states, expected = (parents + (rng.random((5, 13, 2)) < 0.15)).astype(np.int16), set()
+    for state, spared in itertools.product(states.tolist(), range(5)):
+        for kept in itertools.combinations(range(13), 13 - spared):
+            sides = (
+                {state[member][side] for member in ill if member in kept}
+                for ill, free in sibships
+                for side in (0, 1)
+                if not free[side]
+            )
+            if all(len(genes) <= 1 for genes in sides):
+                expected.add(frozenset(gene for member in kept for gene in state[member]))
+    assert set(gene_sets(states, sibships, 4)) == expected and len(expected) > 5
+
+
+def test_compounds_over_six_founder_genes_are_found_or_else_the_limit_is_said(tmp_path, monkeypatch, caplog):
+    cousins = plain.pedigree_of([None, None, *[(0, 1)] * 5, *[None] * 5, *((2 + i, 7 + i) for i in range(5))])
+    study = family(cousins, [(0, 2)] * 5 + [(0, 14 + 2 * i) for i in range(5)])
+    for number, own in enumerate([[0], [14, 16], [18, 20, 22]]):
+        study.add(f"v{number}", AT + 1 + number, [own])
+    found = searched(tmp_path, study, np.arange(17) >= 12, "0,0,1", region=f"1:{AT}-{AT + 9}")
+    assert list(found.index) == ["v0", "v1", "v2"] and "may be missed" not in caplog.text
+    again = {"vcf": tmp_path / "all.vcf", "genes": tmp_path / "genes.bed", "region": f"1:{AT}-{AT + 9}"}
+    for limit, words in (("_MOST_HALVES", "Compound heterozygotes"), ("_MOST_SETS", "Recessive variants")):
+        monkeypatch.setattr(fit, limit, 1)
+        assert scanner.variants(tmp_path / "scan.zarr", **again).empty
+        assert f"{words} may be missed" in caplog.text

@@ -4,15 +4,16 @@ A variant lies between two markers. Each person may have any number of copies of
 some draw gives them at either, so that doubt about a crossover never loses a variant.
 """
 
-import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.haplotyping.haplotypes import Haplotypes
+from scanner.report.follow_up.gene_sets import Sibship, gene_sets
 from scanner.study.pedigree import MALE, Pedigree
 
 DOMINANT, RECESSIVE, COMPOUND = "dominant", "recessive", "compound"
@@ -24,8 +25,8 @@ UNAFFECTED_HAVE = "that unaffected people have"
 OTHER_HAPLOTYPE = "whose calls do not follow the linked haplotype"
 FAULTS = (NOT_SHARED, NOT_CARRIED, AFFECTED_LACK, UNAFFECTED_HAVE, OTHER_HAPLOTYPE)
 
-_MOST_SUBSET_GENES = 5  # of a compound's founder genes; among more, an allele must lie on one or on all but one
-_MOST_CHOICES = 300  # of which affected people are phenocopies, for any one number of them
+# Between two markers: the most sets of genes for a recessive disease, and the most splits of those over _FEW_GENES.
+_MOST_SETS, _MOST_HALVES, _FEW_GENES = 20_000, 4096, 5
 
 Copies = NDArray[np.int8]  # [person]: of an allele, or −1 without a call. A male on X has 0 or 2
 
@@ -53,9 +54,9 @@ class _Linked(NamedTuple):
     possible: NDArray[np.bool_]  # [person, copies]
 
 
-def _halves(genes: tuple[int, ...]) -> Iterator[Fit]:
-    """The ways in which one allele can be on some of a recessive disease's founder genes, and others on the rest."""
-    for size in range(1, len(genes)) if len(genes) <= _MOST_SUBSET_GENES else (1, len(genes) - 1):
+def _halves(genes: tuple[int, ...], every: bool) -> Iterator[Fit]:
+    """`every` way for one allele to be on some of a recessive disease's founder genes; else on one or all but one."""
+    for size in range(1, len(genes)) if every else (1, len(genes) - 1):
         for own in combinations(genes, size):
             yield Fit(COMPOUND, own, tuple(gene for gene in genes if gene not in own))
 
@@ -65,13 +66,17 @@ class FamilyFit:
         self.found, self.rules, self.affected, self.unaffected = found, rules, status == 1, status == 0
         self.is_haploid = (np.array(pedigree.sex) == MALE) & found.chromosome.x_linked
         parents = [(pedigree.father[p], pedigree.mother[p], bool(self.is_haploid[p])) for p in found.members]
-        self._sibship = [own if own[0] >= 0 else (member,) for member, own in enumerate(parents)]
-        of_parents = np.array([(mother if is_haploid else father, mother) for father, mother, is_haploid in parents])
-        self._may_be_either = (of_parents >= 0) & ~self.unaffected[of_parents]  # [member, side]
+        sibs = defaultdict(list)
+        for member in np.flatnonzero(self.affected[found.members]).tolist():
+            father, mother, is_haploid = parents[member]
+            either = tuple(bool(p >= 0 and not self.unaffected[p]) for p in (mother if is_haploid else father, mother))
+            sibs[parents[member] if father >= 0 else member, either].append(member)
+        self._sibships = [Sibship(ill, (either[0], either[1])) for (_, either), ill in sibs.items()]
         self._markers = np.flatnonzero(~np.isnan(found.chromosome.marker_bp))
         self._markers = self._markers[np.argsort(found.chromosome.marker_bp[self._markers], kind="stable")]
         self._bp = found.chromosome.marker_bp[self._markers]
         self._linked: dict[int, list[_Linked]] = {}
+        self.cut_short: dict[str, set[int]] = {RECESSIVE: set(), COMPOUND: set()}  # the gaps, by what had too many ways
 
     def gap(self, bp: int) -> int:
         """How many markers lie before a base pair."""
@@ -92,55 +97,56 @@ class FamilyFit:
         carriers = np.count_nonzero(self.unaffected & ~possible[:, :needed].any(axis=1))
         return UNAFFECTED_HAVE if carriers > self.rules.unaffected_carriers else ""
 
-    def _of_all(self, states: NDArray[np.int16], ill: NDArray[np.int64]) -> list[set[int]]:
-        """Return these affected members' genes, in each of the states[draw, member, side] in which sibs agree.
-
-        Separate sibships may each have an allele from a parent who married in. Sibs have the same pair, except that
-        either gene will do of a parent who may be affected.
-        """
-        eldest = [[self._sibship[j] for j in ill].index(self._sibship[i]) for i in ill]
-        pairs = np.sort(own := states[:, ill], axis=2)
-        by_side = ((own == own[:, eldest]) | self._may_be_either[ill]).all(axis=2)
-        agree = (by_side | (pairs == pairs[:, eldest]).all(axis=2)).all(axis=1)
-        return [set(genes) for genes in pairs[agree].reshape(-1, 2 * len(ill)).tolist()]
-
-    def _choices(self, states: NDArray[np.int16]) -> Iterator[tuple[str, tuple[int, ...]]]:
+    def _choices(self, states: NDArray[np.int16], cut: set[str]) -> Iterator[tuple[str, tuple[int, ...]]]:
         """The sets of founder genes that might bear the disease, from states[draw, member, side]."""
         ill = np.flatnonzero(self.affected[self.found.members])
         pairs = np.sort(states[:, ill] if len(ill) else states, axis=2)
         if DOMINANT in self.rules.models:
             yield from ((DOMINANT, (gene,)) for gene in np.unique(pairs).tolist())
         if RECESSIVE in self.rules.models:
-            sets = [set(pair) for pair in np.unique(pairs.reshape(-1, 2), axis=0).tolist()]
-            for spared in range(min(self.rules.phenocopies + 1, len(ill))):
-                if math.comb(len(ill), spared) <= _MOST_CHOICES:
-                    for some in combinations(ill, len(ill) - spared):
-                        sets += self._of_all(states, np.array(some))
-            yield from ((RECESSIVE, genes) for genes in dict.fromkeys(tuple(sorted(each)) for each in sets))
+            singles, seen = map(frozenset, np.unique(pairs.reshape(-1, 2), axis=0).tolist()), set[frozenset[int]]()
+            for genes in chain(singles, gene_sets(states, self._sibships, self.rules.phenocopies)):
+                if genes in seen:
+                    continue
+                if len(seen) == _MOST_SETS:
+                    cut.add(RECESSIVE)
+                    return
+                seen.add(genes)
+                yield RECESSIVE, tuple(sorted(genes))
 
     def _beside(self, gap: int) -> slice:
         beside = self._markers[max(gap - 1, 0) : gap + 1]
         return slice(beside.min(), beside.max() + 1)
 
-    def _ways(self, states: NDArray[np.int16]) -> Iterator[_Linked]:
-        states = states.reshape(len(states), -1, 2)
-        for model, genes in self._choices(states):
+    def _ways(self, states: NDArray[np.int16], cut: set[str]) -> Iterator[_Linked]:
+        """`cut` gains the models that have too many ways to try."""
+        states, spare = states.reshape(len(states), -1, 2), _MOST_HALVES
+        for model, genes in self._choices(states, cut):
             possible = self._possible(states, genes)
-            if not self._disease_fault(possible, 1 + (model == RECESSIVE)):
-                yield _Linked(Fit(model, genes), possible)
-                if model == RECESSIVE and COMPOUND in self.rules.models:
-                    yield from (_Linked(half, self._possible(states, half.genes)) for half in _halves(genes))
+            if self._disease_fault(possible, 1 + (model == RECESSIVE)):
+                continue
+            yield _Linked(Fit(model, genes), possible)
+            if model == RECESSIVE and COMPOUND in self.rules.models:
+                cost = 2 ** len(genes) * (len(genes) > _FEW_GENES)
+                if every := cost <= spare:
+                    spare -= cost
+                else:
+                    cut.add(COMPOUND)
+                yield from (_Linked(half, self._possible(states, half.genes)) for half in _halves(genes, every))
 
     def linked(self, gap: int) -> list[_Linked]:
         """The ways in which the haplotypes there could give the family's disease."""
         if gap not in self._linked:
-            near = self._beside(gap)
-            self._linked[gap] = list(self._ways(np.concatenate([self.found.genes[near], *self.found.draws[near]])))
+            near, cut = self._beside(gap), set[str]()
+            states = np.concatenate([self.found.genes[near], *self.found.draws[near]])
+            self._linked[gap] = list(self._ways(states, cut))
+            for model in cut:
+                self.cut_short[model].add(gap)
         return self._linked[gap]
 
     def is_linked_on_best_path(self, gap: int) -> bool:
         """Whether the likeliest haplotypes there could give the disease, without the help of any draw."""
-        return any(self._ways(self.found.genes[self._beside(gap)]))
+        return any(self._ways(self.found.genes[self._beside(gap)], set()))
 
     def _fault(self, linked: _Linked, copies: Copies) -> str:
         is_called, called = copies >= 0, copies[:, None] == np.arange(3)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from scanner.report.follow_up.source import Source, is_recessive
 from scanner.study.disease_model import DiseaseModel, Penetrances
 from scanner.study.findings import Finding
 from scanner.study.study import Chromosome
-from scanner.wording import listing
+from scanner.wording import counted, listing
 
 _AFFECTED_PER_PHENOCOPY = 5
 _COMMON_PHENOCOPIES = 0.01  # of the highest penetrance: a phenocopy then costs too little LOD to end an interval
@@ -72,6 +73,23 @@ def _least_eased(fits: list[FamilyFit], intervals: list[Interval]) -> FamilyFit:
     return fits[max(least, default=-1)]
 
 
+def limit_findings(source: Source, fits: Iterable[FamilyFit]) -> list[Finding]:
+    """Warnings of where these fits have been too many to try so far."""
+    texts = {
+        RECESSIVE: "Recessive variants may be missed, as the phenocopies can be chosen in too many ways. "
+        "Lower --phenocopies, or make doubtful diagnoses unknown, in {}",
+        COMPOUND: "Compound heterozygotes may be missed, as the affected have too many founder genes: an allele was "
+        "sought only on one of them or on all but one, in {}",
+    }
+    cases: dict[str, list[str]] = {model: [] for model in texts}
+    for fit in fits:
+        name, chromosome = source.study.families[fit.found.family].name, fit.found.chromosome.name
+        for model in (model for model in texts if fit.cut_short[model]):
+            gaps = counted(len(fit.cut_short[model]), "gap")
+            cases[model].append(f"{name} ({gaps} between markers on chromosome {chromosome})")
+    return [each for m in texts for each in listing(f"{m}-search-cut", cases[m], "case", texts[m], warn=True)]
+
+
 def linked_families(
     source: Source, intervals: list[Interval], rules: Rules, under_peaks: bool, findings: list[Finding]
 ) -> dict[str, list[tuple[FamilyFit, list[Interval]]]]:
@@ -79,7 +97,7 @@ def linked_families(
 
     Under a peak one in five affected may lack it, if the model has many phenocopies, or some and nothing else fits.
     """
-    linked, unlinked, eased = defaultdict(list), list[str](), list[str]()
+    linked, unlinked, eased, unfit = defaultdict(list), list[str](), list[str](), list[FamilyFit]()
     rate = max((own[0] / max(own) for model in source.models for own in _penetrances(model) if own[0]), default=0)
     may_ease = under_peaks and rate > 0 and source.options.phenocopies is None
     ill = [family for family in source.families if (source.status(family) == 1).any()]
@@ -99,6 +117,8 @@ def linked_families(
                 linked[name].append((fit, own))
                 more = fit.rules.phenocopies - rules.phenocopies
                 eased += [f"{family.name} ({more} on chromosome {name})"] * bool(more)
+            else:
+                unfit.append(fit)
         fitting = {fit.found.family for fit, _ in linked[name]}
         unlinked += [f"{source.study.families[i].name} on chromosome {name}" for i in ill if i not in fitting]
     text = (
@@ -106,4 +126,5 @@ def linked_families(
     )
     findings += listing("families-unlinked", unlinked, "family", text)
     findings += listing("phenocopies", eased, "family", "Allowed for phenocopies in {}")
+    findings += limit_findings(source, unfit)
     return linked

@@ -19,7 +19,7 @@ from scanner.formats.text.values import Place, is_whole
 from scanner.report.follow_up.concordance import Concordance
 from scanner.report.follow_up.fit import COMPOUND, FAULTS, Copies, FamilyFit, Fit
 from scanner.report.follow_up.intervals import chosen_intervals, doubts_of_peaks, doubts_of_regions, merged_spans
-from scanner.report.follow_up.linked import disease_rules, linked_families
+from scanner.report.follow_up.linked import disease_rules, limit_findings, linked_families
 from scanner.report.follow_up.options import VariantOptions
 from scanner.report.follow_up.source import Source
 from scanner.study.findings import Finding
@@ -117,7 +117,7 @@ class Search:
                     self._weigh(variant, file.cells)
         self._pair_up()
         self.findings += [*source.findings(), *reader.findings(), *self._concordance.findings()]
-        self.findings += self._warnings() + self._counts()
+        self.findings += limit_findings(source, self._own) + self._warnings() + self._counts()
 
     def _spans(self, contig: str) -> list[tuple[int, int]]:
         return merged_spans(self._intervals, self._names.get(contig, ""))
