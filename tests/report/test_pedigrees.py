@@ -1,5 +1,6 @@
 """Pedigree drawings: the layout of random families, and the pictures that the commands write."""
 
+import dataclasses
 import itertools
 from xml.etree import ElementTree
 
@@ -8,11 +9,12 @@ import pytest
 
 import scanner
 from scanner.batch.results import read_results
-from scanner.report.follow_up.closeups import Closeups
+from scanner.report.follow_up.closeups import Closeups, disease_of, linked_genes
 from scanner.report.page.families import inline_svg
 from scanner.report.page.render import render_page
 from scanner.report.pedigrees.drawing import Subject, draw_family
 from scanner.report.pedigrees.layout import SYMBOL, lay_out
+from scanner.report.pedigrees.painting import paint
 from scanner.report.pedigrees.subjects import peak_view, subject_of
 from scanner.report.summary import plateau_notes
 from scanner.study.pedigree import NOBODY, Family
@@ -124,6 +126,24 @@ def test_the_linked_haplotype_is_painted_in_just_the_affected(untyped_parents):
     }
     assert sorted(person for person, _ in linked) == np.flatnonzero(ill).tolist()
     assert {side for person, side in linked if person > 1} == {int(ill[1])}
+
+
+def test_the_linked_haplotype_is_the_best_of_the_whole_plateau(untyped_parents):
+    store, ill, _ = untyped_parents
+    shown, closeups = read_results(store), Closeups.of_scan(read_results(store))
+    view = peak_view(shown, shown.peaks[0])
+    found, disease = closeups.haplotypes(0, view.stretch), disease_of(shown.analyses[0], shown.study)
+    at, genes = int(found.chromosome.position_cm.searchsorted(view.top[0])), found.genes.copy()
+    (gene,) = linked_genes(found, at, disease.of(shown.study, found), False)[0]
+    # Beyond the plateau's first marker, the parent's other gene fits all but one of the affected.
+    genes[at + 1 :] = np.where(genes[at] // 2 == gene // 2, genes[at] ^ 1, genes[at])
+    genes[at + 1 :, np.flatnonzero(genes[at] == gene)[-1]] = gene
+    painting = paint(shown.study, dataclasses.replace(found, genes=genes), view, disease)
+    start = painting.top[0]
+    red = [
+        p for p, own in painting.bars.items() for b in own if b.start <= start < b.stop and b.colour in painting.linked
+    ]
+    assert sorted(red) == np.flatnonzero(ill).tolist()
 
 
 def test_an_untyped_parent_loses_neither_the_segment_nor_the_variant(untyped_parents):

@@ -57,13 +57,22 @@ class Painting(NamedTuple):
     colours_recur: bool
 
 
-def _linked(study: Study, found: Haplotypes, top: float, disease: Disease | None) -> list[int]:
-    """The genes that fit the disease best, if that is in most of the affected and says anything."""
+def _linked(study: Study, found: Haplotypes, top: tuple[float, float], disease: Disease | None) -> list[int]:
+    """The genes that fit the disease best, if that is in most of the affected and says anything.
+
+    A plateau may span a crossover, as in a family that the scan split, so each stretch of it is tried.
+    """
     if disease is None:
         return []
-    status, marker = disease.of(study, found), int(np.abs(found.chromosome.position_cm - top).argmin())
-    for genes in linked_genes(found, marker, status, disease.is_recessive)[:1]:
-        fitting = np.count_nonzero(~misfits(found.genes[marker], genes, status)[status == 1])
+    status, cm, fits = disease.of(study, found), found.chromosome.position_cm, []
+    markers = np.flatnonzero((cm >= top[0]) & (cm <= top[1])) if top[0] < top[1] else np.empty(0, np.int64)
+    starts = [markers[first] for first, _ in runs_of(found.genes[markers])] if len(markers) else []
+    for marker in (np.abs(cm - sum(top) / 2).argmin(), *starts):
+        for genes in linked_genes(found, int(marker), status, disease.is_recessive)[:1]:
+            wrong = misfits(found.genes[marker], genes, status)
+            fits.append((wrong[status == 1].sum(), wrong.sum(), genes))
+    for lacking, _, genes in sorted(fits, key=lambda fit: fit[:2])[:1]:
+        fitting = np.count_nonzero(status == 1) - lacking
         is_telling = fitting > 1 or (len(genes) == 2 and genes[0] == genes[1]) or (status == 0).any()
         if is_telling and 2 * fitting > np.count_nonzero(status == 1):
             return list(dict.fromkeys(genes))
@@ -127,7 +136,7 @@ def paint(study: Study, found: Haplotypes, view: View, disease: Disease | None) 
     chromosome, markers = found.chromosome, view.stretch.markers(found.chromosome)
     heights, ticks, unit = _scale(chromosome, markers)
     cuts = [0.0, *((heights[1:] + heights[:-1]) / 2).tolist(), 1.0]
-    linked = _linked(study, found, sum(view.top) / 2, disease)
+    linked = _linked(study, found, view.top, disease)
     if disease and len(linked) == 1:
         found = _from_affected_founder(found, linked[0], disease.status[study.rows(found.family)][found.members])
     genes, is_sure = found.genes[markers], found.probability[markers] >= SURE
