@@ -150,3 +150,51 @@ def test_calls_that_are_missing_at_random_raise_no_alarm(tmp_path, missing):
     sample = simulate(sibships(2), markers=300, gap=0.3)
     sample.calls[np.random.default_rng(0).random(sample.calls.shape[:2]) < missing] = 0
     assert "no-reference-calls" not in kinds(read(as_vcf(sample, tmp_path)))
+
+
+@pytest.mark.parametrize("absent", ["missing", "reference"])
+@pytest.mark.parametrize(
+    ("split", "whole", "expected"),
+    [
+        (["A G 0/0 0/1", "A T 1/1 1/0"], "A G,T 2/2", "T/T G/T T/T"),
+        (["A T 0/1 0/0", "A G 0/0 0/0"], "A G,T 0/1", "A/T A/A A/G"),
+        (["A G ./. ./1", "A T 1/1 1/."], "A G,T 0/2", "T/T G/T A/T"),
+        (["G A 1/1 0/1", "A T 1/1 0/0"], "A G,T 2/2", "T/T A/G T/T"),
+        (["A G 0/0 0/0", "A T 0/0 0/1", "A C 1/1 0/0"], "A G,T 1/2", "C/C A/T G/T"),
+        (["AT A 0/0 0/1", "A AT 1/1 0/0"], "AT A,ATT 2/2", "ATT/ATT A/AT ATT/ATT"),
+        (["A AT 1/1 0/1"], "AT A,ATT 1/2", "ATT/ATT AT/ATT A/ATT"),
+        (["A G 1/1 0/1", "A T 0/1 0/0"], "A G,T 2/2", "./. A/G T/T"),
+    ],
+)
+def test_a_site_that_one_file_splits_and_another_does_not(tmp_path, split, whole, expected, absent):
+    def record(text):
+        reference, others, calls = text.split(None, 2)
+        return f"1 5 . {reference} {others} . . . GT {calls}"
+
+    contents = ["dad mum", *map(record, split)], ["kid", record(whole)]
+    for order in (contents, contents[::-1]):
+        study, calls = merged(tmp_path, *order, absent_calls=absent)
+        assert [["/".join(sorted(call.split("/"))) for call in own.split()] for own in calls.values()] == [
+            expected.split()
+        ]
+        assert ("vcfs-disagree" in kinds(study)) == ("." in expected)
+
+
+@pytest.mark.parametrize(
+    ("second", "absent", "expected"),
+    [
+        ("poor . GT 1/1 0/0", "reference", "./. G/G"),
+        (". . GT:GQ 1/1:3 0/0:50", "reference", "./. G/G"),
+        (". . GT ./. ./.", "missing", "./. G/G"),
+        (". . GT ./. ./.", "reference", "A/A G/G"),
+    ],
+)
+def test_a_split_call_is_reference_only_if_every_record_says_so(tmp_path, second, absent, expected):
+    parents = ["dad mum", "1 5 v A G . . . GT 0/0 1/1", f"1 5 v A T . {second}"]
+    _, calls = merged(tmp_path, parents, ["kid", "1 5 v A G,T . . . GT 1/2"], absent_calls=absent)
+    assert calls == {"v": f"{expected} G/T"}
+
+
+def test_a_males_split_call_on_x(tmp_path):
+    parents = ["dad mum", "X 5 v A G . . . GT 0 0/1", "X 5 v A T . . . GT 1 0/0"]
+    assert merged(tmp_path, parents, ["kid", "X 5 v A G,T . . . GT 1"])[1] == {"v": "T/T A/G G/G"}

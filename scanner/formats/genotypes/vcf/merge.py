@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import ScannerError
+from scanner.formats.genotypes.vcf.split_sites import pooled, rejoined
 from scanner.formats.genotypes.vcf.variants import ABSENT, BLANKED, HAPLOID, NO_ALT, Variant
 from scanner.formats.markers import MAX_ALLELES
 from scanner.study.findings import Finding
@@ -23,8 +24,8 @@ _Site = dict[int, Variant]  # the records of one variant, by the number of their
 class Merger:
     """`columns[file]` says where each of a file's samples goes among all `people`."""
 
-    def __init__(self, columns: Sequence[NDArray[np.intp]], people: int) -> None:
-        self._columns, self._people = columns, people
+    def __init__(self, columns: Sequence[NDArray[np.intp]], people: int, absent_is_reference: bool) -> None:
+        self._columns, self._people, self._absent_is_reference = columns, people, absent_is_reference
         self._covered: dict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(people, bool))  # by chromosome
         self._sites = self._partial = self._conflicts = 0
         self._conflict_sites: list[str] = []
@@ -36,7 +37,9 @@ class Merger:
                 own = list(here)
                 blocks = {file: block for file, block in blocks.items() if block.end >= bp}
                 blocks |= {file: variant for file, variant in own if variant.end}
-                for site in _sites(own):
+                whole, others, conflicts = rejoined(own, self._absent_is_reference)
+                self._note_conflicts(conflicts, f"{chromosome}:{bp}")
+                for site in _sites(others, whole):
                     yield self._joined(site, blocks, self._covered[chromosome])
 
     def _sorted(self, files: Iterable[Iterable[Variant]]) -> Iterator[tuple[int, Variant]]:
@@ -81,20 +84,22 @@ class Merger:
             calls[columns], listed[columns] = own, True
         self._sites, self._partial = self._sites + 1, self._partial + (not listed.all())
         name = next((variant.name for variant in sound if variant.name), "")
-        if differ.any():
-            calls[differ] = BLANKED
-            self._conflicts += int(differ.sum())
-            if len(self._conflict_sites) < MAX_DETAILS:
-                self._conflict_sites.append(name or f"{sound[0].chromosome}:{sound[0].bp}")
+        calls[differ] = BLANKED
+        self._note_conflicts(int(differ.sum()), name or f"{sound[0].chromosome}:{sound[0].bp}")
         given = [variant.frequencies for variant in sound if variant.frequencies]
-        frequencies = _pooled(given, alleles[0]) if given else sound[0].frequencies
+        frequencies = pooled(given, alleles[0]) if given else sound[0].frequencies
         return sound[0]._replace(name=name, alleles=alleles, frequencies=frequencies, calls=calls, end=0)
 
-    def findings(self, absent_is_reference: bool) -> list[Finding]:
+    def _note_conflicts(self, calls: int, site: str) -> None:
+        self._conflicts += calls
+        if calls and len(self._conflict_sites) < MAX_DETAILS:
+            self._conflict_sites.append(site)
+
+    def findings(self) -> list[Finding]:
         message = f"Merged {len(self._columns):,} VCFs with different samples at {counted(self._sites, 'site')}."
-        is_risky = self._partial > 0.05 * self._sites and not absent_is_reference
+        is_risky = self._partial > 0.05 * self._sites and not self._absent_is_reference
         if self._partial:
-            taken = "homozygous for REF" if absent_is_reference else "missing"
+            taken = "homozygous for REF" if self._absent_is_reference else "missing"
             message += f" At {self._partial:,}, some people's files have no record, and their calls are {taken}."
         if is_risky:
             message += (
@@ -104,7 +109,7 @@ class Merger:
         found = [Finding("vcfs-merged", message, "warning" if is_risky else "note", self._sites)]
         if self._conflicts:
             message = (
-                f"Blanked {counted(self._conflicts, 'call')} on which two files disagree, at "
+                f"Blanked {counted(self._conflicts, 'call')} on which two records disagree, at "
                 f"{some(self._conflict_sites, 3)}. If they are many, one name stands for two people."
             )
             found.append(Finding("vcfs-disagree", message, "warning", self._conflicts, capped(self._conflict_sites)))
@@ -115,8 +120,8 @@ def _is_snp(variant: Variant) -> bool:
     return all(len(allele) == 1 for allele in variant.alleles)
 
 
-def _sites(records: list[tuple[int, Variant]]) -> list[_Site]:
-    """The variants at one base pair, each with at most one record of a file.
+def _sites(records: list[tuple[int, Variant]], settled: list[_Site]) -> list[_Site]:
+    """The variants at one base pair, each with at most one record of a file. Some are `settled` already.
 
     Records with the same alleles go together first, and then those with the same REF. SNPs may have REF and ALT the
     other way round, as PLINK writes them; an indel's would be another variant.
@@ -127,7 +132,7 @@ def _sites(records: list[tuple[int, Variant]]) -> list[_Site]:
         if not (vacant := [site for site in same if file not in site]):
             same.append({})
         (vacant or same[-1:])[0][file] = variant
-    sites: list[_Site] = []
+    sites = list(settled)
     for site in sorted(itertools.chain(*alike.values()), key=lambda site: -len(next(iter(site.values())).alleles)):
         reference = next(iter(site.values())).alleles[0]
         for other in sites:
@@ -147,9 +152,3 @@ def _agreed(old: NDArray[np.int16], new: NDArray[np.int16]) -> tuple[NDArray[np.
     has_old, has_new = one[:, 0] >= 0, other[:, 0] >= 0
     keep_old = has_old | (~has_new & (new.max(axis=1) < 0) & (old != ABSENT).any(axis=1))
     return np.where(keep_old[:, None], old, new), has_old & has_new & (one != other).any(axis=1)
-
-
-def _pooled(given: list[dict[str, float]], reference: str) -> dict[str, float]:
-    """Each ALT's frequency from the first file that gives one, and the rest for REF."""
-    others = {allele: p for each in reversed(given) for allele, p in each.items() if allele != reference}
-    return {reference: max(1 - sum(others.values()), 0), **others}

@@ -83,7 +83,7 @@ class _Reader:
         files = (self._reader.variants(file, samples) for file, samples, _ in self._files)
         columns, merger = [own for _, _, own in self._files], None
         if any(len(own) < len(self._sex) for own in columns):
-            merger = Merger(columns, len(self._sex))
+            merger = Merger(columns, len(self._sex), self._inputs.absent_calls == "reference")
         for variant in merger.merged(files) if merger else itertools.chain.from_iterable(files):
             variant = variant if variant.name else variant._replace(name=f"{variant.chromosome}:{variant.bp}")
             if variant.fault or len(variant.alleles) < 2:
@@ -91,7 +91,7 @@ class _Reader:
             else:
                 yield variant
         if merger:
-            self._findings += merger.findings(self._inputs.absent_calls == "reference")
+            self._findings += merger.findings()
 
     def blocks(self) -> Iterator[Block]:
         variants, half_missing = self._variants(), Counter[str]()
