@@ -75,27 +75,45 @@ def _in_allele_order(entries: list[Entry], shelf: Shelf, bits: int) -> NDArray[n
 
 
 def _without_duplicates(entries: list[Entry], shelf: Shelf, duplicates: list[str]) -> list[Entry]:
-    """Of variants at one base pair with the same name or alleles, the one with most calls."""
+    """Of the copies of a variant at one place, the one with most calls."""
     kept: list[Entry] = []
-    here: dict[object, int] = {}
+    here: dict[object, list[int]] = defaultdict(list)
     for entry in entries:
         marker = entry.marker
         if kept and kept[-1].marker.locus != marker.locus:
-            here = {}
-        keys = [marker.name, *([_sorted(marker.alleles)] if marker.locus.bp else [])]
-        for twin in (here[key] for key in keys if key in here):
+            here.clear()
+        keys = [_sorted(marker.alleles)] if marker.locus.bp else []
+        for twin in (twin for key in (marker.name, *keys) for twin in here.get(key, ())):
+            if (verdict := _are_copies(marker, kept[twin].marker)) is False:
+                continue
             other, bits = kept[twin], max(entry.bits, kept[twin].bits)
             own, others = unpack(_in_allele_order([entry, other], shelf, bits), bits).sum(axis=2)
             both = (own > 0) & (others > 0)
-            if marker.name == other.marker.name or np.count_nonzero(both & (own != others)) <= 0.1 * both.sum():
+            if verdict or np.count_nonzero(both & (own != others)) <= 0.1 * both.sum():
                 if np.count_nonzero(own) > np.count_nonzero(others):
                     kept[twin], entry = entry, other
                 duplicates.append(entry.marker.name)
                 break
         else:
-            here |= dict.fromkeys(keys, len(kept))
+            for key in (marker.name, *keys):
+                here[key].append(len(kept))
             kept.append(entry)
     return kept
+
+
+def _are_copies(one: Marker, other: Marker) -> bool | None:
+    """Whether two markers at one place are one variant, or None if only their calls can tell."""
+    if not (one.locus.bp or one.is_named):
+        return False
+    own, others = ({*marker.alleles} - {"0", "."} for marker in (one, other))  # PLINK's marks for an unseen allele
+    are_bases = not any(map(str.isdigit, own | others))
+    if one.name == other.name and one.is_named and not (own == others and are_bases):
+        return not are_bases or own <= others or others <= own
+    if own != others:
+        return False
+    if are_bases and len(set(map(len, own))) > 1 and one.alleles[0] != other.alleles[0]:
+        return None if one.name == other.name and one.is_named else False  # an insertion and a deletion
+    return True if one.name == other.name and are_bases else None
 
 
 def _uniquely_named(marker: Marker, uses: dict[str, int], renamed: list[str]) -> Marker:

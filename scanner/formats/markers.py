@@ -1,5 +1,6 @@
 """What every genotype reader hands on: people, their phenotypes, and a stream of markers with their calls."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,6 +32,11 @@ class Marker(NamedTuple):
     locus: Locus
     alleles: tuple[str, ...]
     frequencies: Mapping[str, float] | None = None  # by allele, where the genotypes' own file gives them
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it has a name of its own. One without is called after its place, which others may share."""
+        return not re.fullmatch(r"[^:]+:(\d+|nan)", self.name)
 
 
 class Block(NamedTuple):

@@ -200,3 +200,18 @@ def test_a_males_one_allele_on_x_must_pass_the_filters(study_of, call):
 def test_half_calls_are_counted_at_each_variant_of_one_name(study_of):
     study = study_of(*(f"1 {bp} a A G 50 PASS . GT ./1 0/1 0/1" for bp in (100, 200)))
     assert finding(study, "half-missing-calls").count == 2
+
+
+@pytest.mark.parametrize("name", [".", "rs1"])
+def test_different_variants_at_one_base_pair_are_no_duplicates(study_of, name):
+    alleles = ["A G", "A T", "A AT", "AT A", "A T"]
+    study = study_of(*(f"1 5 {name} {pair} . . . GT 0/0 0/1 0/0" for pair in alleles))
+    assert study.chromosomes[0].alleles == (("A", "G"), ("A", "T"), ("A", "AT"), ("A", "AT"))
+    assert finding(study, "duplicate-markers").count == 1
+
+
+@pytest.mark.parametrize("bp", [0, 5000000])
+def test_unnamed_variants_with_numbered_alleles_are_told_apart_by_their_calls(tmp_path, bp):
+    ped = "f dad 0 0 1 1 1 2 1 1\nf mum 0 0 2 1 1 1 1 2\nf kid dad mum 1 2 1 2 1 1"
+    study = read(files(tmp_path, ped=ped, map=f"1 . 7 {bp}\n1 . 7 {bp}"))
+    assert len(study.chromosomes[0].markers) == 2
