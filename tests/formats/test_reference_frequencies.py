@@ -129,3 +129,32 @@ def test_faults(text, more, message, tmp_path):
 def test_only_wanted_rows_are_held(tmp_path):
     path = write(tmp_path / "f", ["CHR SNP A1 A2 MAF NCHROBS", *(f"1 rs{i} A C .5 10" for i in range(5000))])
     assert len(Reference(path, [("rs7", "1", 0), ("rs4999", "1", 0)], InputOptions())._text) < 100
+
+
+@pytest.mark.parametrize("name", [".", "rs1"])
+@pytest.mark.parametrize(("own", "other"), [("A AT", "AT A"), ("AT A", "A AT"), ("A AT", "AT A,ATT")])
+def test_an_insertion_is_not_the_deletion_at_its_place(study_with, own, other, name):
+    shares = ",".join([".1"] * len(other.split(",")))
+    study, frequencies = study_with([f"1 {name} {own}", "2 b A C"], [f"1 {name} {other} AF={shares}", "2 b A C AF=.4"])
+    assert frequencies[0] == dict(zip(own.split(), [0.75, 0.25], strict=True))
+    assert finding(study, "reference-alleles-differ").count == 1
+
+
+@pytest.mark.parametrize(
+    ("sites", "share", "warning"),
+    [
+        (["m1_0 AT A AF=.3", ". A AT AF=.1"], 0.7, None),
+        ([". A AT AF=.1"], 0.1, "reference-indels-doubtful"),
+        ([". AT A AF=.3", ". A AT AF=.1"], 0.5, "reference-alleles-differ"),
+    ],
+)
+def test_a_bim_file_does_not_say_which_allele_of_an_indel_is_ref(tmp_path, sites, share, warning):
+    sample = simulate(sibships(1), markers=2)
+    sample.calls[:] = 1, 2
+    settings, bim = samples.as_bed(sample, tmp_path), tmp_path / "b.bim"
+    bim.write_text(bim.read_text().replace(" 2 1\n", " AT A\n", 1))
+    rows = ["1 1000000 {} {} {} . . {}".format(*site.split()) for site in sites] + ["1 11000000 . 1 2 . . AF=.2"]
+    freq = write(tmp_path / "sites.vcf", ["##fileformat=VCFv4.2", *(row.replace(" ", "\t") for row in rows)])
+    study = read(settings, freq=freq)
+    np.testing.assert_allclose(study.chromosomes[0].frequencies[0], [1 - share, share])
+    assert kinds(study) & {"reference-indels-doubtful", "reference-alleles-differ"} == {warning} - {None}

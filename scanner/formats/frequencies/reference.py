@@ -6,6 +6,7 @@ import math
 from array import array
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +18,17 @@ from scanner.formats.options import InputOptions
 from scanner.formats.text.values import Place, whole_number
 from scanner.progress import Progress
 from scanner.study.findings import Finding
-from scanner.wording import MAX_DETAILS, capped, counted, some
+from scanner.wording import MAX_DETAILS, capped, counted, listing, some
 
 _UNNAMED = ("0", ".")  # PLINK's marks for an allele that nobody was seen to carry
 _OTHER_STRAND = str.maketrans("ACGT", "TGCA")
 _ROWS_AT_ONCE = 200  # few enough to be gone before the garbage collector looks twice
+
+
+class _Variant(NamedTuple):
+    bp: int  # 0 if unknown
+    reference: str
+    shares: dict[str, float]  # of all its alleles
 
 
 class Reference:
@@ -31,6 +38,10 @@ class Reference:
         self._path, self._x = path, str(inputs.autosomes + 1)
         self._markers = self._matched = self._differing = self._flipped = 0
         self._cases: list[str] = []
+        self._doubtful: list[str] = []
+        # A VCF's first allele is the genome's. A pvar's may be PLINK's guess, and other files do not say.
+        self._is_vcf = bool(inputs.vcf)
+        self._has_ref = self._is_vcf or inputs.is_plink2()
         self.examples: list[str] = []  # of the file's variants
         self._text, self._ends = bytearray(), array("q", [0])  # each kept row as JSON
         keys, rows = array("q"), array("q")
@@ -68,8 +79,8 @@ class Reference:
         place = hash((self._x if (plain := plain_name(chromosome)) == "X" else plain, bp)) if bp > 0 else 0
         return 0 if name == "." else hash(name), place
 
-    def _variants(self, span: list[int], allele: str) -> list[dict[str, float]]:
-        """The frequencies in some kept rows, first of the variant whose reference is `allele`.
+    def _variants(self, span: list[int], allele: str) -> list[_Variant]:
+        """The variants in some kept rows, first the one whose reference is `allele`.
 
         Rows with one position and reference allele are one variant, as a site with several alleles is often split.
         """
@@ -78,7 +89,21 @@ class Reference:
             bp, reference, shares = json.loads(self._text[self._ends[row] : self._ends[row + 1]])
             others.setdefault((bp, reference), {}).update(shares)
         ordered = sorted(others.items(), key=lambda item: item[0][1] != allele)
-        return [{reference: max(1 - math.fsum(own.values()), 0), **own} for (_, reference), own in ordered]
+        return [_Variant(bp, ref, {ref: max(1 - math.fsum(own.values()), 0), **own}) for (bp, ref), own in ordered]
+
+    def _choose(self, marker: Marker, variants: list[_Variant], by_name: bool) -> dict[str, float]:
+        """The frequencies of the first that fits. An insertion has the alleles of a deletion, the other way round."""
+        fits = [(variant, own) for variant in variants if (own := _fitted(marker.alleles, variant.shares))]
+        for variant, shares in fits:
+            if len(set(map(len, shares))) == 1 or (self._has_ref and variant.reference == marker.alleles[0]):
+                return shares
+            is_other = variant.bp == marker.locus.bp and (self._is_vcf or (self._has_ref and not by_name))
+            if is_other or any(own.keys() == shares.keys() and v.reference != variant.reference for v, own in fits):
+                continue
+            if not by_name:
+                self._doubtful.append(marker.name)
+            return shares
+        return {}
 
     def frequencies(self, markers: Sequence[Marker]) -> list[dict[str, float]]:
         """Each marker's frequencies by allele, or none if the file lacks it or gives it other alleles."""
@@ -86,10 +111,10 @@ class Reference:
         spans = np.stack([np.searchsorted(self._key, keys, side) for side in ("left", "right")], axis=-1).tolist()
         result = []
         for marker, own in zip(markers, spans, strict=True):
-            variants = [v for span in own for v in self._variants(span, marker.alleles[0])] if marker.alleles else []
-            found = next(filter(None, (_fitted(marker.alleles, variant) for variant in variants)), {})
-            if variants and not found:
-                self._note_difference(marker, variants)
+            named, placed = (self._variants(span, marker.alleles[0]) if marker.alleles else [] for span in own)
+            found = self._choose(marker, named, marker.is_named) or self._choose(marker, placed, False)
+            if (named or placed) and not found:
+                self._note_difference(marker, [variant.shares for variant in named + placed])
             self._markers, self._matched = self._markers + 1, self._matched + bool(found)
             result.append(found)
         return result
@@ -97,7 +122,7 @@ class Reference:
     def _note_difference(self, marker: Marker, variants: list[dict[str, float]]) -> None:
         flipped = tuple(allele.translate(_OTHER_STRAND) for allele in marker.alleles)
         self._differing += 1
-        self._flipped += any(_fitted(flipped, variant) for variant in variants)
+        self._flipped += any(_fitted(flipped, v) and not _fitted(marker.alleles, v) for v in variants)
         if len(self._cases) < MAX_DETAILS:
             self._cases.append(f"{marker.name} ({'/'.join(marker.alleles)} against {'/'.join(variants[0])})")
 
@@ -118,7 +143,11 @@ class Reference:
                 )
             details = capped(self._cases, self._differing)
             found.append(Finding("reference-alleles-differ", message, "warning", self._differing, details))
-        return found
+        text = (
+            f"Matched {{}} to {self._path.name} by position alone. The genotypes do not say which allele is REF, so an "
+            "insertion may have a deletion's frequencies; name them alike in both files"
+        )
+        return found + listing("reference-indels-doubtful", self._doubtful, "indel", text, warn=True)
 
 
 def _position(word: str, path: Path, line: int) -> int:
