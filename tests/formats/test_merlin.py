@@ -274,3 +274,11 @@ def test_default_frequencies_are_merlins(name, program, tmp_path):
     ours, theirs = (read(settings, freq=f, x_linked=name == "x") for f in (None, tmp_path / "merlin.freq"))
     np.testing.assert_allclose(ours.chromosomes[0].frequencies, theirs.chromosomes[0].frequencies, atol=1e-4)
     assert ours.chromosomes[0].name == "24"
+
+
+def test_a_short_list_of_frequencies_serves_the_first_bases(study_of):
+    study = study_of(PED.replace("3/3", "A/A").replace("3/4", "A/C"), freq="M two\nF 0.3 0.7")
+    assert study.chromosomes[0].alleles[1] == ("A", "C")
+    np.testing.assert_allclose(study.chromosomes[0].frequencies[1], [0.3, 0.7])
+    with pytest.raises(InputError, match=r"alleles A, G, but frequencies for 1, 2.*A, C, G and T"):
+        study_of(PED.replace("3/3", "A/A").replace("3/4", "A/G"), freq="M two\nF 0.3 0.7")

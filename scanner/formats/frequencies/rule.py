@@ -110,7 +110,9 @@ class FrequencyRule:
 
     def _as_given(self, marker: Marker, given: Mapping[str, float], counts: NDArray[np.int64]) -> dict[str, float]:
         self._listed += 1
-        if len(given) == 4 and given.keys() == _BASES.keys() and {*marker.alleles} <= {*_BASES.values()}:
+        # A shorter list that stops before one of the marker's bases was meant for its first and second allele.
+        may_be_bases = given.keys() <= _BASES.keys() and (len(given) == 4 or bool(self._table and marker.alleles))
+        if may_be_bases and {*marker.alleles} <= {_BASES[number] for number in given}:
             given = {_BASES[allele]: frequency for allele, frequency in given.items()}
         total = sum(given.values())
         if abs(total - 1) > 0.02:
@@ -122,7 +124,10 @@ class FrequencyRule:
             return result
         if not given.keys() & set(marker.alleles):
             cause = f"Marker {marker.name} has alleles {some(marker.alleles)}, but frequencies for {some(given)}."
-            raise self._error(cause, "Name the alleles alike, or count them with --freq all.")
+            mend = "Name the alleles alike, or count them with --freq all."
+            if self._table and {*marker.alleles} <= {*_BASES.values()}:
+                mend += " In a line F, the first four are those of A, C, G and T."
+            raise self._error(cause, mend)
         # Too low a frequency makes sharing look like linkage, so an unlisted allele gets the sample's own.
         for allele, count in zip(marker.alleles, counts, strict=True):
             if count and not result[allele]:
