@@ -161,3 +161,33 @@ def test_public_files_give_one_map_with_or_without_the_map_file(name, bits):
     assert study.chromosomes[0].x_linked == (name == "xlinked")
     assert study.families[0].pedigree.bits(name == "xlinked") == bits
     np.testing.assert_allclose(study.chromosomes[0].position_cm - 10, unmapped.chromosomes[0].position_cm, atol=1e-3)
+
+
+def test_the_distance_to_the_disease_also_tells_the_unit(study_of):
+    study = study_of(dat=DAT.replace("0.5 0.1 0.2", "10 0.1 0.2"))
+    np.testing.assert_allclose(study.chromosomes[0].position_cm, [0, 0.1, 0.3])
+    assert finding(study, "linkage-distances").level == "warning"
+
+
+@pytest.mark.parametrize("ending", ["", "\n1 0.1 0.45"])
+@pytest.mark.parametrize(
+    ("lines", "ratio"),
+    [
+        ("0 0\n9 2\n4", 1),
+        ("0 0\n9\n2\n4", 1),
+        ("0 0\n2 4", 1),
+        ("1 0\n9 2\n4\n3", 3),
+        ("1 0\n2 4\n3", 3),
+        ("2 0\n9 2\n4\n3 6 12", 3),
+        ("2 0\n9 2\n4\n9 6\n12", 3),
+        ("2 0\n2 4\n6 12", 3),
+    ],
+)
+def test_distances_over_several_lines_with_or_without_the_last_line(study_of, lines, ratio, ending):
+    [c] = study_of(dat=DAT.replace("0 0\n0.5 0.1 0.2\n1 0.1 0.45", lines + ending)).chromosomes
+    assert [c.male_cm.tolist(), (c.female_cm / ratio).tolist()] == [[0, 2, 6]] * 2
+
+
+def test_the_last_line_does_not_fill_a_short_list(study_of):
+    with pytest.raises(InputError, match="fewer for one sex"):
+        study_of(dat=DAT.replace("0 0\n0.5 0.1 0.2", "2 0\n9 2 4\n9 6"))
