@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from scanner.formats.maps.chromosome_names import plain_name
 from scanner.formats.maps.map_columns import Layout, find_layout, is_repeated_header
-from scanner.formats.maps.map_headings import GROUPED, bp_per_unit
+from scanner.formats.maps.map_headings import GROUPED, bp_per_unit, genetic_unit
+from scanner.formats.maps.map_units import cm_per_unit
 from scanner.formats.maps.solar_map import is_solar_map, solar_rows
 from scanner.formats.options import InputOptions
 from scanner.formats.text.decoding import is_comment
@@ -41,7 +42,7 @@ class MapFile:
     sites: Iterator[Site]
     columns: Collection[str]  # which fields of Site it gives
     function: str | None  # as the header names it
-    unit: str | None
+    unit: str | None  # likewise
     findings: Sequence[Finding] = ()  # of how its columns were read
 
 
@@ -64,7 +65,8 @@ def read_map_files(paths: Sequence[Path], markers: Collection[str], inputs: Inpu
     """Several maps of one kind as one."""
     first, *others = files = [read_map_file(path, markers, inputs) for path in paths]
     for other in others:
-        if (set(other.columns), other.function, other.unit) != (set(first.columns), first.function, first.unit):
+        is_alike = (set(other.columns), other.function) == (set(first.columns), first.function)
+        if not is_alike or cm_per_unit(other.unit) != cm_per_unit(first.unit):
             raise Place(other.path).error(f"This map is on another scale than {first.path.name}.", "Give all on one.")
     findings = list(dict.fromkeys(finding for file in files for finding in file.findings))
     return replace(first, sites=itertools.chain.from_iterable(file.sites for file in files), findings=findings)
@@ -80,12 +82,13 @@ def read_map_file(path: Path, markers: Collection[str] = (), inputs: InputOption
     columns, header = layout.columns, layout.header
     if ("female_cm" in columns) != ("male_cm" in columns):
         raise Place(path).error("The map has positions for only one sex.", "Give both, or only the average.")
-    headings = {role: header[column].lower() for role, column in columns.items() if column < len(header)}
-    of_cm = " ".join(heading for role, heading in headings.items() if role.endswith("cm"))
+    headings = {role: header[column] for role, column in columns.items() if column < len(header)}
+    of_cm = " ".join(heading.lower() for role, heading in headings.items() if role.endswith("cm"))
     function = next((name for name, pattern in _FUNCTIONS.items() if re.search(pattern, of_cm)), None)
-    unit = (
-        "morgans" if re.search(r"(?<!centi)(?<!centi[ _-])morgan", of_cm) or "(m)" in headings.get("cm", "") else None
-    )
+    units = {genetic_unit(heading, role == "cm") for role, heading in headings.items() if role.endswith("cm")} - {None}
+    if len(units) > 1:
+        raise Place(path).error("The headings name both cM and Morgans.", "Give all positions in one unit.")
+    unit = next(iter(units), None)
     given = {*columns, "cm"} if "female_cm" in columns else set(columns)  # the average follows from the two
     sites = _sites(layout, bp_per_unit(headings.get("bp", "")), table, path)
     return MapFile(path, sites, given, function, unit, layout.findings)

@@ -39,23 +39,39 @@ _WHAT = {
     "bp": "the physical position",
 }
 _MOST_CM = 10_000
+_BEFORE_UNIT = re.compile(r"(pos|position|phys|physical|loc|location|dist|distance|start|end|map|coord)(?=[mk]b)")
+
+
+def _plain(heading: str) -> str:
+    """In lower case, and with Mb or kb as a word by itself, however it is spelt or joined on."""
+    heading = re.sub(r"(?<=[a-z])(?=[MK][Bb])", "_", heading).lower()
+    heading = re.sub(r"(mega|kilo)[\W_]?b(ases?|p)?", lambda match: f"_{match[1][0]}b", heading)
+    return _BEFORE_UNIT.sub(r"\1_", heading)
 
 
 def is_rate(heading: str) -> bool:
     """Whether it heads a recombination rate, such as cM/Mb, cM_Mb or cMperMb."""
-    return bool(_RATE.search(heading.lower()))
+    return bool(_RATE.search(_plain(heading)))
 
 
 @lru_cache(1024)
 def meanings(heading: str) -> Meanings:
     if is_rate(heading):
         return ()
-    return next((roles for pattern, roles in _PATTERNS if re.search(pattern, heading.lower())), ())
+    return next((roles for pattern, roles in _PATTERNS if re.search(pattern, _plain(heading))), ())
 
 
 def bp_per_unit(heading: str) -> float:
-    prefix = re.search(r"(?<![a-z])([mk])b", heading.lower())
+    prefix = re.search(r"(?<![a-z])([mk])b", _plain(heading))
     return {"m": 1e6, "k": 1e3}[prefix[1]] if prefix else 1.0
+
+
+def genetic_unit(heading: str, is_average: bool) -> str | None:
+    """The unit that the heading of a genetic position names. In a sex's own, (M) is the male."""
+    heading = heading.lower()
+    if re.search(r"(?<!centi)(?<!centi[ _-])morgan", heading) or (is_average and "(m)" in heading):
+        return "morgans"
+    return "cm" if re.search(r"(?<![a-z])cm|cm\W*$|morgan", heading) else None
 
 
 def _completeness(roles: Collection[str]) -> int:
@@ -68,9 +84,13 @@ def _completeness(roles: Collection[str]) -> int:
 _BY_HEADING = Vocabulary(meanings, {name: Role(_WHAT[name]) for name in MAP_KINDS}, _completeness)
 
 
+def headed_roles(header: Sequence[str], stated: Mapping[str, Statement]) -> list[Meanings]:
+    return possible_roles(header, _BY_HEADING, stated)
+
+
 def is_header(cells: Sequence[str], stated: Mapping[str, Statement]) -> bool:
     """Whether these headings could make a map, or one that has a rate in place of its cM."""
-    possible = possible_roles(cells, _BY_HEADING, stated)
+    possible = headed_roles(cells, stated)
     roles = {own[0] for own in possible if len(own) == 1 and own[0]} | ({"cm"} if any(map(is_rate, cells)) else set())
     for _ in (own for own in possible if len(own) > 1):
         roles.add("bp" if roles & {"cm", "female-cm", "male-cm"} else "cm")
@@ -116,7 +136,7 @@ def map_columns(
         cause = f"The column {rates[0]} is a recombination rate, and no other holds the position in cM."
         raise place.error(cause, "Give a map with the cumulative cM, or name their column by --column HEADING=cm.")
     # Of two headings such as position and distance, only the contents could say which holds cM.
-    doubtful = [c for c, roles in enumerate(possible_roles(header, _BY_HEADING, stated)) if len(roles) > 1 and is_cm(c)]
+    doubtful = [c for c, roles in enumerate(headed_roles(header, stated)) if len(roles) > 1 and is_cm(c)]
     if found.roles.get("cm") in doubtful and len({tuple(cells(column)) for column in doubtful}) > 1:
         raise question([header[column] for column in doubtful], "cm", roles["cm"], place)
     column = found.roles.get("bp")

@@ -14,7 +14,8 @@ from scanner.formats.maps.builds import Ends, build_findings
 from scanner.formats.maps.chromosome_names import NOT_ANALYSED, plain_name, plink_name
 from scanner.formats.maps.genetic_map import read_curves
 from scanner.formats.maps.map_file import MapFile, Site, read_map_file, read_map_files
-from scanner.formats.maps.map_units import ASK_FOR_MAP, MAX_CM, cm_per_unit, require_cm
+from scanner.formats.maps.map_units import ASK_FOR_MAP, MAX_CM, cm_per_unit, require_cm, unit_finding
+from scanner.formats.maps.sex_maps import SexMaps
 from scanner.formats.markers import Locus
 from scanner.formats.options import InputOptions
 from scanner.formats.site_filters import FAILED_FILTER, KEEP_FILTER
@@ -48,8 +49,7 @@ class Placer:
             references, named = [named], None
         self._named = None if named is None else _by_name(named)
         self._files = references or ([named] if named else [])
-        unit = None if inputs.map_unit == "bp" else inputs.map_unit  # bp can describe only the markers' own file
-        self._curves = read_curves(references, inputs.autosomes, unit) if references else None
+        self._curves = read_curves(references, inputs, self._notes) if references else None
         if named and self._named:
             self.settle(list(self._named.values()), named)
 
@@ -82,11 +82,18 @@ class Placer:
         if unit == "bp" or (file and not {"cm", "female_cm"} & set(file.columns)):
             raise Place(path).error("The positions are base pairs.", f"{ASK_FOR_MAP}.")
         self._scale = cm_per_unit(unit)
-        if unit is None:
+        analysed_rows = {name: rows for name, rows in groups.items() if self._name(name) not in NOT_ANALYSED}
+        if unit != "morgans" and not self.inputs.map_unit:  # a heading of cM may be a program's default
             positions = np.array([(site.cm, site.bp) for site in sites]).reshape(-1, 2)
-            tables = [positions[rows] for name, rows in groups.items() if self._name(name) not in NOT_ANALYSED]
-            tables = [table[~np.isnan(table[:, 0])] for table in tables]
+            tables = [table[~np.isnan(table[:, 0])] for table in map(positions.__getitem__, analysed_rows.values())]
             require_cm([(table[:, 0], table[:, 1]) for table in tables if len(table)], path, self.plink)
+        self._notes += unit_finding(path, file.unit, self.inputs.map_unit, unit) if file else ()
+        if file and "female_cm" in file.columns:
+            sexes = SexMaps(path)
+            for name, rows in analysed_rows.items():
+                table = np.array([(*sites[row][2:5], sites[row].line or 0) for row in rows])
+                sexes.check(name, table[:, :3], table[:, 3])
+            self._notes += sexes.findings()
 
     def _name(self, chromosome: str) -> str:
         if not self.plink or chromosome == self._own_x == plain_name(self.inputs.x_chromosome or ""):
