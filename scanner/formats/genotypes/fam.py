@@ -16,7 +16,8 @@ from scanner.formats.people.numbers import Column, without_unit
 from scanner.formats.people.pedigree_table import PedigreeTable, open_pedigree_table, table_roster, uneven_row
 from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import PersonRow, Roster, build_roster
-from scanner.formats.people.table_column import could_be_minus_nine, read_column
+from scanner.formats.people.status_codes import is_status
+from scanner.formats.people.table_column import could_be_minus_nine, read_column, read_groups
 from scanner.formats.stated_columns import IGNORE, VALUE_KINDS, Statement, heading_key
 from scanner.formats.text.headings import Role, Vocabulary, assign_roles, mostly, stated_kind
 from scanner.formats.text.table import Table
@@ -28,7 +29,6 @@ from scanner.formats.text.values import (
     is_missing,
     keeps_codes,
     measurement,
-    refuse_doubtful_u,
     sex_code,
 )
 from scanner.study.findings import Finding
@@ -54,8 +54,9 @@ def _with_phenotype(column: Column, roster: Roster, inputs: InputOptions, stated
         if not (keeps_codes(inputs.missing) and could_be_minus_nine(values)):
             values[values == -9] = np.nan
         phenotypes.traits[PHENOTYPE] = roster.spread(values.tolist())
+    elif not is_status(column, codes):
+        phenotypes.add("covariates", PHENOTYPE, read_groups(column, inputs.missing).values, roster.index, len(roster))
     elif not all(math.isnan(AFFECTIONS[code]) for code in codes):
-        refuse_doubtful_u(known, column.name, column.places)
         phenotypes.affections[PHENOTYPE] = roster.spread([AFFECTIONS[code] for code in codes])
     return phenotypes
 
@@ -64,7 +65,7 @@ def plink_people(
     rows: Iterable[tuple[Place, Sequence[str]]], path: Path, inputs: InputOptions, findings: list[Finding]
 ) -> tuple[Roster, Phenotypes]:
     """From rows of family, person, father, mother, sex and phenotype."""
-    people, column = [], Column("The phenotype", [], [])
+    people, column = [], Column(PHENOTYPE, [], [], findings=findings)
     for place, (family, name, father, mother, sex, phenotype) in rows:
         people.append(PersonRow(family, name, father, mother, sex_code(sex, place), place.line))
         column.cells.append(phenotype)
@@ -121,9 +122,8 @@ def read_pedigree_table(path: Path, inputs: InputOptions, findings: list[Finding
     names = header + [""] * (max(6, *map(len, pedigree.rows)) - len(header))
     spare = [c for c, heading in enumerate(header) if heading not in ("", "#") and c not in {*roles.values(), *unused}]
     if (main := _phenotype_column(pedigree, spare, inputs, is_psam)) is not None:
-        column = Column(
-            names[main] or "The phenotype", list(map(table.with_point, pedigree.cells(main))), pedigree.places
-        )
+        cells = list(map(table.with_point, pedigree.cells(main)))
+        column = Column(names[main] or PHENOTYPE, cells, pedigree.places, findings=findings)
         statement = stated.get(heading_key(names[main])) or stated.get(PHENOTYPE)
         phenotypes = _with_phenotype(column, roster, inputs, statement)
         findings += _phenotype_finding(names[main], path, statement)
@@ -133,7 +133,9 @@ def read_pedigree_table(path: Path, inputs: InputOptions, findings: list[Finding
             continue
         statement = stated.get(heading_key(name)) if stated_kind(name, stated) in VALUE_KINDS else None
         if index in spare and (statement or is_psam) and name not in phenotypes:
-            column = Column(name, ["" if cell == "NONE" else cell for cell in cells], pedigree.places)
+            column = Column(
+                name, ["" if cell == "NONE" else cell for cell in cells], pedigree.places, findings=findings
+            )
             try:
                 kind, values, how = read_column(column, table, inputs.missing, False, statement)
             except InputError:

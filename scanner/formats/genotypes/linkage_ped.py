@@ -20,8 +20,10 @@ from scanner.formats.genotypes.ped_rows import PedRows, ped_blocks
 from scanner.formats.maps.placement import place_by_map
 from scanner.formats.markers import Block, Source, whereabouts_of
 from scanner.formats.options import InputOptions
+from scanner.formats.people.numbers import Column
 from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import Roster, build_roster
+from scanner.formats.people.status_codes import warn_of_mixture
 from scanner.formats.text.values import (
     MISSING_WORDS,
     Place,
@@ -81,7 +83,10 @@ def _phenotypes(
     columns = (list(zip(words, places, strict=True)) for words in zip(*rows.fields, strict=True))
     for locus in data.loci:
         if locus.kind == AFFECTION:
-            status = [affection(word, locus.name, place) for word, place in next(columns)]
+            cells = next(columns)
+            status = [affection(word, locus.name, place) for word, place in cells]
+            words = [word for word, _ in cells]
+            warn_of_mixture(Column(locus.name, words, places, findings=findings), words)
             phenotypes.affections[locus.name] = roster.spread(status)
             if locus.classes > 1:
                 classes = [_liability(w, s, locus, place) for (w, place), s in zip(next(columns), status, strict=True)]

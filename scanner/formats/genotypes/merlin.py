@@ -15,11 +15,13 @@ from scanner.formats.options import InputOptions
 from scanner.formats.people import numbers
 from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import Roster, build_roster
+from scanner.formats.people.status_codes import warn_of_mixture
 from scanner.formats.people.table_column import read_column
+from scanner.formats.people.twins import merlin_twins
 from scanner.formats.stated_columns import IGNORE, VALUE_KINDS, Statement, heading_key
 from scanner.formats.text.decoding import read_words
 from scanner.formats.text.table import Table
-from scanner.formats.text.values import MISSING_WORDS, Place, affection, is_missing, is_whole, measurement
+from scanner.formats.text.values import Place, affection, is_missing, is_whole, measurement
 from scanner.study.findings import Finding
 
 _KINDS = {"T": "traits", "A": "affections", "C": "covariates"}
@@ -57,16 +59,6 @@ def read_dat(path: Path) -> tuple[list[Column], bool]:
     return columns, False
 
 
-def _identical_set(word: str, place: Place) -> str:
-    if word.upper() == "MZ":
-        return "1"
-    if is_whole(word):
-        return str(int(word)) if int(word) % 2 else ""
-    if word.upper() == "DZ" or word.lower() in MISSING_WORDS:
-        return ""
-    raise place.refuse("Zygosity", word, "Give MZ or an odd number, DZ or an even number, or 0.")
-
-
 def _values(
     code: str, column: numbers.Column, missing: Sequence[str], stated: Statement | None
 ) -> tuple[str, NDArray[Any]]:
@@ -78,6 +70,7 @@ def _values(
         return _KINDS[code], np.array([measurement(word, column.name, place, missing) for word, place in cells])
     # 1 and 2 are the format's own codes, whatever is missing in a table.
     known = [(word if word in ("1", "2") or not is_missing(word, missing) else "0", place) for word, place in cells]
+    warn_of_mixture(column, [word for word, _ in known])
     return _KINDS[code], np.array([affection(word, column.name, place) for word, place in known])
 
 
@@ -92,12 +85,12 @@ def read_merlin_people(
     places = [place for place, _ in rows.places()]
     for index in (index for index, column in enumerate(fields) if column.code == "Z"):
         for person, (place, words) in zip(people, rows.places(), strict=True):
-            person.twins = _identical_set(words[index], place)
+            person.twins = merlin_twins(words[index], place)
     roster, phenotypes, stated = build_roster(people, ped, findings), Phenotypes(), inputs.statements()
     for index, column in enumerate(fields):
         statement = stated.get(heading_key(column.name))
         if column.code in _KINDS and not (statement and statement.kind == IGNORE):
-            cells = numbers.Column(column.name, [words[index] for words in rows.fields], places)
+            cells = numbers.Column(column.name, [words[index] for words in rows.fields], places, findings=findings)
             kind, values = _values(column.code, cells, inputs.missing, statement)
             phenotypes.add(kind, column.name, values, roster.index, len(roster))
     return roster, phenotypes, [column.name for column in columns if column.code == "M"], rows

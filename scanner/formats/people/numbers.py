@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from scanner.formats.text.table import Table
 from scanner.formats.text.values import MISSING_NUMBER, MISSING_WORDS, Place, as_number
+from scanner.study.findings import Finding
+from scanner.wording import counted, shortened
 
 # Numbers in which a mark can only separate thousands, such as 1,234.5 and 1.234.567, by that mark's pattern.
 _WITH_THOUSANDS = {
@@ -19,10 +21,15 @@ _WITH_THOUSANDS = {
 }
 _NUMBER = r"[-+−]?[.,]?\d(?:[\d.,'’]| (?=\d{3}))*(?:[eE][-+]?\d+)?"
 _WITH_UNIT = re.compile(rf"([$€£¥]?) ?((?>{_NUMBER})) ?((?:[^\W\d_]|[%‰°$€£¥/])(?:[^\d<>=+-]|(?<=[m^])[23])*)?")
-_SAME_UNIT = {"y": r"y|yo|y/o|(yr|year)s?( old)?", "months": r"mos?|months?", "d": r"d|days?", "kg": r"kgs?"}
-_KNOWN_UNIT = re.compile(
-    r"[kcdmµμunp]?(g|m|l|mol|s)|y|months|d|w|wks?|weeks?|h|min|lbs?|oz|in|ft|mm ?hg|bpm|.*[%‰°$€£¥/].*"
-)
+_SAME_UNIT = {
+    "y": r"y|yo|y/o|(yr|year)s?( old)?",
+    "months": r"mos?|months?",
+    "w": r"w|wks?|weeks?",
+    "d": r"d|days?",
+    "kg": r"kgs?",
+}
+_IN_ANY_UNIT = (0, -9, MISSING_NUMBER)
+_KNOWN_UNIT = re.compile(r"[kcdmµμunp]?(g|m|l|mol|s)|y|months|d|w|h|min|lbs?|oz|in|ft|mm ?hg|bpm|.*[%‰°$€£¥/].*")
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,11 @@ class Column:
     cells: list[str]
     places: list[Place]
     among_commas: bool = False  # whether the table has decimal commas anywhere
+    findings: list[Finding] = field(default_factory=list)  # which its warnings join
+
+    def warn(self, kind: str, predicate: str) -> None:
+        message = f"{shortened(self.name)} of {self.places[0].file.name} {predicate}"
+        self.findings.append(Finding(kind, message, "warning"))
 
     def refuse(self, row: int, mend: str) -> Exception:
         return self.places[row].refuse(self.name, self.cells[row], mend)
@@ -117,7 +129,23 @@ def without_unit(column: Column, known: list[str]) -> tuple[list[str], str]:
     is_throughout = len(units) == len(matches) and all(units.values()) and (len(distinct[0]) > 1 or len(units) > 5)
     if len(distinct) > 1 or not (are_known or is_throughout):
         return known, ""
+    if bare := [row for row, cell in enumerate(known) if units.get(cell) == "" and as_number(cell) not in _IN_ANY_UNIT]:
+        _check_bare(column, bare, [row for row, cell in enumerate(known) if units.get(cell)], distinct[0])
     return [match[2] if (match := matches.get(cell)) else cell for cell in known], distinct[0]
+
+
+def _check_bare(column: Column, bare: list[int], marked: list[int], unit: str) -> None:
+    """People write a unit where it is not the usual one, so rows without it may be in another."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name))
+    if unit in map(_unit, words) or (not unit.isalpha() and unit in column.name.casefold()):
+        return
+    if unit in ("months", "w", "d") and len(marked) < len(bare):
+        raise column.refuse(marked[0], "Most others have no unit: give all in one unit, and write it in the heading.")
+    example = f"{shortened(column.cells[bare[0]])} on line {column.places[bare[0]].line}"
+    text = (
+        f"is read in {shortened(unit)}, a unit that is not written on {counted(len(bare), 'row')}, such as {example}."
+    )
+    column.warn("unit-in-some-cells", f"{text} Check that all are in it.")
 
 
 def _unit(written: str) -> str:

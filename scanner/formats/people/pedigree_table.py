@@ -9,6 +9,7 @@ from scanner.formats.people.headings import named_roles, people_columns
 from scanner.formats.people.numbers import Column
 from scanner.formats.people.roster import MAX_PEOPLE, PersonRow, Roster, build_roster, is_nobody
 from scanner.formats.people.table_column import read_sexes
+from scanner.formats.people.twins import table_twins
 from scanner.formats.stated_columns import Statement, heading_key
 from scanner.formats.text.decoding import is_comment
 from scanner.formats.text.headings import Columns
@@ -140,7 +141,10 @@ def _sexes(pedigree: PedigreeTable, stated: Mapping[str, Statement], findings: l
 def table_roster(pedigree: PedigreeTable, stated: Mapping[str, Statement], findings: list[Finding]) -> Roster:
     require(pedigree, "father", "mother")
     names = [pedigree.of_role(role) for role in _USUAL_ORDER[:4]]
-    twins = ["" if is_nobody(cell) else cell.removesuffix(".0") for cell in pedigree.of_role("twin")]
+    twins = pedigree.of_role("twin")
+    if (column := pedigree.columns.roles.get("twin")) is not None:
+        sibships = list(zip(names[0], *names[2:], strict=True))
+        twins = table_twins(Column(pedigree.header[column], twins, pedigree.places, findings=findings), sibships)
     lines = [place.line for place in pedigree.places]
     people = list(map(PersonRow, *names, _sexes(pedigree, stated, findings), lines, twins))
     return build_roster(people, pedigree.place.file, findings, has_families=pedigree.has_families())

@@ -18,6 +18,7 @@ from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import MAX_PEOPLE, Roster
 from scanner.formats.people.table_cells import Cells
 from scanner.formats.people.table_column import Reading, read_column, read_groups, read_sexes
+from scanner.formats.people.table_comments import Comments
 from scanner.formats.stated_columns import VALUE_KINDS, Statement, heading_key
 from scanner.formats.text.headings import Columns
 from scanner.formats.text.table import MAX_TITLE_ROWS, Row, Table, read_table
@@ -47,25 +48,34 @@ class JoinedTable(NamedTuple):
 
 
 def _split_header(
-    rows: list[Row], roster: Roster, stated: Mapping[str, Statement], path: Path
+    rows: list[Row], roster: Roster, comments: Comments, stated: Mapping[str, Statement], path: Path
 ) -> tuple[Row, Mapping[str, Statement], list[Row]]:
     """The header, what is settled of its columns, and the rows below it. A title may stand above."""
     start = [cells for _, cells in rows[:MAX_TITLE_ROWS]]
     roles = [named_roles(cells, stated) if sum(map(bool, cells)) > 1 else set() for cells in start]
     if named := [i for i, own in enumerate(roles) if "person" in own]:
-        # A title may have the word "sample" in it, but the header is as wide as the row below.
-        i = next((i for i in named if start[i + 1 : i + 2] and len(start[i]) == len(start[i + 1])), named[0])
-        return rows[i], stated, rows[i + 1 :]
+        # A title or a comment may have the word "sample" in it, but the header is as wide as the row below.
+        plain = [i for i, cells in enumerate(start) if not comments.is_comment(cells)]
+        width = {i: next((len(start[k]) for k in plain if k > i), 0) for i in named}
+        headers = {i: start[i][start[i][0] == "#" and len(start[i]) == width[i] + 1 :] for i in named}
+        fitting = [i for i in named if len(headers[i]) == width[i]]
+        i = next((i for i in fitting if i in plain), fitting[0] if fitting else named[0])
+        return (rows[i][0], headers[i]), stated, rows[i + 1 :]
+    kept = [i for i, cells in enumerate(start) if not comments.is_comment(cells)]
     pairs = {(loosely(family), loosely(person)) for family, person in roster.ids}
     people = {person for _, person in pairs}
-    for i, cells in enumerate(start):
+    for above, i in itertools.pairwise([-1, *kept]):
+        cells = start[i]
         with_family = len(cells) > 2 and (loosely(cells[0]), loosely(cells[1])) in pairs
-        if with_family and i == 0:  # PLINK allows this form without a header
+        if with_family and above < 0:  # PLINK allows this form without a header
+            if i and len(start[i - 1]) == len(cells) and start[i - 1][0].partition(" ")[0] != "#":
+                break  # but this may be one, in words that we do not know
             names = [f"{path.name.split('.')[0]}{k}" for k in range(1, len(cells) - 1)]
-            return (rows[0][0], ["FID", "IID", *names]), stated, rows
-        if not with_family and i > 0 and loosely(cells[0]) in people and len(start[i - 1]) == len(cells) > 1:
-            if all(as_number(cell) is None for cell in start[i - 1]):
-                line, (first, *others) = rows[i - 1]
+            return (rows[i][0], ["FID", "IID", *names]), stated, rows[i:]
+        above = above if above >= 0 and len(start[above]) == len(cells) else i - 1
+        if not with_family and i > 0 and loosely(cells[0]) in people and len(start[above]) == len(cells) > 1:
+            if all(as_number(cell) is None for cell in start[above]):
+                line, (first, *others) = rows[above]
                 first = first or "ID"
                 return (line, [first, *others]), {**stated, heading_key(first): Statement(first, "person")}, rows[i:]
             break
@@ -82,8 +92,6 @@ def _below_header(rows: Iterator[Row], header: list[str], table: Table, path: Pa
     cells, commas, progress = Cells(len(header)), False, Progress(f"Reading {path.name}", unit="rows")
     places: list[Place] = []
     for line, row in rows:
-        if row == header or row[0].startswith("# "):
-            continue
         if len(places) == 2 * MAX_PEOPLE:
             raise Place(path).error(f"The table has over {2 * MAX_PEOPLE:,} rows.", "Keep only the study's people.")
         if len(row) != len(header):
@@ -107,8 +115,11 @@ def join_table(path: Path, roster: Roster, stated: Mapping[str, Statement], find
     """Read any table that has a row for each person, and find whom each row is about."""
     table = read_table(path)
     start = list(itertools.islice(table.rows, MAX_TITLE_ROWS + 1))
-    (line, header), stated, first_rows = _split_header(start, roster, stated, path)
-    cells, places, commas = _below_header(itertools.chain(first_rows, table.rows), header, table, path)
+    comments = Comments(roster, path)
+    (line, header), stated, first_rows = _split_header(start, roster, comments, stated, path)
+    rows = (row for row in itertools.chain(first_rows, table.rows) if row[1] != header)
+    is_id_first = not named_roles(header[:1], stated).isdisjoint({"person", "family"})
+    cells, places, commas = _below_header(comments.data(rows, len(header), is_id_first, findings), header, table, path)
     columns = people_columns(header, cells.column, stated, Place(path, line), roster)
     if "person" not in columns.roles:
         raise _no_id_column(header, Place(path, line))
@@ -171,7 +182,11 @@ def add_table(
                 cause = f"The study already has a column named {shortened(name)}."
                 raise Place(path).error(cause, "Rename one.")
             column = Column(
-                name, own if len(own) == len(places) else list(itertools.compress(own, judged)), places, commas
+                name,
+                own if len(own) == len(places) else list(itertools.compress(own, judged)),
+                places,
+                commas,
+                findings,
             )
             kind, values, how = read(column if kept.all() else _without_strangers_text(column, kept, inputs.missing))
             phenotypes.add(kind, name, values[kept], people, len(roster))

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.formats.text.values import MISSING_WORDS, Place, loosely
+from scanner.formats.text.values import DITTO, MISSING_WORDS, Place, loosely, refuse_ditto
 from scanner.progress import Progress
 from scanner.study.findings import Finding
 from scanner.study.pedigree import FEMALE, MALE, NOBODY, UNKNOWN_SEX, Family, Pedigree
@@ -121,6 +121,8 @@ def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding],
         if row.name in ("0", "") or not row.family:
             mend = "Give both a name; 0 means nobody. A pedigree without a column of families needs a header."
             raise Place(file, row.line).error("The row's family or person is unnamed.", mend)
+        if DITTO in (names := (row.family, row.name, row.father, row.mother)):
+            refuse_ditto(names, Place(file, row.line))
         if row.name in members:
             cause = f"Person {row.name} of family {row.family} is a duplicate of line {members[row.name].line}."
             raise Place(file, row.line).error(cause, "Remove or rename one.")

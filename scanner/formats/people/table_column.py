@@ -10,16 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.formats.people.numbers import Column, plain_numbers, with_points, without_unit
+from scanner.formats.people.status_codes import is_status
 from scanner.formats.stated_columns import Statement
 from scanner.formats.text.table import Table
 from scanner.formats.text.values import (
     AFFECTIONS,
+    DITTO,
     MISSING_NUMBER,
     MISSING_WORDS,
     as_number,
     is_missing,
     keeps_codes,
-    refuse_doubtful_u,
     sex_code,
 )
 from scanner.study.pedigree import FEMALE, MALE, UNKNOWN_SEX
@@ -60,14 +61,13 @@ def _by_content(
         cells = _known(with_points(replace(column, cells=cells), table), missing)
         numbers = [as_number(cell) for cell in cells]
         if words := [i for i, cell in enumerate(cells) if numbers[i] is None and cell.lower() not in MISSING_WORDS]:
-            is_status = all(cell.lower() in AFFECTIONS for cell in cells) and "0" not in cells
-            if is_status and not (covariate or are_numbers):
-                refuse_doubtful_u(cells, column.name, column.places)
+            are_codes = all(cell.lower() in AFFECTIONS for cell in cells) and "0" not in cells
+            if are_codes and not (covariate or are_numbers) and is_status(column, cells):
                 return Reading("affections", np.array([AFFECTIONS[cell.lower()] for cell in cells]), "binary")
             if are_numbers or sum(number is not None and number != -9 for number in numbers) >= len(words):
                 mend = "The column holds numbers: give one, or name the code with --missing."
                 raise column.refuse(words[0], f"{mend} If they are names, give --column {column.name}=categorical.")
-            return Reading("covariates", _categories(cells), "a categorical covariate")
+            return Reading("covariates", _categories(column, cells), "a categorical covariate")
         values = np.array([math.nan if number in (None, MISSING_NUMBER) else number for number in numbers], float)
     remark = f" in {shortened(unit)}" if unit else ""
     remark += "" if stated and stated.exact else _blank_minus_nine(column, values, missing)
@@ -122,11 +122,14 @@ def read_groups(column: Column, missing: Sequence[str], *, any_number: bool = Fa
             raise column.refuse(column.cells.index(cell), "Name each group by a word or a whole number.")
         else:
             names[cell] = cell if number is None or number % 1 else str(int(number))
-    return Reading("covariates", _categories([names[cell] for cell in column.cells]), "a categorical covariate")
+    return Reading("covariates", _categories(column, [names[cell] for cell in column.cells]), "a categorical covariate")
 
 
-def _categories(cells: list[str]) -> NDArray[np.str_]:
+def _categories(column: Column, cells: list[str]) -> NDArray[np.str_]:
     """Levels that differ only in case, blanks or the width of their letters are one."""
+    if DITTO in cells:
+        line = column.places[cells.index(DITTO)].line
+        column.warn("ditto-marks", f"has a ditto mark on line {line}, read as a category. Write each value in full.")
     spelling, level = {"-9": ""}, {}
     for cell in dict.fromkeys(cells):
         level[cell] = spelling.setdefault(" ".join(unicodedata.normalize("NFKC", cell).casefold().split()), cell)

@@ -91,6 +91,10 @@ def read_lines(path: Path, *, keep_empty: bool = False) -> Iterator[tuple[int, s
             raise InputError(f"The {encoding} text is damaged.", mend="Save it as UTF-8.", file=path) from None
 
 
+def is_formula_error(text: str) -> bool:
+    return bool(_FORMULA_ERROR.match(text))
+
+
 def is_comment(text: str, path: Path, line: int) -> bool:
     """Whether a row starts with #. One that starts with a spreadsheet's error, such as #N/A, is refused instead."""
     if error := _FORMULA_ERROR.match(text):

@@ -13,6 +13,7 @@ from scanner.wording import shortened
 
 MISSING_WORDS = frozenset({"", "x", ".", "?", "-", "na", "n/a", "#n/a", "nan", "null"})
 MISSING_NUMBER = -99.999  # as in MERLIN
+DITTO = '"'
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _UNKNOWN = MISSING_WORDS | {"0", "-9", "unknown"}
@@ -39,6 +40,11 @@ class Place(NamedTuple):
 
     def refuse(self, what: str, word: str, mend: str) -> InputError:
         return self.error(f"{shortened(what)} is '{shortened(word)}'.", mend)
+
+
+def refuse_ditto(cells: Sequence[str], place: Place) -> None:
+    if DITTO in cells:
+        raise place.error('The row has a ditto mark (") for a name.', "Write the name in full.")
 
 
 def as_number(word: str) -> float | None:
@@ -97,15 +103,6 @@ def affection(word: str, what: str, place: Place) -> float:
     if plain_code(word) not in AFFECTIONS:
         raise place.refuse(what, word, "Give 2 for affected, 1 for unaffected or 0 if unknown.")
     return AFFECTIONS[plain_code(word)]
-
-
-def refuse_doubtful_u(words: Sequence[str], what: str, places: Sequence[Place]) -> None:
-    """U is unaffected beside A, but in a table of Y, N and U it may as well be unknown."""
-    codes = [word.lower() for word in words]
-    if "u" in codes and any(AFFECTIONS.get(code) == 0 for code in set(codes) - {"u"}):
-        row = codes.index("u")
-        mend = "That is ambiguous: give --missing U if it means unknown, or else spell unaffected one way."
-        raise places[row].refuse(what, words[row], mend)
 
 
 def keeps_codes(missing: Sequence[str]) -> bool:
