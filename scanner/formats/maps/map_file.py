@@ -16,7 +16,7 @@ from scanner.formats.maps.solar_map import is_solar_map, solar_rows
 from scanner.formats.options import InputOptions
 from scanner.formats.text.decoding import is_comment
 from scanner.formats.text.table import Table, read_table
-from scanner.formats.text.values import MISSING_WORDS, Place, number
+from scanner.formats.text.values import MISSING_WORDS, Place, number, refuse_ditto
 from scanner.study.findings import Finding
 from scanner.wording import counted
 
@@ -127,6 +127,7 @@ def _sites(layout: Layout, bp_scale: float, table: Table, path: Path) -> Iterato
         written = chromosome or cells[columns["chromosome"]] or "0"
         if numeric[0] is None:  # men have no map of X
             cm = female if math.isnan(male) and plain_name(written) in ("X", "23") else (female + male) / 2
+        refuse_ditto((name, written), place)
         yield Site(name, plain_name(written), cm, female, male, bp * bp_scale, line)
 
 

@@ -1,6 +1,5 @@
 """Rows of cells from CSV, TSV, blank-separated text or an xlsx workbook."""
 
-import csv
 import itertools
 import re
 import warnings
@@ -12,7 +11,8 @@ from typing import NamedTuple
 
 from scanner.errors import InputError
 from scanner.formats.text.decoding import XLS_MAGIC, XLSX_MAGIC, open_bytes, read_lines, visible
-from scanner.formats.text.values import Place, as_number
+from scanner.formats.text.delimited import delimited_rows
+from scanner.formats.text.values import DITTO, Place, as_number
 from scanner.wording import some
 
 MAX_WORKBOOK_BYTES = 500_000_000  # unzipped
@@ -41,7 +41,8 @@ def read_table(path: Path) -> Table:
     if start == XLSX_MAGIC:
         return Table(_filled(_workbook_rows(path)), _WORKBOOK)
     separator = _separator([line for _, line in itertools.islice(read_lines(path), 50)])
-    return Table(_filled(_text_rows(path, separator)), separator)
+    rows = _blank_separated_rows(path) if separator == _BLANKS else delimited_rows(path, separator)
+    return Table(_filled(rows), separator)
 
 
 def _filled(rows: _Rows) -> _Rows:
@@ -52,7 +53,7 @@ def _separator(sample: list[str]) -> str:
     """The first that divides most lines. Commas come late, as they may be decimal."""
     if sample and (hint := re.fullmatch(r'"?sep=([,;|\t])"? *', sample[0])):
         return hint[1]
-    lines = [re.sub(r'"[^"]*"', "q", line[:10_000]).strip(" ") for line in sample]
+    lines = [re.sub(r'"(?![\t;,|])[^"]*"', "q", line[:10_000]).strip(" ") for line in sample]
     lines = [line for line in lines if not line.startswith("#")] or lines
     for separator in "\t;,|":
         if sum(separator in line for line in lines) <= len(lines) / 2:
@@ -72,30 +73,13 @@ def _only_blanks_divide_evenly(lines: list[str], blank_width: int, width: int) -
     return blank_width != width and all(len(line.split()) == blank_width for line in lines)
 
 
-def _single_blanks(text: str) -> str:
-    return re.sub("  +", " ", text) if "  " in text else text
-
-
-def _text_rows(path: Path, separator: str) -> _Rows:
-    if separator == _BLANKS:
-        for line, text in read_lines(path):
-            if '"' in text or "(" in text:  # a quoted name is one cell, and so is "Position (cM)"
-                yield line, [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: \([^() ]*\))?', text)]
-            else:
-                yield line, text.split()
-        return
-    lines = (_single_blanks(text) + "\n" for _, text in read_lines(path, keep_empty=True))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    last = 0
-    try:
-        for cells in reader:
-            if reader.line_num > last + 20 or (cells and cells[-1].endswith("\n") and reader.line_num > last + 1):
-                raise csv.Error
-            if not (last == 0 and cells and cells[0].startswith("sep=")):
-                yield last + 1, list(map(str.strip, cells))
-            last = reader.line_num
-    except csv.Error:
-        raise Place(path, last + 1).error("A cell runs on and on.", "Close its quotation marks.") from None
+def _blank_separated_rows(path: Path) -> _Rows:
+    for line, text in read_lines(path):
+        if '"' in text or "(" in text:  # a quoted name is one cell, and so is "Position (cM)"
+            cells = re.findall(r'"[^"]*"|\S+(?: \([^() ]*\))?', text)
+            yield line, [cell if cell == DITTO else cell.strip('"') for cell in cells]
+        else:
+            yield line, text.split()
 
 
 def _cell_text(value: object, number_format: str | None) -> str:
