@@ -32,7 +32,7 @@ def _check(
 ) -> tuple[list[Finding], int | None]:
     check_client(cost)
     findings = check_disk(cost, output, spec.replication.keep_replicates)
-    if cluster is None or not cost.chunks + cost.observed_chunks:
+    if cluster is None or not cost.tasks:
         return findings, None
     from scanner.batch.cluster.checks import usable_memory  # dask is slow to import
     from scanner.batch.cluster.connection import uses_running_scheduler

@@ -44,12 +44,12 @@ def say_estimate(cost: "Estimate") -> None:
 
 
 def print_estimate(cost: "Estimate", replicates: int, workers: int) -> None:
-    busy, seconds = max(min(workers, cost.chunks + cost.observed_chunks), 1), cost.seconds
+    busy, seconds = max(min(workers, cost.tasks), 1), cost.seconds
     worker = size_text(cost.worker_bytes)
     if cost.most_worker_bytes > 1.2 * cost.worker_bytes:
         worker += f" to {size_text(cost.most_worker_bytes)}"
     rows = [
-        ["Replicates", f"{replicates:,} in {cost.chunks if replicates else 0:,} chunks"],
+        ["Replicates", f"{replicates:,} in {cost.chunks:,} chunks"],
         ["Time", f"about {duration(seconds / busy)} with workers: {busy} ({duration(seconds)} of CPU)"],
         ["Memory", f"about {worker} for each worker, and {size_text(cost.client_bytes)} for the client"],
         ["Disk", f"up to {size_text(cost.disk_bytes)} in about {cost.files:,} files"],
@@ -57,7 +57,8 @@ def print_estimate(cost: "Estimate", replicates: int, workers: int) -> None:
     if cost.observed_chunks:
         rows.append(["Observed", f"{cost.observed_chunks:,} chunks, and {duration(cost.observed_seconds)} of that CPU"])
     if cost.tail_seconds:
-        rows.append(["Tail", f"perhaps {duration(cost.tail_seconds)} of that CPU; the peaks decide it"])
+        tail = f"perhaps {cost.tail_chunks:,} chunks, and {duration(cost.tail_seconds)} of that CPU"
+        rows.append(["Tail", f"{tail}; the peaks decide it"])
     if cost.scratch_bytes:
         rows.append(["Scratch", f"{size_text(cost.scratch_bytes)} of temporary disk for each worker"])
     print(aligned(rows))

@@ -8,8 +8,9 @@ from scanner.batch import machine
 from scanner.batch.admission import admit_scan
 from scanner.batch.options import ClusterOptions, StoreOptions
 from scanner.batch.spec import ScanSpec
-from scanner.batch.work import fit
+from scanner.batch.work import fit, tail_cost
 from scanner.errors import InputError
+from scanner.linkage.tail import pilot
 from tests.batch.jobs import SETTINGS, arguments, compute, new_store
 from tests.support import run_scanner
 
@@ -66,3 +67,45 @@ def test_the_default_number_of_workers_gives_way_to_memory(store, monkeypatch):
     monkeypatch.setattr(fit, "cores", lambda: 64)
     admitted = admit(store, replicates=1000, chunk_size=16)
     assert (admitted.cluster(ClusterOptions()).workers, admitted.findings[0].kind) == (3, "fewer-workers")
+
+
+def test_the_limit_on_chunks_counts_tilted_replicates_with_the_plain_ones(store):
+    with pytest.raises(InputError, match=r"over 2,000,000 chunks\. Lower --tail"):
+        new_store(store, tail=10**7, chunk_size=1)
+    with pytest.raises(InputError, match="Lower --tail"):
+        new_store(store, replicates=900_000, tail=100_000, chunk_size=1)
+    assert not store.exists()
+
+
+def test_the_estimates_bracket_a_store_of_tilted_replicates(store):
+    settings = {"tail": 6000, "chunk_size": 1000}
+    without, cost = admit(store).cost, admit(store, **settings).cost
+    job, before = new_store(store, **settings), machine.folder_bytes(store)
+    compute(job)
+    grown, files = machine.folder_bytes(store) - before, len(job.storage.children("tail"))
+    assert 0.2 * grown < cost.least_disk_bytes - without.least_disk_bytes < grown < cost.disk_bytes - without.disk_bytes
+    assert files <= cost.files - without.files == cost.tail_chunks < 4 * files
+    assert cost.most_worker_bytes > cost.worker_bytes > without.worker_bytes
+
+
+@pytest.mark.parametrize(("limit", "room"), [("memory_bytes", 800 << 20), ("free_disk_bytes", 300 << 20)])
+def test_too_many_tilted_replicates_are_refused_before_reading(store, monkeypatch, limit, room):
+    monkeypatch.setattr(fit, limit, lambda *_, **__: room)
+    monkeypatch.setattr("scanner.quality.prepare.read_genotypes", None)
+    with pytest.raises(InputError, match="fewer --replicates or --tail"):
+        admit(store, tail=10**7)
+
+
+@pytest.mark.parametrize("settings", [{"tail": 16}, {"replicates": 10**5, "chunk_size": 10**5}])
+def test_a_pilot_or_a_given_size_of_chunk_must_fit_the_walltime(store, monkeypatch, settings):
+    monkeypatch.setattr("scanner.linkage.scan.Scan.seconds_per_replicate", lambda self, region: 0.1)
+    cluster = {"cluster": "slurm", "workers": 2, "walltime": "00:10:00"}
+    admit(store, cluster, replicates=10**5)
+    with pytest.raises(InputError, match="Raise --walltime"):
+        admit(store, cluster, **settings)
+
+
+def test_the_plan_allows_for_all_rounds_of_a_pilot():
+    most = 2 * pilot._MOST_STEPS * pilot._TRIED + pilot._FIRST + (pilot._MOST_ROUNDS - 1) * pilot._LATER[0]
+    # A job counts as stalled after ten times a chunk's planned length.
+    assert most <= tail_cost.MOST_SHAPING_REPLICATES <= 10 * tail_cost.SHAPING_REPLICATES

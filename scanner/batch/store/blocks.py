@@ -93,7 +93,7 @@ class Grid:
         if total / self.largest * parts > MOST_CHUNKS:
             raise InputError(
                 f"{total:,} replicates in blocks of {self.largest:,} would make over {MOST_CHUNKS:,} chunks.",
-                mend="Run fewer replicates, or raise --chunk-size.",
+                mend="Run fewer replicates, or begin the job with a larger --chunk-size.",
             )
 
     def blocks(self, total: int, cuts: Iterable[int] = ()) -> list[Block]:

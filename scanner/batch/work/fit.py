@@ -16,13 +16,17 @@ from scanner.errors import InputError
 from scanner.study.findings import Finding
 
 
+def _fewer(cost: Estimate) -> str:
+    return "fewer --replicates" + " or --tail" * bool(cost.tail_chunks)
+
+
 def check_client(cost: Estimate) -> None:
     """Raise InputError if this process cannot have the memory to read the study and its results."""
     if cost.client_bytes > memory_bytes():
         raise InputError(
             f"Reading this study and its results takes at least {size_text(cost.client_bytes)} of memory, and "
             f"this process may have {size_text(memory_bytes())}.",
-            mend="Run fewer --replicates, put fewer traits in the tables, or use a larger machine.",
+            mend=f"Run {_fewer(cost)}, put fewer traits in the tables, or use a larger machine.",
         )
 
 
@@ -36,7 +40,7 @@ def check_disk(cost: Estimate, output: StoreOptions, keeps_replicates: bool) -> 
     if cost.least_disk_bytes > free:
         raise InputError(
             f"The store takes at least {size_text(cost.least_disk_bytes)}, and {size_text(free)} is free there.",
-            mend=f"{'Leave out --keep-replicates, run' if keeps_replicates else 'Run'} fewer --replicates, name some "
+            mend=f"{'Leave out --keep-replicates, run' if keeps_replicates else 'Run'} {_fewer(cost)}, name some "
             "traits with --trait, analyse fewer positions with --grid, or choose another --out.",
             file=place,
         )
@@ -53,7 +57,7 @@ def local_workers(cost: Estimate, options: ClusterOptions) -> tuple[int, list[Fi
 
     It raises InputError if not even one fits, or if the number that the user asked for does not.
     """
-    memory, tasks = memory_bytes(all_processes=True), cost.chunks + cost.observed_chunks
+    memory, tasks = memory_bytes(all_processes=True), cost.tasks
     wanted = max(options.workers or 0, min(options.max_workers or (0 if options.workers else cores()), tasks))
     if (fitting := memory // cost.worker_bytes) >= wanted:
         return wanted, []
@@ -90,12 +94,13 @@ def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, he
     if (seconds := _seconds(options.walltime)) and cost.longest_chunk_seconds > 4 * seconds:
         raise InputError(
             f"One chunk takes about {duration(cost.longest_chunk_seconds)}, and no batch job would last so long.",
-            mend="Raise --walltime, or lower --max-bits and give --large-families whole.",
+            mend="Raise --walltime, give a smaller --chunk-size, or lower --max-bits and give --large-families whole.",
         )
     if limit is not None and cost.most_worker_bytes > limit:
+        uses = "the largest family, if its markers say little" + ", or for the tilts of --tail" * bool(cost.tail_chunks)
         message = (
-            f"A worker may need up to {size_text(cost.most_worker_bytes)} for the largest family, if its markers "
-            f"say little, and has {size_text(limit)}. If workers die, give each more memory."
+            f"A worker may need up to {size_text(cost.most_worker_bytes)} for {uses}, and has {size_text(limit)}. "
+            "If workers die, give each more memory."
         )
         return [Finding("tight-memory", message, "warning")]
     return []

@@ -16,6 +16,7 @@ from scanner.batch.store.zarr_io import Location, Storage
 from scanner.batch.work.block_scans import just_built, scan_without_traits
 from scanner.batch.work.division import Division, Piece
 from scanner.batch.work.observed import assemble, observe_here, write_summary
+from scanner.batch.work.tail_cost import guess_series, tail_cost
 from scanner.formats.options import InputOptions
 from scanner.study.findings import Finding
 from scanner.study.outline import Outline
@@ -136,7 +137,10 @@ def prepare_scan(
         settings=spec.plain() | spec.inputs.anchored().plain(),
         inputs=digests(spec.inputs),
     )
-    plan.grid()  # refuses a plan of too many chunks
+    # Both refuse a plan of too many chunks.
+    plain, wanted = plan.grid(), spec.replication
+    chunks = len(plan.parts) * wanted.replicates // plain.largest
+    tail_cost(guess_series(plan.seconds, division), wanted.tail, wanted.chunk_size, chunks)
     return PreparedScan(study, planned, division, plan)
 
 

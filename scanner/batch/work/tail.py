@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scanner.batch.store.blocks import Block, Grid, Step, TailProgress
+from scanner.batch.store.blocks import Block, Step, TailProgress
 from scanner.batch.store.chunks import block_name
 from scanner.batch.store.job import JobStore
 from scanner.batch.store.layout import Arrays
@@ -17,7 +17,7 @@ from scanner.batch.store.zarr_io import DamageError
 from scanner.batch.work.block_scans import BlockScans
 from scanner.batch.work.division import PILOTS, SHAPES, TILTED, Division
 from scanner.batch.work.repair import is_observed
-from scanner.batch.work.tail_cost import PILOT_REPLICATES, guess_seconds, tilted_seconds
+from scanner.batch.work.tail_cost import SeriesCost, guess_series, series_cost, tail_grid, tail_seconds
 from scanner.batch.work.tail_plan import Level, Series, plan_levels
 from scanner.significance.levels import FEW_ANALYSES
 
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from scanner.linkage.tail.series import Place
 
 _FORMAT = "tail 1"
-_BYTES_EACH = 12  # a replicate's weight and maximum
 
 
 class TailWork:
@@ -54,11 +53,15 @@ class TailWork:
                 found[f"tail level {number}, chromosome {self._division.chromosomes[series.region]}{place}"] = series
         return found
 
-    def _seconds(self, series: Series) -> float:
-        """Return roughly the seconds of one tilted replicate of a series."""
-        block = next(number for number, each in enumerate(self._division.blocks) if series.analysis in each.analyses)
-        plain = self._store.seconds[self._division.parts(block)[series.region]]
-        return tilted_seconds(plain, len(self._division.blocks[block].analyses))
+    def costs(self) -> list[SeriesCost]:
+        """Return the cost of each series, or a guess at them while the observed scan is unfinished."""
+        if not is_observed(self._store):
+            return guess_series(self._store.seconds, self._division)
+        return list(self._costs.values())
+
+    @cached_property
+    def _costs(self) -> dict[str, SeriesCost]:
+        return {words: series_cost(self._store.seconds, self._division, each) for words, each in self._series.items()}
 
     def progress(self, totals: list[int]) -> TailProgress:
         """Return the tail's steps and which are done, verifying the files that have not been seen yet.
@@ -66,20 +69,17 @@ class TailWork:
         `totals` are all numbers of tilted replicates that were ever asked for, in rising order.
         """
         if not is_observed(self._store):
-            return TailProgress(
-                totals[-1], unplanned_seconds=guess_seconds(self._store.seconds, self._division, totals[-1])
-            )
-        seconds = {words: self._seconds(series) for words, series in self._series.items()}
-        grid = Grid.choose(list(seconds.values()) or [0], _BYTES_EACH, self._store.replication.chunk_size)
+            return TailProgress(totals[-1], unplanned_seconds=tail_seconds(self.costs(), totals[-1]))
+        costs, grid = self._costs, tail_grid(self.costs(), self._store.replication.chunk_size)
         found, files = TailProgress(totals[-1], blocks={block: [] for block in grid.blocks(totals[-1], totals)}), {}
         for words, series in sorted(self._series.items(), key=lambda entry: entry[1].guide is not None):
             stage = PILOTS if series.guide else SHAPES
-            files[Step(stage, f"{words}, pilot", PILOT_REPLICATES * seconds[words])] = f"{series.name}-pilot"
+            files[Step(stage, f"{words}, pilot", costs[words].pilot_seconds)] = f"{series.name}-pilot"
         # By analysis, so that a worker builds each one's test once.
         for _, own in groupby(self._series.items(), key=lambda entry: entry[1].analysis):
             for (block, steps), (words, series) in product(found.blocks.items(), own):
                 numbers = f"replicates {block.start + 1}-{block.stop}"
-                steps.append(Step(TILTED, f"{words}, {numbers}", block.size * series.repeats * seconds[words]))
+                steps.append(Step(TILTED, f"{words}, {numbers}", block.size * series.repeats * costs[words].seconds))
                 files[steps[-1]] = f"{series.name}-{block_name(block)}"
         sound, damaged = self._files.verify(files.values())
         found.steps = {step: name in sound for step, name in files.items()}

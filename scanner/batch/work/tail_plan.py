@@ -20,7 +20,7 @@ from scanner.significance.peaks import find_peaks
 
 _VALUES_AT_ONCE = 1 << 20
 # A pointwise P needs only one chromosome. So at a high peak, where weights vary most, it gets a replicate for each.
-_HIGH_Z, _MOST_REPEATS = 3.5, 10
+_HIGH_Z, MOST_REPEATS = 3.5, 10
 
 
 class Series(NamedTuple):
@@ -82,7 +82,7 @@ def plan_levels(store: JobStore, division: Division, compared: str) -> Iterator[
             for target in level:
                 region = int(np.searchsorted(starts, target.position, side="right")) - 1
                 offset = target.position - starts[region]
-                repeats = min(len(spans), _MOST_REPEATS) if target.z >= _HIGH_Z else 1
+                repeats = min(len(spans), MOST_REPEATS) if target.z >= _HIGH_Z else 1
                 own[target] = Series(analysis, target.position, region, offset, target.z, target.z, True, None, repeats)
             (top, high), low = level[0], level[-1].z
             for region, span in enumerate(spans):
