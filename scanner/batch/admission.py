@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scanner.batch.options import ClusterOptions, StoreOptions
 from scanner.batch.spec import ScanSpec
 from scanner.batch.work.estimate import Estimate, estimate_outline, estimate_scan
-from scanner.batch.work.fit import check_client, check_disk, check_workers, local_workers
+from scanner.batch.work.fit import check_client, check_disk, fit_workers
 from scanner.batch.work.new_scan import PreparedScan, prepare_scan
 from scanner.study.findings import Finding
 from scanner.study.outline import Outline
@@ -40,10 +40,9 @@ def _check(
 
     if uses_running_scheduler(cluster):
         return findings, None
-    workers, notes = local_workers(cost, cluster) if cluster.cluster == "local" else (None, [])
     limit = worker_limit(cluster)
-    findings += [*notes, *check_workers(cost, cluster, limit and usable_memory(limit), workers)]
-    return findings, workers if notes else None
+    more, workers = fit_workers(cost, cluster, limit and usable_memory(limit))
+    return findings + more, workers
 
 
 def admit_scan(

@@ -6,6 +6,8 @@ dask is imported only when there is something to compute.
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scanner.batch.heartbeat import (
@@ -18,7 +20,7 @@ from scanner.batch.heartbeat import (
     surveyed_status,
 )
 from scanner.batch.interruption import Interruption
-from scanner.batch.options import ClusterOptions, ConnectionOptions
+from scanner.batch.options import ClusterOptions, ConnectionOptions, StoreOptions
 from scanner.batch.status import JobStatus, Notify
 from scanner.batch.store.job import JobStore, advising_resume, restore_record
 from scanner.batch.store.zarr_io import DamageError, Location
@@ -28,6 +30,7 @@ from scanner.errors import InputError, ScannerError
 
 if TYPE_CHECKING:
     from scanner.batch.cluster.connection import Client
+    from scanner.batch.work.estimate import Estimate
 
 Progress = Callable[[JobStatus], None]
 
@@ -72,7 +75,7 @@ def try_cluster(options: ConnectionOptions, *, required: bool = False) -> None:
         pass
 
 
-def _open(location: Location, notify: Notify) -> Survey:
+def _mended(location: Location, notify: Notify) -> Survey:
     """Open a store, mend any damage outside its chunks, and return an up-to-date survey of it."""
     restored = restore_record(location)
     store = JobStore(location)
@@ -80,6 +83,12 @@ def _open(location: Location, notify: Notify) -> Survey:
         notify(f"Warning: {mended}")
     survey = Survey(store)
     survey.refresh()
+    return survey
+
+
+def _open(location: Location, notify: Notify) -> Survey:
+    """Return the survey of a mended store, once it is sure that this version may compute what that lacks."""
+    survey = _mended(location, notify)
     if survey.damaged_chunks:
         notify(f"Warning: damaged chunks will be computed again: {survey.damaged_chunks}.")
     if not survey.complete:
@@ -245,28 +254,70 @@ def cancel_job(location: Location, notify: Notify = _ignore) -> JobStatus:
         return cancelled_status(store)
 
 
-def extend_job(location: Location, total: int | None = None, *, tail: int | None = None) -> None:
+def _admit(cost: "Estimate", store: JobStore, cluster: ClusterOptions | None, notify: Notify) -> ClusterOptions | None:
+    """Check an extended scan as a new one is checked, and return `cluster` with as many workers as fit."""
+    from scanner.batch.work.fit import check_client, check_disk, fit_workers
+
+    check_client(cost, "Give a lower total, or use a larger machine.")
+    # The estimate is of the whole store, so the room that it already takes counts as free.
+    output = StoreOptions(out=Path(store.location), overwrite=True)
+    findings = check_disk(cost, output, False, "Give a lower total, or move the store to a larger disk.")
+    if cluster is not None:
+        from scanner.batch.cluster.checks import usable_memory
+        from scanner.batch.cluster.start import worker_limit
+
+        limit = worker_limit(cluster)
+        more, workers = fit_workers(cost, cluster, limit and usable_memory(limit))
+        findings, cluster = findings + more, cluster if workers is None else replace(cluster, workers=workers)
+    for finding in findings:
+        notify(str(finding))
+    return cluster
+
+
+def extend_job(
+    location: Location,
+    total: int | None = None,
+    *,
+    tail: int | None = None,
+    cluster: ClusterOptions | None = None,
+    notify: Notify = _ignore,
+) -> ClusterOptions | None:
     """Raise a job's number of replicates to `total`, or its number of tilted replicates to `tail`, or both.
 
     This only records the request. A runner at work goes on to the new replicates; otherwise the job must be run again.
+    If the longer job cannot fit, InputError is raised and nothing is recorded. `cluster` gives the workers that will be
+    started for it, if any, and is returned with fewer if memory calls for that.
     """
-    store, status = JobStore(location), job_status(location)
-    workload_class(store)(store).check_statistics()
-    if tail is not None and store.kind != "scan":
-        raise InputError(f"A {store.kind} job has no peaks for --tail.", mend="Give --replicates.", file=store.location)
-    if tail is not None and tail < status.tail_replicates_total:
-        raise InputError(
-            f"--tail {tail} is below the {status.tail_replicates_total:,} tilted replicates that this job has.",
-            mend="Give the new total, not the number to add.",
-        )
-    if total is not None and total < status.replicates_total:
-        raise InputError(
-            f"--replicates {total} is below the {status.replicates_total:,} {status.unit} that this job has.",
-            mend="Give the new total, not the number to add.",
-        )
-    # The same total still ends a stopping rule, which might otherwise stop short of it.
-    is_open = store.sequential and (status.replicates < status.replicates_total or status.observed_fraction)
-    if total is not None and (total > status.replicates_total or is_open):
-        store.extend(total)
-    if tail is not None and tail > status.tail_replicates_total:
-        store.extend_tail(tail)
+    from scanner.batch.work.extension import estimate_extended, new_totals
+
+    survey = _mended(location, notify)
+    survey.workload.check_statistics()
+    store, (total, tail), worker_bytes = survey.store, new_totals(survey, total, tail), 0
+    if (total or tail) and (cost := estimate_extended(survey, total, tail)):
+        cluster, worker_bytes = _admit(cost, store, cluster, notify), cost.worker_bytes
+    if total:
+        store.extend(total, worker_bytes)
+    if tail:
+        store.extend_tail(tail, worker_bytes)
+    return cluster
+
+
+def undo_extension(location: Location, notify: Notify = _ignore) -> JobStatus:
+    """Take back the largest extension of the plain and of the tilted replicates, each only if it is unfinished.
+
+    Return the job's status after that. Raise InputError if there is no such extension, or if a runner is at work.
+    """
+    if any(run.active for run in run_statuses(JobStore(location))):  # it would go on with the chunks that it has listed
+        raise InputError("The job is running.", mend="Stop it with `scanner cancel`, and then give --undo.")
+    survey = _mended(location, notify)
+    store, unfinished = (
+        survey.store,
+        {False: not survey.is_replicated, True: survey.tail.replicates < survey.tail.total},
+    )
+    last = {tail: totals[-1] for tail in unfinished if unfinished[tail] and (totals := store.extensions(tail=tail))}
+    if not last:
+        raise InputError("This job has no unfinished extension.", mend="Leave out --undo.", file=store.location)
+    for tail, total in last.items():
+        store.take_back(total, tail=tail)
+        notify(f"The extension to {total:,} {'tilted replicates' if tail else store.unit} is taken back.")
+    return current_status(survey)

@@ -148,7 +148,8 @@ def _continue(
     # Connect first, so that a wrong address neither extends the job nor marks it as failed.
     with running_cluster(cluster, say, required=detach) as client:
         if total is not None or tail is not None:
-            extend_job(location, total, tail=tail)
+            # A running scheduler's workers are judged as they join.
+            cluster = extend_job(location, total, tail=tail, cluster=None if client else cluster, notify=say) or cluster
         if detach:
             _hand_over(location, client)
             return
@@ -175,11 +176,22 @@ def extend(
         int | None, typer.Option(metavar="TOTAL", help="The new total of tilted replicates.", min=1, max=10**7)
     ] = None,
     detach: Detach = False,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="Take back an unfinished extension, and compute nothing.")
+    ] = False,
 ) -> None:
     """Add replicates to a job. The results are those of one longer run."""
-    if replicates is None and tail is None:
+    from scanner.batch.control import undo_extension
+
+    has_total = replicates is not None or tail is not None
+    if undo and has_total:
+        raise InputError("--undo takes no total.", mend="Give --undo alone, and then extend the job again.")
+    if undo:
+        say(progress_line(undo_extension(store, say)))
+    elif has_total:
+        _continue(store, cluster, detach, replicates, tail)
+    else:
         raise InputError("No new total is given.", mend="Give --replicates TOTAL, --tail TOTAL or both.")
-    _continue(store, cluster, detach, replicates, tail)
 
 
 @app.command()

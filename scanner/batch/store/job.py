@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
@@ -127,7 +128,7 @@ class JobStore:
         self.settings: dict[str, Any] = record["settings"]
         self.inputs: dict[str, str] = record["inputs"]
         self.versions: dict[str, str] = record["versions"]
-        self.worker_bytes: int = record.get("worker_bytes", 0)
+        self._worker_bytes: int = record.get("worker_bytes", 0)
         self.grid = Grid(**record["block_size"])
         self.replication = ReplicateOptions.pick(self.settings)
         self.seed: int = self.settings["seed"]
@@ -180,32 +181,49 @@ class JobStore:
         """Whether the job has a stopping rule, so that its number of replicates depends on their results."""
         return self.replication.sequential
 
+    @cached_property
+    def worker_bytes(self) -> int:
+        """The estimate of the memory that a worker needs for the job and its extensions, or 0 if there is none."""
+        needs = [self._worker_bytes]
+        for name in self.storage.children("extensions"):
+            with suppress(DamageError):
+                needs.append((self.storage.record(f"extensions/{name}") or {}).get("worker_bytes", 0))
+        return max(needs)
+
+    def extensions(self, *, tail: bool = False) -> list[int]:
+        """Return, in rising order, the totals to which the plain or else the tilted replicates have been extended."""
+        prefix = _TAIL * tail
+        names = [name.removeprefix(prefix) for name in self.storage.children("extensions") if name.startswith(prefix)]
+        return sorted(int(name) for name in names if name.isdecimal())
+
     def schedule(self) -> tuple[list[Block], StoppingRule | None]:
         """The blocks now asked for, and the rule that may stop short of them. An extension ends the rule."""
-        first = self.replication.replicates
-        extensions = [int(name) for name in self.storage.children("extensions") if name.isdecimal()]
+        first, extensions = self.replication.replicates, self.extensions()
         cuts = [first, *extensions, *(looks(first) if self.sequential else ())]
         blocks = self.grid.blocks(max(extensions, default=first), cuts)
         if extensions or not self.sequential:
             return blocks, None
         return blocks, StoppingRule(self.replication.precision, self.replication.alpha)
 
-    def extend(self, total: int) -> None:
-        """Record that the job is to have `total` replicates in all.
+    def extend(self, total: int, worker_bytes: int = 0) -> None:
+        """Record that the job is to have `total` replicates in all, and any estimate of a worker's memory for them.
 
         Each total is a record of its own, so that two commands at once cannot undo each other.
         """
         self.grid.check(total, len(self.parts))
-        self.storage.write_record(f"extensions/{total}")
+        self.storage.write_record(f"extensions/{total}", {"worker_bytes": int(worker_bytes)})
 
     def tail_totals(self) -> list[int]:
         """Every number of tilted replicates that was ever asked for, in rising order. The last is the job's."""
-        names = [name.removeprefix(_TAIL) for name in self.storage.children("extensions") if name.startswith(_TAIL)]
-        return sorted({self.replication.tail, *(int(name) for name in names if name.isdecimal())})
+        return sorted({self.replication.tail, *self.extensions(tail=True)})
 
-    def extend_tail(self, total: int) -> None:
-        """Record that the job is to have `total` tilted replicates for each level."""
-        self.storage.write_record(f"extensions/{_TAIL}{total}")
+    def extend_tail(self, total: int, worker_bytes: int = 0) -> None:
+        """Record, as `extend` does, that the job is to have `total` tilted replicates for each level."""
+        self.storage.write_record(f"extensions/{_TAIL}{total}", {"worker_bytes": int(worker_bytes)})
+
+    def take_back(self, total: int, *, tail: bool = False) -> None:
+        """Remove the record of one of the `extensions`. Its chunks stay, and count again if they are asked for."""
+        self.storage.delete(f"extensions/{_TAIL * tail}{total}")
 
     def confirm(self) -> None:
         """Raise unless the store is still this job's."""

@@ -20,18 +20,24 @@ def _fewer(cost: Estimate) -> str:
     return "fewer --replicates" + " or --tail" * bool(cost.tail_chunks)
 
 
-def check_client(cost: Estimate) -> None:
-    """Raise InputError if this process cannot have the memory to read the study and its results."""
+def check_client(cost: Estimate, mend: str = "") -> None:
+    """Raise InputError if this process cannot have the memory to read the study and its results.
+
+    `mend` replaces the advice, which is for a new job.
+    """
     if cost.client_bytes > memory_bytes():
         raise InputError(
             f"Reading this study and its results takes at least {size_text(cost.client_bytes)} of memory, and "
             f"this process may have {size_text(memory_bytes())}.",
-            mend=f"Run {_fewer(cost)}, put fewer traits in the tables, or use a larger machine.",
+            mend=mend or f"Run {_fewer(cost)}, put fewer traits in the tables, or use a larger machine.",
         )
 
 
-def check_disk(cost: Estimate, output: StoreOptions, keeps_replicates: bool) -> list[Finding]:
-    """Raise InputError if the store cannot fit on its disk, and return a warning if it may not. S3 is not checked."""
+def check_disk(cost: Estimate, output: StoreOptions, keeps_replicates: bool, mend: str = "") -> list[Finding]:
+    """Raise InputError if the store cannot fit on its disk, and return a warning if it may not. S3 is not checked.
+
+    `mend` replaces the advice, which is for a new job.
+    """
     place = tempfile.gettempdir() if output.out is None else resolve(output.out)
     if place.startswith("s3://") or (free := free_disk_bytes(Path(place))) is None:
         return []
@@ -40,7 +46,8 @@ def check_disk(cost: Estimate, output: StoreOptions, keeps_replicates: bool) -> 
     if cost.least_disk_bytes > free:
         raise InputError(
             f"The store takes at least {size_text(cost.least_disk_bytes)}, and {size_text(free)} is free there.",
-            mend=f"{'Leave out --keep-replicates, run' if keeps_replicates else 'Run'} {_fewer(cost)}, name some "
+            mend=mend
+            or f"{'Leave out --keep-replicates, run' if keeps_replicates else 'Run'} {_fewer(cost)}, name some "
             "traits with --trait, analyse fewer positions with --grid, or choose another --out.",
             file=place,
         )
@@ -94,7 +101,8 @@ def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, he
     if (seconds := _seconds(options.walltime)) and cost.longest_chunk_seconds > 4 * seconds:
         raise InputError(
             f"One chunk takes about {duration(cost.longest_chunk_seconds)}, and no batch job would last so long.",
-            mend="Raise --walltime, give a smaller --chunk-size, or lower --max-bits and give --large-families whole.",
+            mend="Raise --walltime, or begin the job with a smaller --chunk-size, or with a lower --max-bits and "
+            "--large-families whole.",
         )
     if limit is not None and cost.most_worker_bytes > limit:
         uses = "the largest family, if its markers say little" + ", or for the tilts of --tail" * bool(cost.tail_chunks)
@@ -104,3 +112,12 @@ def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, he
         )
         return [Finding("tight-memory", message, "warning")]
     return []
+
+
+def fit_workers(cost: Estimate, options: ClusterOptions, limit: int | None) -> tuple[list[Finding], int | None]:
+    """Check the workers that a job would start, each with `limit` bytes or no limit, as the functions above do.
+
+    Return the warnings, and how many workers to start if fewer than the default fit in memory.
+    """
+    workers, notes = local_workers(cost, options) if options.cluster == "local" else (None, [])
+    return [*notes, *check_workers(cost, options, limit, workers)], workers if notes else None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scanner.batch.work.division import Division
 from scanner.batch.work.observed import LABELS, OF_CHAINS, SHARING, STATISTICS
 from scanner.inheritance.kinship import varying_pairs
 from scanner.linkage.errors import nothing_to_scan
@@ -83,6 +84,22 @@ def _family_edges(scan: Scan, region: int, seconds: Any, each: float, contributi
     return [0, len(seconds)]
 
 
+def _slots(scan: Scan) -> tuple[int, int]:
+    lengths = [len(region.marker) for region in scan.regions]
+    whole, widest = scan.slots(int(np.argmax(lengths)))
+    return whole * max(lengths), widest * max(lengths)
+
+
+def stored_plan(first: Scan, summary: dict[str, Any], seconds: list[float]) -> Planned:
+    """Return the plan of a job that has begun, from what its store holds and the `Scan` of its first block of traits.
+
+    That block stands for all, so that the other traits' null models need not be fitted again.
+    """
+    sizes = _trait_bytes(first)
+    traits = Division(summary).blocks[0].traits or sizes
+    return Planned(first, summary, seconds, sum(sizes[trait] for trait in traits), _slots(first))
+
+
 def plan_scan(base: Scan, *, divided: bool = True) -> Planned:
     """Fit the null models, and plan the blocks of traits and the pieces. `base` is a `Scan` with no traits yet.
 
@@ -118,8 +135,8 @@ def plan_scan(base: Scan, *, divided: bool = True) -> Planned:
         if scan.sampled_analyses:
             planned[-1]["chains"] = [scan.seconds_of_chains(region) for region in regions]
         seconds += [scan.seconds_per_replicate(region) for region in regions]
-        whole, widest = scan.slots(int(np.argmax(lengths)))
-        slots = max(slots[0], whole * max(lengths)), max(slots[1], widest * max(lengths))
+        whole, widest = _slots(scan)
+        slots = max(slots[0], whole), max(slots[1], widest)
     if first is None:
         raise nothing_to_scan(faults)
     optional = [*["contribution"] * contributions, *OF_CHAINS * bool(sampled)]
