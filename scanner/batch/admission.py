@@ -53,9 +53,10 @@ def admit_scan(
     timed: bool = False,
     before_genotypes: Callable[[], None] = lambda: None,
 ) -> Admitted:
-    """Read the study unless it is given, estimate the job, and raise InputError as soon as it plainly cannot fit.
+    """Plan and estimate a scan, reading its study unless that is given, and return it with any warnings.
 
-    `cluster` is None where the workers are not ours to start. With `timed`, a trial gives the replicates' time.
+    It raises InputError as soon as the job plainly cannot fit. `cluster` is None where the workers are not ours to
+    start. With `timed`, a trial gives the replicates' time. `before_genotypes` is called before those are read.
     """
 
     def preview(outline: Outline) -> None:

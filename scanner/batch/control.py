@@ -188,7 +188,7 @@ def run_job(
 
 
 def submit_job(location: Location, client: "Client", *, notify: Notify = _ignore) -> JobStatus:
-    """Hand whatever a store lacks to a scheduler, which then needs no client to finish it."""
+    """Hand whatever a store lacks to a scheduler, and return the job's status. It needs no client to finish."""
     from scanner.batch.cluster.checks import check_workers
     from scanner.batch.cluster.detached import adopt
 
@@ -211,6 +211,7 @@ def watch_job(location: Location) -> Iterator[JobStatus]:
 
 
 def job_status(location: Location) -> JobStatus:
+    """Return where the job in a store stands, after verifying its chunks."""
     return next(watch_job(location))
 
 

@@ -84,9 +84,11 @@ class Run:
         self._thread.start()
 
     def record(self) -> dict[str, Any]:
+        """Return the run's status as JSON values, with the time, its machine and its process."""
         return {"status": self.status.plain(), "time": time.time(), "machine": _machine(), "pid": os.getpid()}
 
     def save(self) -> None:
+        """Write the run's record. Raise ScannerError if the store is no longer this job's."""
         self.store.confirm()
         self.store.storage.write_record(f"runs/{self.name}", self.record())
 

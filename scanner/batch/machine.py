@@ -48,6 +48,7 @@ def free_disk_bytes(path: Path) -> int | None:
 
 
 def folder_bytes(folder: Path) -> int:
+    """Return the total size of all that is in a folder, at any depth."""
     total = 0
     for file in folder.rglob("*"):
         with suppress(OSError):

@@ -20,6 +20,8 @@ def given_or_drawn(seed: int | None) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class ReplicateOptions(Options):
+    """How many plain and tilted replicates to draw, from what seed, and when to stop early."""
+
     title = "Null replicates"
 
     replicates: int = option(
@@ -58,6 +60,8 @@ class ReplicateOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class StoreOptions(Options):
+    """Where a new job's store goes, and whether it may replace another."""
+
     title = "Store"
 
     out: Path | None = option(
@@ -68,6 +72,8 @@ class StoreOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class EstimatorOptions(Options):
+    """How counts of replicates become P values."""
+
     title = "Empirical P values"
 
     estimator: Literal["plus-one", "ratio"] = option("plus-one", "P as (r+1)/(n+1), or as r/n.")
@@ -75,6 +81,8 @@ class EstimatorOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ConnectionOptions(Options):
+    """How to reach a scheduler that is already running."""
+
     title = "Scheduler"
 
     scheduler: str | None = option(None, "The address of a running scheduler.", metavar="ADDRESS")
@@ -91,6 +99,8 @@ class ConnectionOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions(ConnectionOptions):
+    """Where a job runs: on a running scheduler, or on workers that are started for it."""
+
     title = "Cluster"
 
     workers: int | None = option(

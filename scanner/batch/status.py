@@ -12,12 +12,16 @@ Notify = Callable[[str], None]  # takes a line for the user
 
 @dataclass(frozen=True)
 class Failure:
+    """A chunk that failed, and its error."""
+
     chunk: str  # such as "chromosome 3, replicates 1-1000"
     error: str
 
 
 @dataclass(frozen=True)
 class SetAside:
+    """A worker that a job does not use, and why."""
+
     worker: str  # its name and address
     reason: str
 
@@ -91,10 +95,12 @@ class JobStatus:
         return re.sub(r"[\d.,]+ (s|min|h|days)\b|\d", "", f"{self.state} {self.reason}")
 
     def plain(self) -> dict[str, Any]:
+        """Return the status as JSON values, which `from_plain` reads back."""
         return dataclasses.asdict(self)
 
     @classmethod
     def from_plain(cls, values: dict[str, Any]) -> Self:
+        """Build a status from the values of `plain`, ignoring fields that this version lacks."""
         known = {field.name: values[field.name] for field in dataclasses.fields(cls) if field.name in values}
         known["failures"] = tuple(Failure(**failure) for failure in values["failures"])
         known["set_aside"] = tuple(SetAside(**worker) for worker in values.get("set_aside", ()))
@@ -110,6 +116,7 @@ def duration(seconds: float) -> str:
 
 
 def rate_text(rate: float) -> str:
+    """Format a rate as text such as "1,200" or "0.35"."""
     return f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
 
 

@@ -117,6 +117,7 @@ class Survey:
 
     @property
     def tasks_left(self) -> int:
+        """The number of tasks still to run. A tail that is not yet planned counts as one for each part."""
         tail = len(self.tail.left()) or len(self.store.parts) * bool(self.tail.unplanned_seconds)
         return len(self.steps) - sum(self.steps.values()) + len(self._missing_chunks()) + tail
 
@@ -141,6 +142,7 @@ class Survey:
 
     @property
     def damaged_chunks(self) -> int:
+        """The number of chunks and steps that were found damaged and have not been computed again."""
         plain = sum(len(self.damaged.get(block, set()) - self.done[block]) for block in self.blocks)
         observed = sum(not self.steps[step] for step in self._damaged_steps)
         return observed + plain + sum(not self.tail.steps[step] for step in self.tail.damaged)
@@ -160,6 +162,7 @@ class Survey:
         return steps - left + self.work_done() * each + tail_done, steps + self.total * each + tail
 
     def headline(self) -> str:
+        """Return the result so far in a few words, or "" while the observed scan is unfinished."""
         if self.steps:
             return ""
         return self.workload.headline(sum(self._events[block] for block in self.counted()), self.replicates)

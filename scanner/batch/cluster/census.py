@@ -88,6 +88,7 @@ def register_of(scheduler: Scheduler) -> Register:
 
 
 def add_register(dask_scheduler: Scheduler) -> None:
+    """Give the scheduler a `Register`, unless it has one. This runs in the scheduler."""
     register_of(dask_scheduler)
 
 

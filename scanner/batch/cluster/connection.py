@@ -34,7 +34,7 @@ def unless_configured(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def security(options: ConnectionOptions) -> Security:
-    """Mutual TLS from the options if they give it, or else whatever dask's configuration says."""
+    """Return dask's credentials: mutual TLS from the options if they give it, or else as dask is configured."""
     if options.tls_ca_file is None:
         return Security()
     for path in filter(None, (options.tls_ca_file, options.tls_cert, options.tls_key)):
@@ -56,6 +56,7 @@ def security(options: ConnectionOptions) -> Security:
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host's name or address is reached only from this machine."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

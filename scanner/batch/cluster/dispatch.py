@@ -218,6 +218,7 @@ class Dispatch:
                     self._take_back(other, number)
 
     def close(self) -> None:
+        """Take back every chunk that a worker has in hand."""
         for worker, hand in list(self._hands.items()):
             for number in list(hand):
                 self._take_back(worker, number)

@@ -73,6 +73,7 @@ class Worker:
             self._check, self._check_began = examine(info), time.monotonic()
 
     def leave(self) -> None:
+        """Record that the worker has gone, and drop any check of it."""
         self._uncheck()
         self.present = False
 
@@ -87,6 +88,7 @@ class Worker:
         self._retry_seconds = min(2 * self._retry_seconds, RETRY_SECONDS[1])
 
     def succeed(self) -> None:
+        """Count a finished chunk, which clears the worker's strikes."""
         self.finished, self.strikes = self.finished + 1, 0
         if self._check_due < math.inf:
             self._chunk_fault, self._retry_seconds = "", RETRY_SECONDS[0]

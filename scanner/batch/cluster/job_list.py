@@ -28,10 +28,12 @@ def _statuses(records: Mapping[str, Any]) -> list[JobStatus]:
 
 
 def list_jobs(client: Client) -> list[JobStatus]:
+    """Return the status of each job on the scheduler's list."""
     return _statuses(client.get_metadata(_KEY, {}))
 
 
 def render_page(jobs: list[JobStatus], workers: int) -> str:
+    """Return the HTML of the page /jobs, for these jobs and this number of workers."""
     now = time.strftime("%H:%M:%S UTC", time.gmtime())
     return _TEMPLATES.get_template("jobs.html").render(jobs=jobs, workers=workers, now=now)
 

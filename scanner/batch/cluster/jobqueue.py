@@ -28,6 +28,7 @@ _SGE_MEMORY = r"\b(\w*mem\w*|mf|virtual_free|vf|[hs]_rss|[hs]_data)=[^,\s]+"
 
 
 def cluster_class(options: ClusterOptions) -> Any:
+    """Return dask-jobqueue's class for the batch system that the options name."""
     return getattr(dask_jobqueue, f"{options.cluster.upper()}Cluster")
 
 

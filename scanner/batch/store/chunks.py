@@ -16,6 +16,7 @@ _MARK = Field(("digest_byte",), (32,), "uint8")
 
 
 def block_name(block: Block) -> str:
+    """Return a block's name in the store. Such names sort in the blocks' order."""
     return f"{block.start:010d}-{block.stop:010d}"
 
 

@@ -82,7 +82,7 @@ def advising_resume() -> Iterator[None]:
 
 
 def restore_record(location: Location) -> str:
-    """Mend a damaged top record from its copy. Says what was mended, or ""."""
+    """Mend a damaged top record from its copy. Return what was mended in words, or ""."""
     storage = Storage(location)
     try:
         storage.record("")
@@ -142,7 +142,7 @@ class JobStore:
         overwrite: bool = False,
         fill: Callable[[Storage], None] = lambda storage: None,
     ) -> Self:
-        """Make the store, drawing a seed if the plan has none. `fill` writes what the workload needs in it."""
+        """Make and return the store, drawing a seed if the plan has none. `fill` writes what the workload needs."""
         grid, storage = plan.grid(), Storage(location)
         check_vacant(location, overwrite)
         if overwrite:
@@ -197,7 +197,7 @@ class JobStore:
         return sorted(int(name) for name in names if name.isdecimal())
 
     def schedule(self) -> tuple[list[Block], StoppingRule | None]:
-        """The blocks now asked for, and the rule that may stop short of them. An extension ends the rule."""
+        """Return the blocks now asked for, and any rule that may stop short of them. An extension ends the rule."""
         first, extensions = self.replication.replicates, self.extensions()
         cuts = [first, *extensions, *(looks(first) if self.sequential else ())]
         blocks = self.grid.blocks(max(extensions, default=first), cuts)

@@ -32,6 +32,7 @@ class Pieces:
         return set(self._storage.children(self._group))
 
     def write(self, name: str, arrays: Arrays) -> None:
+        """Store these arrays as one piece, in place of any of that name."""
         content = io.BytesIO()
         np.savez(content, **arrays)  # type: ignore[arg-type]
         self._storage.write_record(self._group)
@@ -57,4 +58,5 @@ class Pieces:
             return dict(arrays)
 
     def clear(self) -> None:
+        """Delete all pieces of the group."""
         self._storage.delete(self._group)

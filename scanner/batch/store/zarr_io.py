@@ -104,6 +104,7 @@ class Storage:
         return None if content is None else content.to_bytes()
 
     def put(self, key: str, content: bytes) -> None:
+        """Write one file, in place of any that is there."""
         self._do("write to", self._store.set(key, default_buffer_prototype().buffer.from_bytes(content)))
 
     def children(self, group: str = "") -> list[str]:
@@ -127,6 +128,7 @@ class Storage:
             return None if content is None else dict(json.loads(content).get("attributes", {}))
 
     def write_record(self, group: str, attributes: Mapping[str, Any] | None = None) -> None:
+        """Create a group with these attributes, or replace those that it has."""
         self.put(_key(group), _group_metadata(attributes or {}))
 
     def claim(self, attributes: Mapping[str, Any]) -> bool:
@@ -148,9 +150,11 @@ class Storage:
             return True
 
     def delete(self, name: str) -> None:
+        """Delete a group or an array with all that is in it, if it is there."""
         self._do("write to", self._store.delete_dir(name) if self.remote else self._store.delete(name))
 
     def clear(self) -> None:
+        """Delete everything in the store."""
         # The top record goes last, so that what an interruption leaves is still known as a store.
         for name in sorted(self.children(), key=lambda name: name == "zarr.json"):
             self.delete(name)
@@ -173,6 +177,7 @@ class Storage:
         self.put(_key(name), scratch["zarr.json"].to_bytes())
 
     def array(self, name: str) -> zarr.Array:
+        """Open an array to read or write. Raise DamageError if its metadata is absent or damaged."""
         with self._trying("read", decoding=name):
             if not self.remote:
                 os.listdir(f"{self.location}/{name}")  # noqa: PTH208  (makes NFS forget that chunks were absent)
@@ -185,6 +190,7 @@ class Storage:
             return np.asarray(array.oindex[selection] if isinstance(selection, np.ndarray) else array[selection])
 
     def set(self, array: zarr.Array, selection: Any, values: NDArray[Any]) -> None:
+        """Write values into part of an open array."""
         with self._trying("write to"):
             array[selection] = values
 
@@ -225,4 +231,5 @@ class Storage:
         self.write(name, [name.replace("/", "_") + "_byte"], np.frombuffer(json.dumps(content).encode(), np.uint8))
 
     def read_document(self, name: str) -> Any:
+        """Return the JSON values that `write_document` stored. Damage raises DamageError."""
         return json.loads(self.read(name).tobytes())

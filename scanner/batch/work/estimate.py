@@ -90,7 +90,7 @@ def _least_disk_bytes(sizes: _Sizes, spec: ScanSpec) -> int:
 
 
 def estimate_outline(outline: Outline, spec: ScanSpec) -> Estimate:
-    """The least that a scan needs, as far as is known before its genotypes are read."""
+    """Return the least that a scan needs, as far as is known before its genotypes are read."""
     options, traits = spec.positions, len(outline.traits) + len(outline.affections)
     if options.grid:
         counts = [int(cm / options.grid) for cm in outline.length_cm.values()]

@@ -115,9 +115,9 @@ def check_workers(cost: Estimate, options: ClusterOptions, limit: int | None, he
 
 
 def fit_workers(cost: Estimate, options: ClusterOptions, limit: int | None) -> tuple[list[Finding], int | None]:
-    """Check the workers that a job would start, each with `limit` bytes or no limit, as the functions above do.
+    """Raise InputError if the workers that a job would start cannot do it. Each has `limit` bytes, or no limit.
 
-    Return the warnings, and how many workers to start if fewer than the default fit in memory.
+    Return any warnings, and how many workers to start if fewer than the default fit in memory.
     """
     workers, notes = local_workers(cost, options) if options.cluster == "local" else (None, [])
     return [*notes, *check_workers(cost, options, limit, workers)], workers if notes else None

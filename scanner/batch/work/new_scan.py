@@ -32,7 +32,7 @@ SMALL_SECONDS = 6.0  # of one core: such an observed scan is over about as soon 
 
 
 def replicate_layout(division: Division, keep_replicates: bool, size: int) -> dict[str, Field]:
-    """The arrays of a chunk of `size` replicates."""
+    """Return the fields of a chunk of `size` replicates, by the names of their arrays."""
     analyses, positions = max(len(block.analyses) for block in division.blocks), division.longest
     layout = {
         # How many replicates reached the observed z, and how many had none, at each offset into a chromosome.
@@ -45,7 +45,7 @@ def replicate_layout(division: Division, keep_replicates: bool, size: int) -> di
 
 
 def digests(inputs: InputOptions) -> dict[str, str]:
-    """Each input file's SHA-256."""
+    """Return each input file's SHA-256, by its absolute path."""
     found = {}
     for file in filter(Path.is_file, inputs.anchored().files()):
         with file.open("rb") as content:
@@ -89,6 +89,7 @@ class PreparedScan:
 
     @cached_property
     def needs_cluster(self) -> bool:
+        """Whether any work is left for workers once the store has been created."""
         return self.plan.replication.draws_any or not is_small(self.division)
 
 

@@ -76,6 +76,7 @@ def write_summary(storage: Storage, scan: "Scan", summary: Mapping[str, Any]) ->
 
 
 def read_summary(storage: Storage) -> dict[str, Any]:
+    """Return the summary that `write_summary` stored. Damage raises DamageError."""
     return storage.read_document(f"{SUMMARY}/scan")
 
 

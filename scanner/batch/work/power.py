@@ -127,6 +127,8 @@ class PowerWorkload:
 
 @dataclasses.dataclass(frozen=True)
 class PowerResults:
+    """A power job's table of rejection rates, and what its reader must know."""
+
     rows: list[dict[str, Any]]  # for each design, theta, test and alpha; None is missing
     caveats: list[Finding]
 

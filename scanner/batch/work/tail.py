@@ -41,6 +41,7 @@ class TailWork:
 
     @cached_property
     def levels(self) -> list[Level]:
+        """The levels of peaks that get tilted replicates. The observed scan must be complete."""
         return list(plan_levels(self._store, self._division, self._compared))
 
     @cached_property
@@ -137,6 +138,7 @@ class TailWork:
                 self._kept(name, run_block(*self._located(series), pilot, seed, drawn))
 
     def warm_up(self) -> None:
+        """Fill the cache of compiled kernels with those of tilted replicates."""
         from scanner.linkage.tail.series import compile_kernels
 
         compile_kernels(self._scans(0))
