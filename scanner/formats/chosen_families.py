@@ -4,7 +4,6 @@ import dataclasses
 from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scanner.errors import InputError
 from scanner.formats.markers import Source, packed_block
@@ -15,24 +14,13 @@ from scanner.study.findings import Finding
 from scanner.wording import capped, counted, shortened, some
 
 
-def _is_chosen(roster: Roster, inputs: InputOptions) -> NDArray[np.bool_]:
-    """[family]."""
-    wanted, unwanted = {*inputs.family}, {*inputs.exclude_family}
-    return np.array([(not wanted or each.name in wanted) and each.name not in unwanted for each in roster.families])
-
-
-def chosen_people(roster: Roster, inputs: InputOptions) -> NDArray[np.bool_]:
-    """[person]: whether their family is kept."""
-    return np.repeat(_is_chosen(roster, inputs), [len(family.people) for family in roster.families])
-
-
 def with_chosen_families(source: Source, inputs: InputOptions, findings: list[Finding]) -> Source:
     if not (inputs.family or inputs.exclude_family):
         return source
     names = [each.name for each in source.roster.families]
     if unknown := sorted({*inputs.family, *inputs.exclude_family}.difference(names)):
         raise InputError(f"There is no family {shortened(unknown[0])!r}.", mend=f"The families are {some(names, 10)}.")
-    kept, people = _is_chosen(source.roster, inputs), chosen_people(source.roster, inputs)
+    kept, people = np.array([name not in source.roster.left_out for name in names]), ~source.roster.is_left_out
     if not (typed := np.flatnonzero(people & source.sampled)).size:
         raise InputError("No family with genotypes is left.", mend="Change --family or --exclude-family.")
     if left_out := list(compress(names, ~kept)):

@@ -40,9 +40,11 @@ def check_named_files(inputs: InputOptions) -> None:
 def _check_headings(inputs: InputOptions) -> None:
     words = {PHENOTYPE}
     others = (inputs.freq, inputs.model, *inputs.vcf, *inputs.plink_files()[:2])
+    # Without a data file, it is PLINK's map that names the columns of the ped file.
+    names = inputs.dat or (None if inputs.vcf or inputs.plink_files() or inputs.solar_markers else inputs.map)
     for path in (path for path in inputs.files() if path not in others):
         with contextlib.suppress(InputError):  # its reader will tell
-            for _, cells in itertools.islice(read_table(path).rows, None if path == inputs.dat else 2 * MAX_TITLE_ROWS):
+            for _, cells in itertools.islice(read_table(path).rows, None if path == names else 2 * MAX_TITLE_ROWS):
                 words.update(cells, [" ".join(cells[1:])] if path == inputs.dat else [])
     known = {heading_key(word): word for word in words}
     unheaded = {heading_key(path.name.split(".")[0]) for path in (*inputs.pheno, *inputs.covar)}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +13,7 @@ from scanner.formats.genotypes.merlin import read_merlin_people
 from scanner.formats.options import InputOptions
 from scanner.formats.people.headings import is_phenotype
 from scanner.formats.people.identifiers import Identifier
+from scanner.formats.people.left_out import leaves_out, past_faults, row_sex
 from scanner.formats.people.numbers import Column, without_unit
 from scanner.formats.people.pedigree_table import PedigreeTable, open_pedigree_table, table_roster, uneven_row
 from scanner.formats.people.phenotypes import Phenotypes
@@ -29,7 +31,6 @@ from scanner.formats.text.values import (
     is_missing,
     keeps_codes,
     measurement,
-    sex_code,
 )
 from scanner.study.findings import Finding
 from scanner.wording import capped, shortened, some
@@ -39,6 +40,10 @@ PHENOTYPE = "phenotype"
 
 def _with_phenotype(column: Column, roster: Roster, inputs: InputOptions, stated: Statement | None) -> Phenotypes:
     """The sixth column of a fam file, which may be binary or quantitative."""
+    return past_faults(lambda own: _phenotype(own, roster, inputs, stated), column, roster.rows_left_out())
+
+
+def _phenotype(column: Column, roster: Roster, inputs: InputOptions, stated: Statement | None) -> Phenotypes:
     phenotypes = Phenotypes()
     if stated and stated.kind == IGNORE:
         return phenotypes
@@ -66,11 +71,12 @@ def plink_people(
 ) -> tuple[Roster, Phenotypes]:
     """From rows of family, person, father, mother, sex and phenotype."""
     people, column = [], Column(PHENOTYPE, [], [], findings=findings)
+    is_left_out = leaves_out(inputs)
     for place, (family, name, father, mother, sex, phenotype) in rows:
-        people.append(PersonRow(family, name, father, mother, sex_code(sex, place), place.line))
+        people.append(PersonRow(family, name, father, mother, row_sex(sex, place, is_left_out(family)), place.line))
         column.cells.append(phenotype)
         column.places.append(place)
-    roster = build_roster(people, path, findings)
+    roster = build_roster(people, path, findings, is_left_out=is_left_out)
     return roster, _with_phenotype(column, roster, inputs, inputs.statements().get(PHENOTYPE))
 
 
@@ -118,7 +124,7 @@ def read_pedigree_table(path: Path, inputs: InputOptions, findings: list[Finding
     for row, place in zip(pedigree.rows, pedigree.places, strict=True):
         if table.separator == " " and len(row) != len(pedigree.rows[0]):
             raise uneven_row(pedigree, row, place)
-    roster, phenotypes = table_roster(pedigree, stated, findings), Phenotypes()
+    roster, phenotypes = table_roster(pedigree, stated, findings, leaves_out(inputs)), Phenotypes()
     names = header + [""] * (max(6, *map(len, pedigree.rows)) - len(header))
     spare = [c for c, heading in enumerate(header) if heading not in ("", "#") and c not in {*roles.values(), *unused}]
     if (main := _phenotype_column(pedigree, spare, inputs, is_psam)) is not None:
@@ -127,7 +133,7 @@ def read_pedigree_table(path: Path, inputs: InputOptions, findings: list[Finding
         statement = stated.get(heading_key(names[main])) or stated.get(PHENOTYPE)
         phenotypes = _with_phenotype(column, roster, inputs, statement)
         findings += _phenotype_finding(names[main], path, statement)
-    described, ignored = [], []
+    described, ignored, left_out = [], [], roster.rows_left_out()
     for index, name in enumerate(names):
         if index == main or index in roles.values() or not any(cells := pedigree.cells(index)):
             continue
@@ -136,8 +142,9 @@ def read_pedigree_table(path: Path, inputs: InputOptions, findings: list[Finding
             column = Column(
                 name, ["" if cell == "NONE" else cell for cell in cells], pedigree.places, findings=findings
             )
+            read = partial(read_column, table=table, missing=inputs.missing, covariate=False, stated=statement)
             try:
-                kind, values, how = read_column(column, table, inputs.missing, False, statement)
+                kind, values, how = past_faults(read, column, left_out)
             except InputError:
                 if statement:
                     raise

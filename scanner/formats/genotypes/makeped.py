@@ -1,15 +1,16 @@
 """Pedigree files from before or after makeped, which adds four columns and breaks loops by copying people."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from scanner.formats.genotypes.ped_rows import PedRows, ped_lines, read_ped_rows
+from scanner.formats.people.left_out import row_sex
 from scanner.formats.people.roster import PersonRow
-from scanner.formats.text.values import Place, is_whole, sex_code, whole_number
+from scanner.formats.text.values import Place, is_whole, whole_number
 from scanner.study.findings import Finding
 from scanner.wording import listing
 
@@ -17,7 +18,13 @@ _BEFORE, _AFTER = 5, 9  # columns ahead of the loci
 
 
 def read_people(
-    ped: Path, is_allele: Sequence[bool], layout: str, findings: list[Finding], *, open_ended: bool = False
+    ped: Path,
+    is_allele: Sequence[bool],
+    layout: str,
+    is_left_out: Callable[[str], bool],
+    findings: list[Finding],
+    *,
+    open_ended: bool = False,
 ) -> tuple[list[PersonRow], PedRows]:
     """The people, and their rows with only the loci's fields left. `is_allele` describes the loci's columns."""
     words = next(ped_lines(ped, []), (0, ""))[1].replace("/", " ").split()
@@ -27,8 +34,11 @@ def read_people(
     after = after and (bool(labels) or _points_to_children(ped, open_ended))
     lead = _AFTER if after else _BEFORE
     rows = read_ped_rows(ped, [False] * lead + [*is_allele] + [False] * labels, layout, findings, open_ended=open_ended)
+    sex, family = 7 if after else 4, -3 if labels else 0
     people = [
-        PersonRow(cells[0], cells[1], cells[2], cells[3], sex_code(cells[7 if after else 4], place), place.line)
+        PersonRow(
+            cells[0], cells[1], cells[2], cells[3], row_sex(cells[sex], place, is_left_out(cells[family])), place.line
+        )
         for place, cells in rows.places()
     ]
     if after:

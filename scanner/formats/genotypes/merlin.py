@@ -1,6 +1,7 @@
 """MERLIN's data and pedigree files."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 
 from scanner.formats.genotypes.makeped import read_people
 from scanner.formats.genotypes.ped_rows import PedRows, ped_blocks
+from scanner.formats.genotypes.stated_loci import ignored_names, without_ignored
 from scanner.formats.maps.placement import place_by_map
 from scanner.formats.markers import Source, whereabouts_of
 from scanner.formats.options import InputOptions
 from scanner.formats.people import numbers
+from scanner.formats.people.left_out import leaves_out, past_faults
 from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import Roster, build_roster
 from scanner.formats.people.status_codes import warn_of_mixture
@@ -80,18 +83,22 @@ def read_merlin_people(
     """The people, their phenotypes, the markers' names and the rows that hold their calls."""
     columns, open_ended = read_dat(dat)
     is_allele = [column.code == "M" for column in columns for _ in range(column.width)]
-    people, rows = read_people(ped, is_allele, dat.name, findings, open_ended=open_ended)
+    ignored = ignored_names((column.name for column in columns if column.code == "Z"), dat, inputs, findings)
+    is_left_out = leaves_out(inputs)
+    people, rows = read_people(ped, is_allele, dat.name, is_left_out, findings, open_ended=open_ended)
     fields = [column for column in columns if column.code != "M" for _ in range(column.width)]
     places = [place for place, _ in rows.places()]
-    for index in (index for index, column in enumerate(fields) if column.code == "Z"):
+    for index in (index for index, column in enumerate(fields) if column.code == "Z" and column.name not in ignored):
         for person, (place, words) in zip(people, rows.places(), strict=True):
-            person.twins = merlin_twins(words[index], place)
-    roster, phenotypes, stated = build_roster(people, ped, findings), Phenotypes(), inputs.statements()
+            person.twins = "" if is_left_out(person.family) else merlin_twins(words[index], place)
+    roster = build_roster(people, ped, findings, is_left_out=is_left_out)
+    phenotypes, stated, left_out = Phenotypes(), inputs.statements(), roster.rows_left_out()
     for index, column in enumerate(fields):
         statement = stated.get(heading_key(column.name))
         if column.code in _KINDS and not (statement and statement.kind == IGNORE):
             cells = numbers.Column(column.name, [words[index] for words in rows.fields], places, findings=findings)
-            kind, values = _values(column.code, cells, inputs.missing, statement)
+            read = partial(_values, column.code, missing=inputs.missing, stated=statement)
+            kind, values = past_faults(read, cells, left_out)
             phenotypes.add(kind, column.name, values, roster.index, len(roster))
     return roster, phenotypes, [column.name for column in columns if column.code == "M"], rows
 
@@ -103,5 +110,6 @@ def read_merlin(ped: Path, dat: Path, inputs: InputOptions, findings: list[Findi
     if not markers:
         raise Place(dat).error("The data file lists no markers.", "Give a line M NAME for each.")
     loci, kosambi = place_by_map(markers, inputs.map, inputs, findings)
+    loci = without_ignored(markers, loci, ignored_names(markers, dat, inputs, findings), dat)
     blocks = ped_blocks(rows, markers, loci, roster, findings)
     return Source(roster, phenotypes, blocks, rows.typed(roster), loci, whereabouts_of(markers, loci), kosambi)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from scanner.formats.genotypes.fam import plink_people, read_identifiers, read_pedigree, read_pedigree_table
 from scanner.formats.genotypes.ped_rows import ped_blocks, read_ped_rows
+from scanner.formats.genotypes.stated_loci import ignored_names, without_ignored
 from scanner.formats.maps.chromosome_names import plain_name
 from scanner.formats.maps.map_file import MAX_MARKERS, Site, read_map_file
 from scanner.formats.maps.map_units import MAX_CM
@@ -46,6 +47,7 @@ def read_plink_text(ped: Path, map_path: Path, inputs: InputOptions, findings: l
     rows = read_ped_rows(ped, [False] * 6 + [True] * 2 * len(sites), layout, findings, slashes=False)
     roster, phenotypes = plink_people(rows.places(), ped, inputs, findings)
     names = [site.name for site in sites]
+    loci = without_ignored(names, loci, ignored_names(names, map_path, inputs, findings), map_path)
     blocks = ped_blocks(rows, names, loci, roster, findings)
     return Source(roster, phenotypes, blocks, rows.typed(roster), loci, whereabouts_of(names, loci), placer.kosambi)
 

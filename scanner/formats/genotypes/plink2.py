@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.formats.chosen_families import chosen_people
 from scanner.formats.genotypes.plink import named_site, read_samples, sample_order
 from scanner.formats.genotypes.vcf.census import Census
 from scanner.formats.genotypes.vcf.variants import ABSENT
@@ -157,7 +156,7 @@ def read_plink2(inputs: InputOptions, findings: list[Finding]) -> Source:
     findings += placer.findings()
     sampled, names = roster.among(matches), [site.name for site in pvar.sites]
     _open_pgen(pgen, len(matches), pvar.alleles).close()  # to refuse it before any long work
-    census = Census(roster, sampled, chosen_people(roster, inputs))
+    census = Census(roster, sampled, ~roster.is_left_out)
 
     def blocks() -> Iterator[Block]:
         for markers, calls in _pgen_calls(pgen, pvar, loci, len(matches), sample_order(matches, sampled)):

@@ -17,6 +17,8 @@ from scanner.formats.maps.solar_map import is_solar_map
 from scanner.formats.markers import Source, whereabouts_of
 from scanner.formats.options import InputOptions
 from scanner.formats.people.headings import named_roles
+from scanner.formats.people.left_out import past_faults
+from scanner.formats.people.numbers import Column
 from scanner.formats.people.phenotype_table import join_table, other_sexes
 from scanner.formats.people.roster import Roster
 from scanner.formats.stated_columns import heading_key
@@ -96,6 +98,7 @@ class _Calls:
             [person for person in joined.matches if person is not None],
             [joined.places[row] for row in rows],
         )
+        left_out = self.roster.is_left_out[people].tolist()
         for index, (name, cells) in enumerate(zip(joined.header, joined.cells.drain(), strict=True)):
             if index in (roles["person"], roles.get("family")) or not (name or any(cells)):
                 continue
@@ -105,10 +108,12 @@ class _Calls:
             if name in self.markers:
                 raise Place(path).error(f"Marker {name} also has a column in {self.files[name].name}.", "Keep one.")
             self.files[name], self.markers[name] = path, np.zeros((len(self.roster), 2), np.uint16)
-            self.markers[name][people] = self._numbered(name, [cells[row] for row in rows], places)
+            column = Column(name, [cells[row] for row in rows], places)
+            self.markers[name][people] = past_faults(self._numbered, column, left_out)
         findings += listing("columns-ignored", spare, "column", f"Read no marker from {{}} of {path.name}")
 
-    def _numbered(self, marker: str, cells: list[str], places: list[Place]) -> list[list[int]]:
+    def _numbered(self, column: Column) -> list[list[int]]:
+        marker, cells, places = column.name, column.cells, column.places
         pairs: dict[str, list[int]] = {}
         for cell, place in zip(cells, places, strict=True):
             if cell in pairs:

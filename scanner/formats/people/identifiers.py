@@ -51,12 +51,16 @@ def join(identifiers: Sequence[Identifier], roster: Roster, noun: str, findings:
                 found[i] = alike
                 respelt.append(f"{identifiers[i]} is {roster.label(min(alike))}")
     first: dict[int, Identifier] = {}
-    for identifier, people in zip(identifiers, found, strict=True):
+    matches = [people[0] if people else None for people in found]
+    for i, (identifier, people) in enumerate(zip(identifiers, found, strict=True)):
         if len(people) > 1:
             cause = f"The ID {identifier} is ambiguous: it could be {some(map(roster.label, sorted(people)))}."
             raise identifier.place.error(cause, "Give the family too, in a column FID or as FAMILY_PERSON.")
         for match in people:
             if (other := first.setdefault(match, identifier)) is not identifier:
+                if roster.is_left_out[match]:
+                    matches[i] = None
+                    continue
                 where = f"line {other.place.line}" if other.place.line else f"{noun} {other}"
                 raise identifier.place.error(f"The ID {identifier} is a duplicate of {where}.", "Keep one.")
     file = identifiers[0].place.file
@@ -72,7 +76,7 @@ def join(identifiers: Sequence[Identifier], roster: Roster, noun: str, findings:
     findings += listing("ids-respelt", respelt, "ID", text, warn=True)
     text = f"Ignored {{}} of {file.name} that the pedigree lacks"
     findings += listing(f"{noun}s-not-in-pedigree", strangers, noun, text, warn=True)
-    return [people[0] if people else None for people in found]
+    return matches
 
 
 def absentees(matches: Sequence[int | None], roster: Roster) -> list[str]:

@@ -1,11 +1,12 @@
 """A pedigree without genotypes: in the order of a fam file, or under a header in any order."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from scanner.formats.people.headings import named_roles, people_columns
+from scanner.formats.people.left_out import past_faults
 from scanner.formats.people.numbers import Column
 from scanner.formats.people.roster import MAX_PEOPLE, PersonRow, Roster, build_roster, is_nobody
 from scanner.formats.people.table_column import read_sexes
@@ -120,7 +121,9 @@ def require(pedigree: PedigreeTable, *roles: str) -> None:
         raise pedigree.place.error(cause, mend)
 
 
-def _sexes(pedigree: PedigreeTable, stated: Mapping[str, Statement], findings: list[Finding]) -> list[int]:
+def _sexes(
+    pedigree: PedigreeTable, stated: Mapping[str, Statement], left_out: list[bool], findings: list[Finding]
+) -> list[int]:
     name, column = pedigree.place.file.name, pedigree.columns.roles.get("sex")
     if column is None:
         message = f"No heading of {name} names the sex, so only parents have one. If a column has it, head that SEX."
@@ -128,7 +131,7 @@ def _sexes(pedigree: PedigreeTable, stated: Mapping[str, Statement], findings: l
         return [UNKNOWN_SEX] * len(pedigree.rows)
     heading = pedigree.header[column] if pedigree.header else "Sex"
     cells, statement = pedigree.cells(column), stated.get(heading_key(heading))
-    sexes = read_sexes(Column(heading, cells, pedigree.places), statement)
+    sexes = past_faults(lambda own: read_sexes(own, statement), Column(heading, cells, pedigree.places), left_out)
     if pedigree.header and "0" in cells and MALE in sexes and FEMALE not in sexes:
         message = (
             f"{shortened(heading)} of {name} has 0 and 1 but no 2, and 0 is read as unknown. If it is a sex, give "
@@ -138,7 +141,12 @@ def _sexes(pedigree: PedigreeTable, stated: Mapping[str, Statement], findings: l
     return sexes
 
 
-def table_roster(pedigree: PedigreeTable, stated: Mapping[str, Statement], findings: list[Finding]) -> Roster:
+def table_roster(
+    pedigree: PedigreeTable,
+    stated: Mapping[str, Statement],
+    findings: list[Finding],
+    is_left_out: Callable[[str], bool] = lambda family: False,
+) -> Roster:
     require(pedigree, "father", "mother")
     names = [pedigree.of_role(role) for role in _USUAL_ORDER[:4]]
     twins = pedigree.of_role("twin")
@@ -146,5 +154,7 @@ def table_roster(pedigree: PedigreeTable, stated: Mapping[str, Statement], findi
         sibships = list(zip(names[0], *names[2:], strict=True))
         twins = table_twins(Column(pedigree.header[column], twins, pedigree.places, findings=findings), sibships)
     lines = [place.line for place in pedigree.places]
-    people = list(map(PersonRow, *names, _sexes(pedigree, stated, findings), lines, twins))
-    return build_roster(people, pedigree.place.file, findings, has_families=pedigree.has_families())
+    has_families = pedigree.has_families()
+    left_out = [has_families and is_left_out(family) for family in names[0]]
+    people = list(map(PersonRow, *names, _sexes(pedigree, stated, left_out, findings), lines, twins))
+    return build_roster(people, pedigree.place.file, findings, has_families, is_left_out)

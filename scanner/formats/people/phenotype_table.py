@@ -13,6 +13,7 @@ from scanner.errors import InputError
 from scanner.formats.options import InputOptions
 from scanner.formats.people.headings import named_roles, people_columns
 from scanner.formats.people.identifiers import Identifier, absentees, join
+from scanner.formats.people.left_out import past_faults
 from scanner.formats.people.numbers import Column, plain_numbers
 from scanner.formats.people.phenotypes import Phenotypes
 from scanner.formats.people.roster import MAX_PEOPLE, Roster
@@ -161,6 +162,8 @@ def add_table(
     matches, places = list(itertools.compress(matches, judged)), list(itertools.compress(places, judged))
     kept, people = np.array([p is not None for p in matches]), np.array([p for p in matches if p is not None])
 
+    left_out = [person is not None and bool(roster.is_left_out[person]) for person in matches]
+
     def read(column: Column) -> Reading:
         if column.name == inputs.ancestry:
             return read_groups(column, inputs.missing)
@@ -188,7 +191,8 @@ def add_table(
                 commas,
                 findings,
             )
-            kind, values, how = read(column if kept.all() else _without_strangers_text(column, kept, inputs.missing))
+            column = column if kept.all() else _without_strangers_text(column, kept, inputs.missing)
+            kind, values, how = past_faults(read, column, left_out)
             phenotypes.add(kind, name, values[kept], people, len(roster))
             described.append(f"{shortened(name)} is {how}")
     if not described:
@@ -221,7 +225,8 @@ def other_sexes(joined: JoinedTable, roster: Roster, inputs: InputOptions) -> li
     stated = inputs.statements().get(heading_key(column.name))
     codes = list(map(plain_code, column.cells))
     if stated and stated.codes:
-        sexes = read_sexes(column, stated)
+        left_out = [person is not None and bool(roster.is_left_out[person]) for person in matches]
+        sexes = past_faults(lambda own: read_sexes(own, stated), column, left_out)
     elif "0" in codes and "2" not in codes:  # coded 0 and 1, either way round
         return []
     else:

@@ -1,7 +1,7 @@
 """Rows of a pedigree file to families: faults refused, absent parents added, parents put first."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.errors import InputError
 from scanner.formats.text.values import DITTO, MISSING_WORDS, Place, loosely, refuse_ditto
 from scanner.progress import Progress
 from scanner.study.findings import Finding
@@ -40,6 +41,7 @@ class Roster:
     families: tuple[Family, ...]
     index: NDArray[np.intp]
     has_family_names: bool = True  # or else the names are ours, and other files cannot know them
+    left_out: frozenset[str] = frozenset()  # families that will be dropped once all is read
 
     @cached_property
     def ids(self) -> list[tuple[str, str]]:
@@ -52,6 +54,16 @@ class Roster:
     @cached_property
     def is_founder(self) -> NDArray[np.bool_]:
         return are_founders(self.families)
+
+    @cached_property
+    def is_left_out(self) -> NDArray[np.bool_]:
+        """[person]."""
+        sizes = [len(family.people) for family in self.families]
+        return np.repeat([family.name in self.left_out for family in self.families], sizes)
+
+    def rows_left_out(self) -> list[bool]:
+        """[row of the file]."""
+        return list(self.is_left_out[self.index].tolist())
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -110,32 +122,47 @@ def _in_connected_families(rows: Sequence[PersonRow], file: Path, findings: list
     return named
 
 
-def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding], has_families: bool = True) -> Roster:
+def build_roster(
+    rows: Sequence[PersonRow],
+    file: Path,
+    findings: list[Finding],
+    has_families: bool = True,
+    is_left_out: Callable[[str], bool] = lambda family: False,
+) -> Roster:
     if not rows:
         raise Place(file).error("The file lists no people.", "Give a row for each person.")
     if not has_families:
         rows = _in_connected_families(rows, file, findings)
-    by_family: dict[str, dict[str, PersonRow]] = defaultdict(dict)
-    for row in rows:
-        members = by_family[row.family]
+    by_family: dict[str, list[int]] = defaultdict(list)
+    for i, row in enumerate(rows):
+        # Such a row may belong to any family.
         if row.name in ("0", "") or not row.family:
             mend = "Give both a name; 0 means nobody. A pedigree without a column of families needs a header."
             raise Place(file, row.line).error("The row's family or person is unnamed.", mend)
         if DITTO in (names := (row.family, row.name, row.father, row.mother)):
             refuse_ditto(names, Place(file, row.line))
-        if row.name in members:
-            cause = f"Person {row.name} of family {row.family} is a duplicate of line {members[row.name].line}."
-            raise Place(file, row.line).error(cause, "Remove or rename one.")
-        if len(members) == MAX_FAMILY_SIZE:
-            raise Place(file, row.line).error(f"Family {row.family} has over {MAX_FAMILY_SIZE:,} people.", "Divide it.")
-        members[row.name] = PersonRow(row.family, row.name, row.father, row.mother, row.sex, row.line, row.twins)
-    added = _Additions()
+        by_family[row.family].append(i)
+    left_out, added = frozenset(filter(is_left_out, by_family)), _Additions()
     families, progress = [], Progress(f"Checking the pedigrees of {file.name}", len(by_family))
     shapes: dict[Pedigree, Pedigree] = {}  # equal ones are held once
-    for members in by_family.values():
-        _add_parents(members, file, added)
-        _check_parents(members, file)
-        families.append(_family(members, file, shapes))
+    index, start = [0] * len(rows), 0
+    for name, numbers in by_family.items():
+        own = [rows[i] for i in numbers]
+        try:
+            members = _members(own, file)
+            _add_parents(members, file, _Additions() if name in left_out else added)
+            _check_parents(members, file)
+            family = _family(members, file, shapes)
+        except InputError:
+            if name not in left_out:
+                raise
+            own = _unrelated(own)
+            family = _family({row.name: row for row in own}, file, shapes)
+        position = {person: i for i, person in enumerate(family.people, start)}
+        for i, row in zip(numbers, own, strict=True):
+            index[i] = position[row.name]
+        families.append(family)
+        start += len(position)
         progress.advance()
     findings += listing(
         "parents-without-row", added.without_row, "parent", "Added {} with no row, as untyped founders", warn=True
@@ -149,8 +176,31 @@ def build_roster(rows: Sequence[PersonRow], file: Path, findings: list[Finding],
         "name the other parents to settle it",
         warn=True,
     )
-    position = {key: i for i, key in enumerate((f.name, person) for f in families for person in f.people)}
-    return Roster(tuple(families), np.array([position[row.family, row.name] for row in rows], np.intp), has_families)
+    return Roster(tuple(families), np.array(index, np.intp), has_families, left_out)
+
+
+def _members(rows: list[PersonRow], file: Path) -> dict[str, PersonRow]:
+    """Copies of one family's rows, by name."""
+    members: dict[str, PersonRow] = {}
+    for row in rows:
+        if row.name in members:
+            cause = f"Person {row.name} of family {row.family} is a duplicate of line {members[row.name].line}."
+            raise Place(file, row.line).error(cause, "Remove or rename one.")
+        if len(members) == MAX_FAMILY_SIZE:
+            raise Place(file, row.line).error(f"Family {row.family} has over {MAX_FAMILY_SIZE:,} people.", "Divide it.")
+        members[row.name] = PersonRow(row.family, row.name, row.father, row.mother, row.sex, row.line, row.twins)
+    return members
+
+
+def _unrelated(rows: list[PersonRow]) -> list[PersonRow]:
+    """Stand-ins for a faulty family that is left out, one for each row, so that the samples still line up."""
+    people: dict[str, PersonRow] = {}
+    for row in rows:
+        name = row.name
+        while name in people:
+            name += f" (line {row.line})"
+        people[name] = PersonRow(row.family, name, "", "", row.sex, row.line)
+    return list(people.values())
 
 
 def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -> None:

@@ -29,6 +29,12 @@ AFFECTIONS = {
 }
 
 
+class CellError(InputError):
+    """A value that is refused."""
+
+    line: int | None = None
+
+
 class Place(NamedTuple):
     """A line of a file, for errors."""
 
@@ -39,7 +45,9 @@ class Place(NamedTuple):
         return InputError(cause, mend=mend, file=self.file, line=self.line)
 
     def refuse(self, what: str, word: str, mend: str) -> InputError:
-        return self.error(f"{shortened(what)} is '{shortened(word)}'.", mend)
+        error = CellError(f"{shortened(what)} is '{shortened(word)}'.", mend=mend, file=self.file, line=self.line)
+        error.line = self.line
+        return error
 
 
 def refuse_ditto(cells: Sequence[str], place: Place) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
-from scanner.formats.chosen_families import chosen_people
 from scanner.formats.genotypes.fam import read_pedigree
 from scanner.formats.genotypes.half_calls import half_missing_finding, settle_half_calls
 from scanner.formats.genotypes.vcf.census import Census
@@ -76,7 +75,7 @@ class _Reader:
                 people, samples = np.array(pairs).T
                 self._files.append((file, samples, column_of[people]))
         self._sex = roster.sex[self.sampled]
-        self.census = Census(roster, self.sampled, chosen_people(roster, inputs))
+        self.census = Census(roster, self.sampled, ~roster.is_left_out)
 
     def _variants(self) -> Iterator[Variant]:
         """Those that can be markers, with calls for all who are sampled."""
