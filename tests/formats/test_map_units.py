@@ -104,3 +104,8 @@ def test_maps_of_the_pseudoautosomal_regions_are_passed_over(with_references, na
     }
     assert last(with_references(maps, "X")) == [8] * 3
     np.testing.assert_raises(InputError, with_references, maps | {"again": maps["chrX_nonPAR.txt"]}, "X")
+
+
+def test_rows_of_a_genetic_map_that_lack_a_position_are_named(with_references):
+    study = with_references({"g.txt": "chr bp cM\n1 1000000 0\n1 2000000 NA\n1 NA 3\n1 11000000 8\nY 5 NA"})
+    assert last(study) == [8] * 3 and finding(study, "map-rows-incomplete").details == ("line 3", "line 4")

@@ -17,6 +17,7 @@ from scanner.formats.maps.sex_maps import SexMaps
 from scanner.formats.options import InputOptions
 from scanner.formats.text.values import Place
 from scanner.study.findings import Finding
+from scanner.wording import listing
 
 _PAR_IN_NAME = re.compile(r"(?<![a-z])(chr)?x?par[_-]?[12]", re.IGNORECASE)
 _LONGEST_PAR = 10e6  # base pairs, with room to spare
@@ -46,10 +47,14 @@ def _curves_as_written(file: MapFile, inputs: InputOptions, findings: list[Findi
     points: dict[str, array[float]] = defaultdict(lambda: array("d"))
     for site in file.sites:
         points[site.chromosome].extend((site.bp, site.cm, site.female_cm, site.male_cm, site.line or 0))
+    incomplete: list[str] = []
     for written, values in points.items():
         name, table = plink_name(written, inputs.autosomes, place), np.reshape(values, (-1, 5))
-        table = table[(table[:, 0] >= 0) & ~np.isnan(table[:, 1])]
-        if not len(table) or (name in NOT_ANALYSED and written != plain_name(inputs.x_chromosome or "X")):
+        if name in NOT_ANALYSED and written != plain_name(inputs.x_chromosome or "X"):
+            continue
+        is_whole = (table[:, 0] >= 0) & ~np.isnan(table[:, 1])
+        incomplete += [f"line {line:.0f}" for line in table[~is_whole, 4].tolist()]
+        if not len(table := table[is_whole]):
             continue
         if name == "X" and _PAR_IN_NAME.search(file.path.name) and np.ptp(table[:, 0]) < _LONGEST_PAR:
             message = f"{file.path.name} is taken for the map of a pseudoautosomal region, and is not used."
@@ -64,7 +69,8 @@ def _curves_as_written(file: MapFile, inputs: InputOptions, findings: list[Findi
             )
         if table[-1, 0] > table[0, 0]:
             yield name, Curve(table[:, 0].copy(), np.maximum.accumulate(cm, axis=1))
-    findings += sexes.findings()
+    text = f"Passed over {{}} of {file.path.name} without both base pairs and cM"
+    findings += sexes.findings() + listing("map-rows-incomplete", incomplete, "row", text, warn=True)
 
 
 def read_curves(maps: Sequence[MapFile], inputs: InputOptions, findings: list[Finding]) -> dict[str, Curve]:
