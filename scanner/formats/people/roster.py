@@ -1,5 +1,7 @@
 """Rows of a pedigree file to families: faults refused, absent parents added, parents put first."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.errors import InputError
+from scanner.formats.text.decoding import is_formula_error
 from scanner.formats.text.values import DITTO, MISSING_WORDS, Place, loosely, refuse_ditto
 from scanner.progress import Progress
 from scanner.study.findings import Finding
@@ -20,6 +23,7 @@ from scanner.wording import listing, person_label, some
 MAX_PEOPLE = 1_000_000
 MAX_FAMILY_SIZE = 2_000
 _NO_PARENT = MISSING_WORDS | {"0", "-9"}
+_ZERO = re.compile(r"0+([.,]0+)?(e[+-]0+)?")  # as a spreadsheet may show it
 _ROLES = (("father", MALE), ("mother", FEMALE))
 
 
@@ -92,7 +96,8 @@ class _Additions:
 
 
 def is_nobody(parent: str) -> bool:
-    return parent.lower().removesuffix(".0") in _NO_PARENT or not parent.strip("0")
+    parent = unicodedata.normalize("NFKC", parent).lower()
+    return parent.removesuffix(".0") in _NO_PARENT or bool(_ZERO.fullmatch(parent))
 
 
 def _in_connected_families(rows: Sequence[PersonRow], file: Path, findings: list[Finding]) -> list[PersonRow]:
@@ -215,6 +220,8 @@ def _add_parents(members: dict[str, PersonRow], file: Path, added: _Additions) -
                 continue
             if is_nobody(parent):
                 setattr(row, role, "")
+            elif is_formula_error(parent):
+                raise Place(file, row.line).error(f"The {role} is {parent}.", "Mend the formula, or write the ID or 0.")
             elif loosely(parent) in alike:
                 cause = f"The {role} {parent} has no row in family {family}, but {alike[loosely(parent)]} has."
                 raise Place(file, row.line).error(cause, "Spell one person's ID one way: IDs are text.")

@@ -96,3 +96,18 @@ def test_a_column_of_twins(tmp_path, heading, cells, twins, warns):
     roster, _ = read_pedigree_table(path, InputOptions(column=f"{heading}=twin"), findings)
     assert roster.families[0].pedigree.twin[2:] == twins
     assert ("twins-doubtful" in {each.kind for each in findings}) == warns
+
+
+def with_parents(tmp_path, cell):
+    ped = f"id\tfa\tmo\tsex\na\t{cell}\t{cell}\t1\nb\t{cell}\t{cell}\t2\nc\ta\tb\t1"
+    return read(files(tmp_path, ped=ped, solar_markers="id,m\na,1/2\nb,1/2\nc,1/1", map="1 m 0"))
+
+
+@pytest.mark.parametrize("cell", ["0E+00", "0.00", "0,00", "\uff10"])
+def test_a_spreadsheets_zero_is_no_parent(tmp_path, cell):
+    assert [family.people for family in with_parents(tmp_path, cell).families] == [("a", "b", "c")]
+
+
+def test_a_formulas_error_is_no_parents_name(tmp_path):
+    with pytest.raises(InputError, match=r"(?s)line 2.*father is #REF!"):
+        with_parents(tmp_path, "#REF!")
