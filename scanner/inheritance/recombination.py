@@ -19,6 +19,7 @@ from scanner.inheritance.simd.vector import LANES, Vector, load_at, prefetch, st
 # `Mirror` that is the third meiosis. Bits are in offsets: times LANES.
 Sweeps = NDArray[np.int64]
 _MIRRORED = 4  # in place of how many
+NOTHING_AHEAD = -(1 << 40)  # in place of a row to fetch; it stays negative as rows are added
 
 
 class Mirror(NamedTuple):
@@ -111,8 +112,9 @@ def _store_pair(x: NDArray[Any], base: int, v: int, w: int, pair: tuple[Vector, 
 
 @inline
 def _fetch(x: NDArray[Any], row: int) -> int:
-    for i in range(4):
-        prefetch(x, row + i)
+    if row >= 0:
+        for i in range(4):
+            prefetch(x, row + i)
     return row + 4
 
 

@@ -28,6 +28,7 @@ _SEGMENT_BYTES = 256 << 20  # longer chromosomes are cut into segments, and all 
 # Working emissions out twice halves the traffic with memory, and costs less for each state the more there are.
 # So they are kept only in small families, and in middling ones whose records stay in cache.
 _SMALL_STATES, _MIDDLING_STATES, _CACHE_BYTES = 32, 256, 8 << 20
+_NEAR_BYTES = 2 << 20  # of records that the processor finds without being told to fetch them
 ROW_BYTES = 4 * LANES
 _MARKERS_IN_CACHE = 64  # whose calls outlast the messages that pass through
 BATCHES_IN_CACHE = 4  # whose totals stay in cache while the families take turns
@@ -85,7 +86,7 @@ def smooth(layout: Layout, route: Route, calls: Calls, work: Workspace, output: 
     Both directions use the forward scale, so the posterior's mass is the same at every locus but for
     rounding. Returns the number of loci at which it jumps, which shows that float32 ran out of range.
     """
-    x, odds, sweeps = work.messages, unwrapped(route.odds), route.sweeps
+    x = work.messages
     states, loci, jumps, former = layout.states, len(route.marker), splat(_ZERO), splat(_ONE)
     segments = (loci + layout.segment - 1) // layout.segment
     emissions = Emissions(work.emission.steps, calls.programs.code, 0)
@@ -99,7 +100,7 @@ def smooth(layout: Layout, route: Route, calls: Calls, work: Workspace, output: 
         _copy(x, checkpoint, row, states + 1)
         for locus in range(first, stop):
             row, emissions = row + layout.record, _emissions(route, calls, locus, 1, work.emission)
-            forward(x, layout, row, sweeps, odds[locus], emissions)
+            forward(x, layout, row, route, locus, emissions)
         if visit < segments - 1:
             _copy(x, row, checkpoint + states + 1, states + 1)
             continue
@@ -109,7 +110,7 @@ def smooth(layout: Layout, route: Route, calls: Calls, work: Workspace, output: 
         for locus in range(stop - 1, first - 1, -1):
             if not layout.keeps_emissions:
                 emissions = _emissions(route, calls, locus, -1, work.emission)
-            sums = backward(x, layout, row, sweeps, odds[locus + 1], emissions, output.tables)
+            sums = backward(x, layout, row, route, locus, emissions, output.tables)
             jumps, former = count_jumps(jumps, sums[0], former if locus < loci - 1 else sums[0]), sums[0]
             position = unwrapped(route.position)[locus]
             if position >= 0:
@@ -150,7 +151,7 @@ def drop_and_smooth(
                 if programs is not None:
                     calls = Calls(programs, family, drop.alleles)
                     if is_smallest and programs.weights.shape[1] == LANES:
-                        own = smooth(Layout(4, True, 1 + 2 * 4, layout.segment), route, calls, work, output)
+                        own = smooth(Layout(4, True, 1 + 2 * 4, layout.segment, False), route, calls, work, output)
                     else:
                         own = smooth(layout, route, calls, work, output)
                     accumulate(jumps, batch, own)
@@ -166,7 +167,8 @@ def lay_out(states: int, loci: int) -> Layout:
     """Choose whether to keep the emissions, and how many loci go in a segment, for these numbers of states and loci."""
     keeps = states <= (_MIDDLING_STATES if 2 * ROW_BYTES * states * loci <= _CACHE_BYTES else _SMALL_STATES)
     record = 1 + states * (1 + keeps)
-    return Layout(states, keeps, record, min(loci, max(1, _SEGMENT_BYTES // (ROW_BYTES * record))))
+    segment = min(loci, max(1, _SEGMENT_BYTES // (ROW_BYTES * record)))
+    return Layout(states, keeps, record, segment, fetches=ROW_BYTES * record * loci > _NEAR_BYTES)
 
 
 def message_rows(layout: Layout, loci: int) -> int:

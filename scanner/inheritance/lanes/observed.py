@@ -10,7 +10,7 @@ from scanner.inheritance.lanes.emission import Programs, Scratch, emission
 from scanner.inheritance.lanes.mistyped import marker_emissions
 from scanner.inheritance.lanes.programs import ProgramLibrary, allele_weights
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.recombination import Sweeps, recombine
+from scanner.inheritance.recombination import NOTHING_AHEAD, Sweeps, recombine
 from scanner.inheritance.simd.jit import inline, lean_kernel
 from scanner.inheritance.simd.unwrapped import unwrapped
 from scanner.inheritance.simd.vector import LANES, aligned, fast_log, load, prefetch, select, splat, store
@@ -106,7 +106,7 @@ def _smooth(
         for locus in range(loci):
             forward = 2 * states * locus
             _fill_emissions(calls, batch * LANES, route.marker[locus], work, forward + states)
-            recombine(x, before, forward, states, route.sweeps, route.odds[locus], forward)
+            recombine(x, before, forward, states, route.sweeps, route.odds[locus], NOTHING_AHEAD)
             _normalised_product(x, forward, forward + states, forward)
             before = forward
         for locus in range(loci - 1, -1, -1):
@@ -124,7 +124,7 @@ def _smooth(
                     entropy -= p * fast_log(select(p > 1e-300, p, 1.0))
                 store(means, out + len(own), entropy)
             _normalised_product(x, backward, forward + states, backward)
-            recombine(x, backward, backward, states, route.sweeps, route.odds[locus], backward)
+            recombine(x, backward, backward, states, route.sweeps, route.odds[locus], NOTHING_AHEAD)
 
 
 def message_bytes(states: int, loci: int) -> int:

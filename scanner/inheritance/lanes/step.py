@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.lanes.emission import Emissions, emission
-from scanner.inheritance.recombination import Sweeps, last_odds, last_sweep, recombine
+from scanner.inheritance.recombination import NOTHING_AHEAD, Sweeps, last_odds, last_sweep, recombine
 from scanner.inheritance.simd.jit import inline
 from scanner.inheritance.simd.unwrapped import unwrapped
 from scanner.inheritance.simd.vector import Vector, absolute, accumulate, load, prefetch, select, splat, store
@@ -38,6 +38,7 @@ class Layout(NamedTuple):
     keeps_emissions: bool  # or else the backward pass works them out again
     record: int  # rows for each locus
     segment: int  # loci between checkpoints
+    fetches: bool  # whether the next record is prefetched, which only costs time where the records stay in cache
 
 
 class Output(NamedTuple):
@@ -47,6 +48,19 @@ class Output(NamedTuple):
     slots: NDArray[np.int64]  # [table, (for the mean, for its square)]: -1 for none, or -2 − r for row r of features
     totals: NDArray[np.float32]  # [slot, position, lane]
     features: NDArray[np.float32]  # [position, row, lane]
+
+
+@inline
+def _fetch_emissions(x: NDArray[np.float32], layout: Layout, row: int, v: int) -> None:
+    if layout.keeps_emissions and layout.fetches:
+        for i in range(4):
+            prefetch(x, row + layout.states + 1 + v + i)
+
+
+@inline
+def _first_sweeps(route: Route, locus: int) -> int:
+    """Return how many sweeps come before the last. At either end of the chromosome the message is flat, so none."""
+    return len(route.sweeps) - 1 if 0 < locus < len(route.marker) else 0
 
 
 @inline
@@ -60,25 +74,24 @@ def _forward_four(
     scale: Vector,
     total: Vector,
 ) -> Vector:
+    _fetch_emissions(x, layout, row + layout.record, v)
     for i in range(4):
         likelihood = emission(emissions, v + i) * scale
         message = priors[i] * likelihood
         store(x, row + v + i, message)
         if layout.keeps_emissions:
             store(x, row + layout.states + 1 + v + i, likelihood)
-            prefetch(x, row + layout.record + layout.states + 1 + v + i)
         total += message
     return total
 
 
 @inline
-def forward(
-    x: NDArray[np.float32], layout: Layout, row: int, sweeps: Sweeps, odds: NDArray[np.float32], emissions: Emissions
-) -> None:
-    """Fill the record at `row` from the one before: recombine with these odds, then multiply by the emissions."""
-    states, before, total = layout.states, row - layout.record, splat(_ZERO)
-    source, ahead = recombine(x, before, row, states, sweeps[:-1], odds, row + layout.record)
-    scale, last = load(x, before + states), last_odds(sweeps, odds)
+def forward(x: NDArray[np.float32], layout: Layout, row: int, route: Route, locus: int, emissions: Emissions) -> None:
+    """Fill a locus's record, at `row`, from the one before: recombine, then multiply by the emissions."""
+    states, before, total, odds = layout.states, row - layout.record, splat(_ZERO), unwrapped(route.odds)[locus]
+    ahead = row + layout.record if layout.fetches else NOTHING_AHEAD
+    source, ahead = recombine(x, before, row, states, route.sweeps[: _first_sweeps(route, locus)], odds, ahead)
+    scale, last = load(x, before + states), last_odds(route.sweeps, odds)
     for v in range(0, states, 8):
         near, far = last_sweep(x, source + v, states, last, ahead + (v >> 1))
         total = _forward_four(x, layout, row, v, near, emissions, scale, total)
@@ -100,11 +113,11 @@ def _backward_four(
     sums: tuple[Vector, Vector, Vector],
 ) -> tuple[Vector, Vector, Vector]:
     tables, (mass, a, b) = unwrapped(tables), sums
+    _fetch_emissions(x, layout, row - layout.record, v)
     for i in range(4):
         posterior = load(x, row + v + i) * messages[i]
         if layout.keeps_emissions:
             likelihood = load(x, row + layout.states + 1 + v + i)
-            prefetch(x, row - layout.record + layout.states + 1 + v + i)
         else:
             likelihood = emission(emissions, v + i) * scale
         store(x, v + i, messages[i] * likelihood)
@@ -119,19 +132,20 @@ def backward(
     x: NDArray[np.float32],
     layout: Layout,
     row: int,
-    sweeps: Sweeps,
-    odds: NDArray[np.float32],
+    route: Route,
+    locus: int,
     emissions: Emissions,
     tables: NDArray[np.float32],
 ) -> tuple[Vector, Vector, Vector]:
-    """Bring the backward message, at row 0, to the record at `row`, and take in its emissions.
+    """Bring the backward message, at row 0, to a locus's record at `row`, and take in its emissions.
 
     Returns the posterior's mass, and the sums over it of the first two tables[state, table], which are
     all that most tests need. If there are more, the posterior replaces the forward message.
     """
-    states, before = layout.states, row - layout.record
-    _, ahead = recombine(x, 0, 0, states, sweeps[:-1], odds, before)
-    scale, last = load(x, before + states), last_odds(sweeps, odds)
+    states, before, odds = layout.states, row - layout.record, unwrapped(route.odds)[locus + 1]
+    ahead = before if layout.fetches else NOTHING_AHEAD
+    _, ahead = recombine(x, 0, 0, states, route.sweeps[: _first_sweeps(route, locus + 1)], odds, ahead)
+    scale, last = load(x, before + states), last_odds(route.sweeps, odds)
     mass = a = b = splat(_ZERO)
     for block in range(0, states, _BLOCK):
         sums = splat(_ZERO), splat(_ZERO), splat(_ZERO)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.mistyping.model import snps
 from scanner.inheritance.plan import Plan, Routing
-from scanner.inheritance.recombination import Sweeps, recombine
+from scanner.inheritance.recombination import NOTHING_AHEAD, Sweeps, recombine
 from scanner.inheritance.simd.jit import lean_kernel
 from scanner.inheritance.simd.vector import LANES, accumulate, aligned, load, log, splat, store
 from scanner.inheritance.sparse.support import Search, new_search
@@ -53,7 +53,7 @@ def _forward(
         for state in range(states):
             store(message, state, 1.0)
         for marker in range(cases.shape[1]):
-            recombine(message, 0, 0, states, sweeps, crossover_odds[marker], 0)
+            recombine(message, 0, 0, states, sweeps, crossover_odds[marker], NOTHING_AHEAD)
             own, total = coefficients[cases[family, marker]], splat(0.0)
             for state in range(states):
                 emission = splat(0.0)
