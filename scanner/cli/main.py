@@ -14,8 +14,8 @@ from scanner.cli import cluster, follow_up, ibd, jobs, planning, results, status
 from scanner.cli.output import discard, say
 from scanner.errors import InputError, ScannerError
 
-# Imports make very many that stay, and at Python's own 700 these are searched for cycles again and again.
-_OBJECTS_BETWEEN_COLLECTIONS = 30_000
+# At Python's own 700, objects that stay are searched for cycles again and again.
+_OBJECTS_AT_START, _OBJECTS_BETWEEN_COLLECTIONS = 500_000, 30_000
 
 app = typer.Typer(
     help="Genetic linkage scans with empirical significance.",
@@ -58,11 +58,23 @@ def _exit_status(error: BaseException) -> int | str | None:
     return 2 if isinstance(error, InputError) else 1
 
 
+def _collect_late() -> None:
+    """Put off the first search for garbage: loading modules makes many objects, and all of them stay."""
+
+    def after_first(phase: str, _: object) -> None:
+        if phase == "stop":
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+            gc.callbacks.remove(after_first)
+
+    gc.set_threshold(_OBJECTS_AT_START)
+    gc.callbacks.append(after_first)
+
+
 def main() -> None:
     # Our matrices are small and our parallelism is by process: BLAS threads would only compete.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    _collect_late()
     notices = logging.getLogger("scanner")
     notices.addHandler(logging.StreamHandler())
     notices.setLevel(logging.INFO)
