@@ -11,6 +11,7 @@ from scanner.inheritance.lanes.emission import Emissions, Programs, Scratch
 from scanner.inheritance.lanes.mistyped import marker_emissions
 from scanner.inheritance.lanes.products import Features, LaneWeights, weigh_features
 from scanner.inheritance.lanes.sib_pairs import SibPairs, smooth_pair
+from scanner.inheritance.lanes.sibships import Sibships, smooth_sibship
 from scanner.inheritance.lanes.step import Layout, Output, Route, backward, count_jumps, forward, tally
 from scanner.inheritance.simd.jit import inline, lean_kernel
 from scanner.inheritance.simd.unwrapped import unwrapped
@@ -126,6 +127,7 @@ def drop_and_smooth(
     route: Route,
     programs: Programs | None,
     pairs: SibPairs | None,
+    sibships: Sibships | None,
     asked: Asked,
     work: Workspace,
     totals: NDArray[np.float32],
@@ -134,7 +136,8 @@ def drop_and_smooth(
     """Draw and analyse batches of replicates from `first` on, for each family of `asked`.
 
     Adds the terms' means and squares to totals[batch, slot, position, lane], and counts in jumps[batch, lane] the loci
-    at which float32 ran out of range. One of `programs` and `pairs` is None, and its pass is not compiled.
+    at which float32 ran out of range. Two of `programs`, `pairs` and `sibships` are None, and their passes
+    are not compiled.
     """
     formerly, layout, features, families = set_flush_to_zero(True), work.layout, work.features, len(asked.slots)
     # The smallest families get a copy in which the compiler knows these sizes, and so drops most loops.
@@ -148,6 +151,9 @@ def drop_and_smooth(
                 output = Output(tables, asked.slots[family], totals[batch], features.values[batch - tile])
                 if pairs is not None:
                     accumulate(jumps, batch, smooth_pair(route, pairs, family, drop.alleles, work.messages, output))
+                if sibships is not None:
+                    own = smooth_sibship(route, sibships, family, drop.alleles, work.messages, output)
+                    accumulate(jumps, batch, own)
                 if programs is not None:
                     calls = Calls(programs, family, drop.alleles)
                     if is_smallest and programs.weights.shape[1] == LANES:

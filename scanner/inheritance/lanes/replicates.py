@@ -26,7 +26,8 @@ from scanner.inheritance.lanes.lane_pass import (
 )
 from scanner.inheritance.lanes.products import TILE, Features, LaneWeights, feature_rows, lane_weights
 from scanner.inheritance.lanes.programs import KEPT_BYTES, Linked, ProgramLibrary, allele_weights
-from scanner.inheritance.lanes.sib_pairs import RECORD, SibPairs, are_sib_pairs, rarities
+from scanner.inheritance.lanes.sib_pairs import SibPairs, are_sib_pairs, rarities
+from scanner.inheritance.lanes.sibships import are_sibships, sibship_rows, sibships_of
 from scanner.inheritance.lanes.step import Route
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.plan import Plan
@@ -69,10 +70,10 @@ def route_for(loci: Loci, plan: Plan) -> Route:
 def workspace(plan: Plan, loci: int, linked: Linked | None, features: Features) -> Workspace:
     """Return this thread's scratch space for a pass over `loci` loci.
 
-    Without `linked` it is sized for `smooth_pair`.
+    Without `linked` it is sized for `smooth_sibship`, which is enough for `smooth_pair` too.
     """
     layout, (factors, joins) = lay_out(plan.lane_states, loci), linked.most if linked else (0, 0)
-    rows = message_rows(layout, loci) if linked else RECORD * loci
+    rows = message_rows(layout, loci) if linked else sibship_rows(plan, loci)
     scratch = Scratch(_rows("alleles", 2 + 2 * factors, np.uint32), _rows("steps", 2 + 2 * (factors + joins)))
     return Workspace(scratch, _rows("messages", rows), layout, features)
 
@@ -135,9 +136,10 @@ class Lanes:
             _weights[tables] = lane_weights(tables.products, tables.asked)
         weights = _weights[tables]._replace(slots=row_of[_weights[tables].slots])
         features, in_pairs = _features(weights, totals.shape[2]), are_sib_pairs(group, block, loci)
+        in_sibships = not in_pairs and are_sibships(group.plan, loci)
         for run, plan, values in self._runs(tables, block):
             families = tables.asked[run.start : run.stop]
-            linked = None if in_pairs else self._link(tables, plan, run, block)
+            linked = None if in_pairs or in_sibships else self._link(tables, plan, run, block)
             route, work = route_for(loci, plan), workspace(plan, len(loci.marker), linked, features)
             slots = np.full((len(run), values.shape[2], 2), -1)  # the last tables may be padding
             slots[:, : tables.slots.shape[1]] = row_of[tables.slots[families]]
@@ -146,5 +148,6 @@ class Lanes:
                 slots[:, : rows.shape[1], 0] = -2 - rows
             programs = self._programs(linked, group) if linked else None
             pairs = self._sib_pairs(group, families, block) if in_pairs else None
+            sibships = sibships_of(group, families, block, loci) if in_sibships else None
             drop, asked = self._drop.through(group, families, block), Asked(values, slots, weights, run.start)
-            drop_and_smooth(drop, first, route, programs, pairs, asked, work, totals, jumps)
+            drop_and_smooth(drop, first, route, programs, pairs, sibships, asked, work, totals, jumps)
