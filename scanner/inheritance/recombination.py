@@ -19,6 +19,7 @@ from scanner.inheritance.simd.vector import LANES, Vector, load_at, prefetch, st
 # `Mirror` that is the third meiosis. Bits are in offsets: times LANES.
 Sweeps = NDArray[np.int64]
 _MIRRORED = 4  # in place of how many
+_FIVE_BITS = 8, 16, 32, 64, 128  # may share a sweep of the lane pass. Its row starts with 5 and ends with their columns
 NOTHING_AHEAD = -(1 << 40)  # in place of a row to fetch; it stays negative as rows are added
 
 
@@ -71,7 +72,8 @@ def plan_sweeps(meioses: Mapping[tuple[int, int], int]) -> Sweeps:
 def plan_lane_sweeps(meioses: Mapping[tuple[int, int], int], mirrors: Sequence[Mirror] = ()) -> Sweeps:
     """Pack meioses as `plan_sweeps` does, but with the three lowest bits last, so that states are then read in order.
 
-    Mirrors come first, before the bits that they swap have changed. Each takes two other single bits along.
+    Mirrors come first, before the bits that they swap have changed. Each takes two other single bits along. The next
+    five bits share the last sweep but one, if that saves a sweep.
     """
     lowest = {mask: _column(sex, count) for (mask, sex), count in meioses.items() if mask in (1, 2, 4)}
     left = {meiosis: count for meiosis, count in meioses.items() if meiosis[0] not in lowest}
@@ -83,6 +85,10 @@ def plan_lane_sweeps(meioses: Mapping[tuple[int, int], int], mirrors: Sequence[M
         masks = (LANES * bits for bits in (a | b, a, b, mask))
         first.append([_MIRRORED, *masks, column_a, column_b, _column(sex, 1), LANES * low, distance])
     last = [3, *(LANES * bits for bits in (7, 1, 2, 4)), *(lowest.get(mask, 0) for mask in (1, 2, 4)), 0, 0]
+    five = {mask: _column(sex, count) for (mask, sex), count in left.items() if mask in _FIVE_BITS}
+    others = plan_sweeps({meiosis: count for meiosis, count in left.items() if meiosis[0] not in five})
+    if len(five) == 5 and len(others) + 1 < len(plan_sweeps(left)):
+        return np.vstack([*first, others, [5, 0, 0, 0, 0, *map(five.get, _FIVE_BITS)], last])
     return np.vstack([*first, plan_sweeps(left), last])
 
 
@@ -111,7 +117,8 @@ def _store_pair(x: NDArray[Any], base: int, v: int, w: int, pair: tuple[Vector, 
 
 
 @inline
-def _fetch(x: NDArray[Any], row: int) -> int:
+def fetch_four(x: NDArray[Any], row: int) -> int:
+    """Prefetch four rows from `row` on, unless it is negative, and return the next row."""
     if row >= 0:
         for i in range(4):
             prefetch(x, row + i)
@@ -138,7 +145,7 @@ def recombine(
                 differ = (v >> distance ^ v) & low
                 w = v ^ c ^ differ ^ differ << distance
                 if width == 3 or w & ~pivots >= v:  # a mirror's eight states come up twice
-                    ahead = _fetch(x, ahead)
+                    ahead = fetch_four(x, ahead)
                     near = _load_four(x, old, v, a, b, odds_a, odds_b)
                     far = _load_four(x, old, w, a, b, odds_a, odds_b)
                     _store_pair(x, new, v, w, _cross(near[0], far[0], odds_c))
@@ -174,7 +181,7 @@ def last_sweep(
     near = _load_four(x, row * LANES, 0, LANES, 2 * LANES, odds[0], odds[1])
     if states <= 4:
         return near, near
-    _fetch(x, ahead)
+    fetch_four(x, ahead)
     far = _load_four(x, (row + 4) * LANES, 0, LANES, 2 * LANES, odds[0], odds[1])
     a, b = _cross(near[0], far[0], odds[2]), _cross(near[1], far[1], odds[2])
     c, d = _cross(near[2], far[2], odds[2]), _cross(near[3], far[3], odds[2])

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.groups import FamilyBlock, Group
 from scanner.inheritance.lanes.step import Output, Route, count_jumps, tally
+from scanner.inheritance.lanes.wide_sweeps import cross, crossed
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.plan import Plan
 from scanner.inheritance.simd.jit import inline
@@ -88,29 +89,16 @@ def sibships_of(group: Group, families: NDArray[np.int64], block: FamilyBlock, l
 
 
 def _crossed(x: Symbol, rows: list[Symbol], odds: Symbol) -> Iterator[tuple[int, Symbol]]:
-    """Load one parent's patterns from these rows, and yield each pattern with its value after that parent's meioses.
-
-    The work is ordered depth first, so that few values are in hand at a time.
-    """
-
-    def cross(a: Symbol, b: Symbol) -> tuple[Symbol, Symbol]:
-        return a + b * odds, b + a * odds
-
-    def halves(rows: list[Symbol]) -> list[Symbol]:
-        if len(rows) == 1:
-            return [x[rows[0]]]
-        low, high = zip(*map(cross, halves(rows[: len(rows) // 2]), halves(rows[len(rows) // 2 :])), strict=True)
-        return [*low, *high]
-
+    """Load one parent's patterns from these rows, and yield each pattern and its value after that parent's meioses."""
     half, last = len(rows) // 2, len(rows) - 1
-    low, high = halves(rows[:half]), halves(rows[half:])
+    low, high = (dict(crossed(x, own, [odds] * (half.bit_length() - 1))) for own in (rows[:half], rows[half:]))
     if half == 1:
-        yield from enumerate(cross(*cross(low[0], high[0])))
+        yield from enumerate(cross(*cross(low[0], high[0], odds), odds))
     # The last sib's meiosis; then the first sib's, which is held at 0 and so flips all the others.
     for i in range(half // 2):
-        (a, b), (c, d) = cross(low[i], high[i]), cross(low[half - 1 - i], high[half - 1 - i])
-        yield from zip((i, last - i), cross(a, d), strict=True)
-        yield from zip((half + i, half - 1 - i), cross(b, c), strict=True)
+        (a, b), (c, d) = cross(low[i], high[i], odds), cross(low[half - 1 - i], high[half - 1 - i], odds)
+        yield from zip((i, last - i), cross(a, d, odds), strict=True)
+        yield from zip((half + i, half - 1 - i), cross(b, c, odds), strict=True)
 
 
 def _line(first: Symbol, n: int, is_mothers: bool) -> list[Symbol]:

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.lanes.emission import Emissions, emission
-from scanner.inheritance.recombination import NOTHING_AHEAD, Sweeps, last_odds, last_sweep, recombine
+from scanner.inheritance.lanes.wide_sweeps import early_sweeps
+from scanner.inheritance.recombination import NOTHING_AHEAD, Sweeps, last_odds, last_sweep
 from scanner.inheritance.simd.jit import inline
 from scanner.inheritance.simd.unwrapped import unwrapped
 from scanner.inheritance.simd.vector import Vector, absolute, accumulate, load, prefetch, select, splat, store
@@ -90,7 +91,7 @@ def forward(x: NDArray[np.float32], layout: Layout, row: int, route: Route, locu
     """Fill a locus's record, at `row`, from the one before: recombine, then multiply by the emissions."""
     states, before, total, odds = layout.states, row - layout.record, splat(_ZERO), unwrapped(route.odds)[locus]
     ahead = row + layout.record if layout.fetches else NOTHING_AHEAD
-    source, ahead = recombine(x, before, row, states, route.sweeps[: _first_sweeps(route, locus)], odds, ahead)
+    source, ahead = early_sweeps(x, before, row, states, route.sweeps[: _first_sweeps(route, locus)], odds, ahead)
     scale, last = load(x, before + states), last_odds(route.sweeps, odds)
     for v in range(0, states, 8):
         near, far = last_sweep(x, source + v, states, last, ahead + (v >> 1))
@@ -144,7 +145,7 @@ def backward(
     """
     states, before, odds = layout.states, row - layout.record, unwrapped(route.odds)[locus + 1]
     ahead = before if layout.fetches else NOTHING_AHEAD
-    _, ahead = recombine(x, 0, 0, states, route.sweeps[: _first_sweeps(route, locus + 1)], odds, ahead)
+    _, ahead = early_sweeps(x, 0, 0, states, route.sweeps[: _first_sweeps(route, locus + 1)], odds, ahead)
     scale, last = load(x, before + states), last_odds(route.sweeps, odds)
     mass = a = b = splat(_ZERO)
     for block in range(0, states, _BLOCK):
