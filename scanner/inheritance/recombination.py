@@ -88,7 +88,7 @@ def plan_lane_sweeps(meioses: Mapping[tuple[int, int], int], mirrors: Sequence[M
     five = {mask: _column(sex, count) for (mask, sex), count in left.items() if mask in _FIVE_BITS}
     others = plan_sweeps({meiosis: count for meiosis, count in left.items() if meiosis[0] not in five})
     if len(five) == 5 and len(others) + 1 < len(plan_sweeps(left)):
-        return np.vstack([*first, others, [5, 0, 0, 0, 0, *map(five.get, _FIVE_BITS)], last])
+        return np.vstack([*first, others, [5, 0, 0, 0, 0, *(five[mask] for mask in _FIVE_BITS)], last])
     return np.vstack([*first, plan_sweeps(left), last])
 
 
