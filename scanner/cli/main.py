@@ -5,6 +5,8 @@ import io
 import logging
 import os
 import sys
+from collections.abc import Iterable
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -17,15 +19,7 @@ from scanner.errors import InputError, ScannerError
 # At Python's own 700, objects that stay are searched for cycles again and again.
 _OBJECTS_AT_START, _OBJECTS_BETWEEN_COLLECTIONS = 500_000, 30_000
 
-app = typer.Typer(
-    help="Genetic linkage scans with empirical significance.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for module in (jobs, status, cluster, results, follow_up, studies, ibd, two_point, planning):
-    app.add_typer(module.app)
-app.add_typer(util.app, name="util")
+_MODULES = (jobs, status, cluster, results, follow_up, studies, ibd, two_point, planning)
 
 
 def _print_version(wanted: bool) -> None:
@@ -34,13 +28,29 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _common(
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
     pass
+
+
+def _with_commands(modules: Iterable[ModuleType]) -> typer.Typer:
+    made = typer.Typer(
+        help="Genetic linkage scans with empirical significance.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        callback=_common,
+    )
+    for module in modules:
+        made.add_typer(module.app)
+    return made
+
+
+app = _with_commands(_MODULES)
+app.add_typer(util.app, name="util")
 
 
 def _exit_status(error: BaseException) -> int | str | None:
@@ -82,7 +92,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # names may hold letters that the terminal lacks
     code = None
     try:
-        app(prog_name="scanner")
+        # Typer builds every command before it runs one, which a small scan would feel.
+        (_with_commands([jobs]) if sys.argv[1:2] == ["run"] else app)(prog_name="scanner")
     except (SystemExit, ScannerError, OSError) as error:
         code = _exit_status(error)
     try:

@@ -11,8 +11,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.sparse when it is first used, which only large families do
 from numpy.typing import NDArray
-from scipy import sparse
 
 from scanner.inheritance.gene_drop import GeneDrop, drop_genes
 from scanner.inheritance.groups import FamilyBlock, Group
@@ -75,8 +75,8 @@ class PairSharing(GroupSlots):
         scale = np.where(self._is_shortfall, informed / np.maximum(under_full_markers, 1e-300), 1)
         of_companions, shortfalls = np.ones(len(scale)), np.flatnonzero(self._is_shortfall)
         of_companions[shortfalls + companions[shortfalls]] = scale[shortfalls]
-        linear = (sparse.diags_array(of_companions) @ linear).tocsc()
-        squared, self._runs = (sparse.diags_array(scale) @ squared).tocsc(), []
+        linear = (scipy.sparse.diags_array(of_companions) @ linear).tocsc()
+        squared, self._runs = (scipy.sparse.diags_array(scale) @ squared).tocsc(), []
         for run, own in runs:
             used = np.union1d(linear[:, own].indices, squared[:, own].indices)
             matrices = (matrix[:, own].tocsr()[used].astype(np.float32) for matrix in (linear, squared))

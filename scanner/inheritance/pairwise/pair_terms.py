@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.sparse when it is first used, which only large families do
 from numpy.typing import NDArray
-from scipy import sparse
 
 from scanner.inheritance.groups import Group
 from scanner.inheritance.kinship import fraternity, kinship
@@ -63,7 +63,9 @@ def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[
     parts = []
 
     def add(linear: Any, squared: Any, offsets: Any, slots: NDArray[np.int64], informed: Any = 0.0) -> None:
-        linear, squared = (sparse.csr_array((len(slots), columns)) if own is None else own for own in (linear, squared))
+        linear, squared = (
+            scipy.sparse.csr_array((len(slots), columns)) if own is None else own for own in (linear, squared)
+        )
         offsets, informed = offsets + np.zeros(len(slots)), informed + np.zeros(len(slots))
         parts.append(PairMatrices(linear, squared, offsets, slots, informed, len(slots) * (informed > 0)))
 
@@ -72,7 +74,7 @@ def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[
         scale = scale * (number[*own.T] >= 0)
         known = np.flatnonzero(scale)
         places = known, PER_PAIR * number[*own[known].T] + PIECE_MEASURES.index(measure)
-        return sparse.csr_array((scale[known], places), shape=(len(own), columns))
+        return scipy.sparse.csr_array((scale[known], places), shape=(len(own), columns))
 
     add(None, None, 0.0, np.empty((0, 2), np.int64))
     for block, first in terms:
@@ -80,13 +82,13 @@ def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[
         slots, prior = placed_slots(block, first)[0], expected[block.measure][*block.pairs.T]
         if isinstance(block, SharingTerms):
             weights, offsets = (own[0] for own in block.of(ONLY))
-            linear = sparse.csr_array(weights) @ columns_of(block.pairs, block.measure)
+            linear = scipy.sparse.csr_array(weights) @ columns_of(block.pairs, block.measure)
             if block.shortfall:
                 add(linear, linear**2, 0.0, slots, np.array([null_variance(plan, block.pairs, own) for own in weights]))
                 slopes = (
                     columns_of(block.pairs, *each) for each in _square_by_sharing(plan, block.pairs, prior).items()
                 )
-                add(sparse.csr_array(-(weights**2)) @ sum(slopes, next(slopes)), None, 0.0, slots)
+                add(scipy.sparse.csr_array(-(weights**2)) @ sum(slopes, next(slopes)), None, 0.0, slots)
             else:
                 add(linear, None, offsets + weights @ prior, slots)
             continue
@@ -94,6 +96,8 @@ def pair_matrices(group: Group, pairs: NDArray[np.int64], terms: Sequence[tuple[
         add(each[own], None, (block.weights * prior)[own] * (not block.centred), slots[own] * [1, 0] - [0, 1])
         for slot in np.unique(slots[slots[:, 1] >= 0, 1]):  # one term for all the squares that go to it
             assert block.centred
-            add(None, sparse.csr_array(1.0 * (slots[None, :, 1] == slot)) @ each**2, 0.0, np.array([[slot, -1]]))
+            add(None, scipy.sparse.csr_array(1.0 * (slots[None, :, 1] == slot)) @ each**2, 0.0, np.array([[slot, -1]]))
     linear, squared, *rest = zip(*parts, strict=True)
-    return PairMatrices(sparse.vstack(linear, "csc"), sparse.vstack(squared, "csc"), *map(np.concatenate, rest))
+    return PairMatrices(
+        scipy.sparse.vstack(linear, "csc"), scipy.sparse.vstack(squared, "csc"), *map(np.concatenate, rest)
+    )
