@@ -1,6 +1,6 @@
 """What --large-families whole recovers and costs, on the studies of ../shared/studies/make_large.py.
 
-python -m tests.benchmarks.large_families [sharing] [forced] [dominant] [nulls] [replicate] [thousand]
+python -m tests.benchmarks.large_families [sharing] [forced] [dominant] [nulls] [replicate] [thousand] [half]
 """
 
 import dataclasses
@@ -25,7 +25,7 @@ from scanner.quality.prepare import prepare_study
 from scanner.significance.empirical import reaching_level
 from tests import plain
 from tests.inheritance.test_engine import replicate_study
-from tests.large import as_large, kindred
+from tests.large import as_large, half_sibship, kindred
 from tests.linkage.common import null_z, scan_of
 from tests.support import SHARED
 
@@ -162,14 +162,21 @@ def replicate():
     _cost("kindreds", made("kindreds", 1)[0], 64)
 
 
+def _one_family(name, rng, pedigree):
+    study = as_large(plain.random_study(rng, [pedigree], markers=20, alleles=8, spacing=9, missing=0.01, untyped=0.1))
+    _cost(f"{name}, one chromosome", study, 16)
+
+
 def thousand():
     rng = np.random.default_rng(1)
     pedigree = kindred(rng, 6, children=(3, 6), inbreeding=0.05)
-    pedigree = pedigree.subset(pedigree.with_ancestors(range(1000)))
-    study = as_large(plain.random_study(rng, [pedigree], markers=20, alleles=8, spacing=9, missing=0.01, untyped=0.1))
-    _cost("1,000 people, one chromosome", study, 16)
+    _one_family("1,000 people", rng, pedigree.subset(pedigree.with_ancestors(range(1000))))
+
+
+def half():
+    _one_family("100 half sibs", np.random.default_rng(1), half_sibship(100))
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("sharing", "forced", "dominant", "nulls", "replicate", "thousand"):
+    for part in sys.argv[1:] or ("sharing", "forced", "dominant", "nulls", "replicate", "thousand", "half"):
         globals()[part]()
