@@ -35,15 +35,20 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 
 class VectorType(types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(name=f"Vector({element})")
+    def __init__(self, element: Any, lanes: int = LANES) -> None:
+        self.element, self.lanes = element, lanes
+        super().__init__(name=f"Vector({element}, {lanes})")
 
 
 @register_model(VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), LANES))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.element).get_value_type(), vector.lanes))
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the processor that numba is compiling for has the feature that LLVM knows by this name."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
 def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: VectorType) -> Any:
@@ -51,7 +56,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: Vecto
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, given, wanted.element), _I32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, LANES), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, wanted.lanes), None))
 
 
 def _common_type(*operands: Any) -> Any:
@@ -101,17 +106,18 @@ for _symbol, _operation in {"==": operator.eq, "<": operator.lt, ">": operator.g
     _define([_operation], _comparison(_symbol), compares=True)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, values: Any, stride: int) -> Any:
-    array = signature.args[0]
+def row_pointer(context: Any, builder: Any, kinds: Any, values: Any, stride: int) -> Any:
+    """Return a pointer to a vector, given the types and values of an array and of an index in steps of `stride`."""
+    array = kinds[0]
     data = context.make_array(array)(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    index = context.cast(builder, values[1], kinds[1], types.intp)
     first = builder.gep(data, [builder.mul(index, index.type(stride))])
     return builder.bitcast(first, ir.VectorType(context.get_data_type(array.dtype), LANES).as_pointer())
 
 
 def _loader(stride: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values, stride), align=1)
+        return builder.load(row_pointer(context, builder, signature.args, values, stride), align=1)
 
     def load(typing: Any, array: Any, index: Any) -> Any:
         return VectorType(array.dtype)(array, index), emit
@@ -125,7 +131,7 @@ def _storer(stride: int) -> Any:
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             vector = _broadcast(context, builder, values[2], value, wanted)
-            builder.store(vector, _pointer(context, builder, signature, values, stride), align=1)
+            builder.store(vector, row_pointer(context, builder, signature.args, values, stride), align=1)
 
         return (types.void(array, index, value), emit) if _common_type(value, wanted) else None
 
@@ -147,7 +153,7 @@ def prefetch(typing: Any, array: Any, row: Any) -> Any:
     """Start bringing the start of a row into the second-level cache. A row out of bounds does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_pointer(context, builder, signature, values, LANES), cgutils.voidptr_t)
+        address = builder.bitcast(row_pointer(context, builder, signature.args, values, LANES), cgutils.voidptr_t)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(2), _I32(1))
 
     return types.void(array, row), emit
@@ -208,12 +214,11 @@ def permute(typing: Any, table: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if table.element.bitwidth != 32:
             return _permute_anywhere(builder, *values)
-        features = context.codegen().magic_tuple()[2].split(",")
         entries = builder.bitcast(values[0], values[1].type)
-        if "+avx512f" in features:
+        if has_feature(context, "avx512f"):
             found = _call(builder, "llvm.x86.avx512.permvar.si.512", entries.type, entries, values[1])
         else:
-            found = (_permute_avx2 if "+avx2" in features else _permute_anywhere)(builder, entries, values[1])
+            found = (_permute_avx2 if has_feature(context, "avx2") else _permute_anywhere)(builder, entries, values[1])
         return builder.bitcast(found, values[0].type)
 
     return table(table, index), emit
