@@ -1,4 +1,4 @@
-"""Choose the meioses that a chain draws together.
+"""Choose the meioses that a chain draws, or averages over, together.
 
 A move is a small group of changes to the inheritance vector: turning one meiosis; turning all of a parent's, which
 swaps that parent's two haplotypes; or exchanging the parts of an untyped couple. A block is a few moves of close
@@ -18,6 +18,8 @@ from scanner.inheritance.plan import NO_MEIOSIS, Descent
 from scanner.study.pedigree import NOBODY, Pedigree
 
 MOST_VARIANTS = 8
+_LEAST_CLAIM = 0.01  # of a move to a place in a deciding block
+_SWAP = 2  # the kind of move that follows a person's two meioses
 # A move's variants[variant][entry], the first of which changes nothing: 2s to take slot s's meiosis, 2s + 1 to turn it.
 Move = list[list[int]]
 
@@ -133,6 +135,46 @@ class Neighbourhoods:
                 moves.append(move)
                 taken.update(code >> 1 for code in move[0])
         return moves
+
+    def _claims(self, stakes: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Spread each of stakes[slot] over the moves[person, kind] that may have to go with that meiosis."""
+        claims = np.zeros((len(self._parents), 3))
+        for slot in np.flatnonzero(stakes > _LEAST_CLAIM / 4).tolist():
+            (child, side), own = divmod(slot, 2), np.zeros_like(claims)
+            parents, sibs = list(self._parents[child]), self._children[self._parents[child][side]]
+            # Relatives' meioses hang together mainly through what an untyped person's genes may be.
+            tie = 0.05 if all(self._typed[each] for each in (child, *parents)) else 0.5
+            for sib in sibs:
+                below, claim = np.array(self._passed[sib], int), 0.3 if sib == child else 0.2 * tie
+                own[below >> 1, :2], own[below >> 1, below & 1] = claim / 3, claim
+            own[parents], own[sibs], own[parents[side], _SWAP] = 0.4 * tie, tie, tie
+            own[child], own[child, side] = 0.5, 0.5 + tie
+            claims += stakes[slot] * own
+        return claims
+
+    def deciding(self, stakes: NDArray[np.float64], bits: int, luck: NDArray[np.float64]) -> tuple[Block | None, float]:
+        """Return a block of up to `bits` bits for the meioses of highest stakes[slot], or None if none has any.
+
+        Each move's claim is multiplied by its luck[person, kind], where the kinds are the paternal meiosis, the
+        maternal one and the swap of haplotypes. The highest claim for which there was no room is returned too.
+        """
+        claims, singles, swapped = (self._claims(stakes) * luck).ravel(), set[int](), set[int]()
+        moves, left_out = list[Move](), 0.0
+        for place in np.argsort(-claims)[: np.count_nonzero(claims > _LEAST_CLAIM)].tolist():
+            person, kind = divmod(place, 3)
+            if kind == _SWAP:
+                swapped.add(self._first_twin[person])
+            elif 2 * person + kind in self._meioses[person]:
+                singles.add(2 * person + kind)
+            rest = (
+                [s for s in self._passed[each] if s in self._meioses[s >> 1] and s not in singles] for each in swapped
+            )
+            more = [_turning(slots) for slots in [*([slot] for slot in singles), *rest] if slots]
+            if len(more) > bits:
+                left_out = claims[place]
+                break
+            moves = more
+        return block_of(moves) if moves else None, left_out
 
     def with_parents(self, people: list[int]) -> list[int]:
         return sorted({*people, *(parent for person in people for parent in self._parents[person])})

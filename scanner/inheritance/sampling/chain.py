@@ -11,17 +11,19 @@ from scanner.inheritance.groups import Group
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.mistyping.model import snps
 from scanner.inheritance.plan import NO_MEIOSIS
+from scanner.inheritance.sampling.block_posterior import block_posterior
 from scanner.inheritance.sampling.blocks import MOST_VARIANTS, Block, Neighbourhoods
 from scanner.inheritance.sampling.fit import log_probability
 from scanner.inheritance.sampling.gene_graph import new_graph
 from scanner.inheritance.sampling.readings import readings_of
 from scanner.inheritance.sampling.smoothing import smoothed
 from scanner.inheritance.sampling.state import Evidence, State, Work
+from scanner.inheritance.sampling.stretches import Stretch
 from scanner.inheritance.sampling.update import update_block
 
 # Of a block around an untyped and a typed person. Markers of many alleles rule most states out, which makes large
 # blocks both cheaper and more needed.
-_BITS_FOR_SNPS, _BITS_FOR_OTHERS, _MOST_BITS = (8, 6), (11, 7), 12
+_BITS_FOR_SNPS, _BITS_FOR_OTHERS, _MOST_BITS = (8, 6), (11, 7), 16
 _ONE_PERSON_BITS = 11  # that the moves of one person and their parents can have
 _BLOCKS_KEPT = 64  # for each person
 _SETTLING, _SETTLED = 0.02, 1e-12  # the penalty of a loose slot
@@ -51,17 +53,18 @@ class Chain:
         """Before it can `sweep`, the chain must either `start` or be given a `state`."""
         plan, self._rng = group.plan, rng
         calls = np.sort(np.array(loci.chromosome.genotypes[:, group.rows[0]], np.int16, order="C"))  # as readings are
-        self._slots = np.flatnonzero(plan.descent.meiosis != NO_MEIOSIS)
+        self.slots = np.flatnonzero(plan.descent.meiosis != NO_MEIOSIS)
         self.evidence, self._typed = evidence_of(group, loci, calls), (calls[:, :, 0] > 0).mean(axis=0) > 0.5
-        self._blocks = Neighbourhoods(plan.pedigree, plan.descent, self._typed, plan.x_linked)
+        self.blocks = Neighbourhoods(plan.pedigree, plan.descent, self._typed, plan.x_linked)
         length, slots = len(loci.marker), len(plan.descent.origin)
         self._bits = _BITS_FOR_SNPS if snps(loci.chromosome.frequencies).mean() > 0.1 else _BITS_FOR_OTHERS
         origin = plan.descent.origin
+        self.from_untyped = (origin >= 0) & ~self._typed[origin // 2]  # [slot]
         self._inherited = np.flatnonzero(origin >= 0)
         meioses, loose = np.zeros((2, length, slots), np.uint8)
         loose[np.ix_(loci.marker >= 0, (origin >= 0) & (origin // 2 < np.arange(slots) // 2))] = 1
         self.state = self._unjoined = State(meioses, loose, self.evidence.readings[:, :, 0].copy())
-        self._joined = set(self._blocks.people)
+        self._joined = set(self.blocks.people)
         self._made: dict[int, dict[int, tuple[Block, list[int]]]] = defaultdict(dict)
         self.work = Work(
             new_graph(slots),
@@ -79,14 +82,14 @@ class Chain:
         made, place = self._made[person], int(self._rng.integers(_BLOCKS_KEPT))
         if place not in made:
             bits = self._bits[int(self._typed[person])]
-            made[place] = self._blocks.around(person, self._joined, bits, self._rng)
+            made[place] = self.blocks.around(person, self._joined, bits, self._rng)
         return made[place]
 
     def _update(self, person: int, is_settling: bool) -> list[int]:
         (block, chosen), length = self._block(person), len(self.evidence.marker)
         doubted = np.full(length, -1)
         if self.evidence.readings.shape[2] > 1:
-            doubted = self._rng.choice(self._blocks.with_parents(chosen), length)
+            doubted = self._rng.choice(self.blocks.with_parents(chosen), length)
         uniform, penalty = self._rng.random((length, 2)), _SETTLING if is_settling else _SETTLED
         update_block(self.evidence, self.state, block, doubted, penalty, is_settling, uniform, self.work)
         return chosen
@@ -103,7 +106,7 @@ class Chain:
         """
         self._joined, self.state = set(), copy.deepcopy(self._unjoined)
         self._made.clear()
-        for person in reversed(self._blocks.people):
+        for person in reversed(self.blocks.people):
             self._joined.add(person)
             for _ in range(1 if self._typed[person] else 3):
                 self._update(person, is_settling=True)
@@ -123,11 +126,18 @@ class Chain:
     def sweep(self, is_settling: bool = False) -> Self:
         """Draw every meiosis afresh, and those of the untyped more than once."""
         done: set[int] = set()
-        for person in self._rng.permutation(self._blocks.people).tolist():
+        for person in self._rng.permutation(self.blocks.people).tolist():
             if person not in done or not self._typed[person]:
                 done.update(self._update(person, is_settling))
         return self
 
+    def posterior(self, block: Block, stretch: Stretch, doubted: int) -> NDArray[np.float64]:
+        """Return a block's chances[locus of the stretch, state]. With an error rate, `doubted` may be miscalled."""
+        if len(self.work.forward) < (entries := stretch.length * block.states):
+            self.work = self.work._replace(forward=np.empty(entries))
+        doubted = doubted if self.evidence.readings.shape[2] > 1 else -1
+        return block_posterior(self.evidence, self.state, block, stretch, doubted, _SETTLED, self.work)
+
     def smoothed(self) -> NDArray[np.float64]:
         """Return the meioses[locus, slot], with each that is nearly certain replaced by its chance of being 1."""
-        return smoothed(self.evidence, self.state, self._slots, self.work)
+        return smoothed(self.evidence, self.state, self.slots, self.work)

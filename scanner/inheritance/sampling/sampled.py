@@ -11,20 +11,30 @@ from scanner.inheritance.gene_drop import GeneDrop
 from scanner.inheritance.groups import FamilyBlock, Group, stream_key
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sampling import CHAINS, LOD_TOLERANCE, ROUNDS
+from scanner.inheritance.sampling.averaging import Averager, Effort
 from scanner.inheritance.sampling.chain import Chain
 from scanner.inheritance.sampling.state import State
 from scanner.inheritance.summing.slots import GroupSlots, placed_slots
 from scanner.inheritance.terms import SampledTerms
 
 # Where a chain stands after a round: `sums`[position, term] over its `sweeps`; the terms at a few single
-# `draws`[draw, position, term]; the `fits`[draw] of those; and the fields of its `State`.
+# `draws`[draw, position, term]; the `fits`[draw] of those; the fields of its `State`; and, for each term that takes
+# chances, its `Averager`'s `stakes` and `crowded`.
 Progress = Mapping[str, NDArray[Any]]
 
 _DRAWS = 8  # of each chain
 # In each round. A small family, or a sparse map, can afford many more sweeps than the fewest.
 _FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (16, 16, 16), (100_000, 300_000, 800_000)
+# Up to so many people, blocks can hold what decides even a very low LOD. In more, they form only where it may matter.
+_FEW_PEOPLE, _LOW_LOD = 32, -2.0
 # A further round is run where the family's LOD may be above the first number and its error is above the second.
-_GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (-2.0, LOD_TOLERANCE / 3))
+_GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (_LOW_LOD, LOD_TOLERANCE / 3))
+_EFFORTS = (
+    Effort(32, 13, 2**18, 2**20, 1, 0),
+    Effort(64, 15, 2**20, 2**23, 2, 0),
+    Effort(128, 16, 2**21, 2**25, 4, 0),
+)
+_CROWDED_CARE = 0.25  # where the chains agree, and a round is run only to try a larger block
 _SPARE_LOOSE = 2  # markers that no chain explains, as Mendelian errors may
 _WORSE_FIT = 8  # a chain whose log probability is so far below the best's, beyond its spread, starts afresh
 _MOST_TRIES = 4
@@ -77,23 +87,41 @@ class Sampled(GroupSlots):
         self.group, self.slots = group, np.concatenate([placed_slots(*pair) for pair in terms], axis=1)
         self._terms: list[SampledTerms] = [block for block, _ in terms]
 
-    def _values(self, meioses: NDArray[np.uint8], chances: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
-        """Return the terms' values[..., term] for meioses[..., slot]. Terms that take `chances` get those if given."""
-        given = (chances if block.takes_chances and chances is not None else meioses for block in self._terms)
-        values = [block.function(own.reshape(-1, own.shape[-1])) for block, own in zip(self._terms, given, strict=True)]
+    def _values(self, meioses: NDArray[np.uint8]) -> NDArray[np.float64]:
+        """Return the terms' values[..., term] for meioses[..., slot]."""
+        values = [block.function(meioses.reshape(-1, meioses.shape[-1])) for block in self._terms]
         return np.concatenate(values, axis=1).reshape(*meioses.shape[:-1], -1)
 
-    def _disagree(self, chains: Sequence[Progress], lowest: float, tolerance: float) -> bool:
-        ends = np.cumsum([block.count for block in self._terms])
-        for block, means in zip(self._terms, np.split(pooled_means(chains), ends[:-1], axis=2), strict=True):
+    def _care(self, loci: Loci, turn: int, before: Sequence[Progress]) -> NDArray[np.float64]:
+        """Return how much of round `turn` each [one of `_terms`, position] needs, from 0 to 1."""
+        care = np.ones((len(self._terms), len(loci.position_cm)))
+        if not before or _are_stuck(before).any():
+            return care
+        (lowest, tolerance), crowded = _GOES_ON[turn - 1], iter(np.any([each["crowded"] for each in before], axis=0))
+        for own, block, means in zip(care, self._terms, self._parts(pooled_means(before)), strict=True):
             lods = block.lod(means)
-            if ((jackknife_error(lods[1:]) > tolerance) & (lods.max(axis=0) > lowest)).any():
-                return True
-        return False
+            highest = np.inf if len(self.group.members) <= _FEW_PEOPLE else lods.max(axis=0)
+            own[:] = (jackknife_error(lods[1:]) > tolerance) & (highest > lowest)
+            if block.takes_chances:
+                own[:] = np.maximum(own, _CROWDED_CARE * (next(crowded) & (highest > _LOW_LOD)))
+        return care
 
-    def _sweeps(self, loci: Loci, turn: int) -> int:
+    def _parts(self, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+        """Split values[..., term] into a view for each of `_terms`."""
+        return np.split(values, np.cumsum([block.count for block in self._terms])[:-1], axis=-1)
+
+    def _effort(self, turn: int, sweeps: int) -> Effort:
+        effort, share = _EFFORTS[turn], min(_FEW_PEOPLE / len(self.group.members), 1)
+        return effort._replace(
+            looks=min(effort.looks, sweeps),
+            entries=effort.entries * share,
+            all_entries=effort.all_entries * share,
+            least_ratio=0 if share == 1 else 10 ** (_LOW_LOD - 1),
+        )
+
+    def _sweeps(self, loci: Loci, turn: int, care: float = 1) -> int:
         size = len(self.group.members) * (len(loci.marker) + 20)
-        return max(_FEWEST_SWEEPS[turn], _SWEEPS_TIMES_SIZE[turn] // size)
+        return max(_FEWEST_SWEEPS[turn], int(care * _SWEEPS_TIMES_SIZE[turn] / size))
 
     def _tries(self, loci: Loci, turn: int) -> int:
         return min(max(self._sweeps(loci, turn) // 16, 1), _MOST_TRIES)
@@ -101,28 +129,56 @@ class Sampled(GroupSlots):
     def run(self, loci: Loci, seed: int, number: int, turn: int, before: Sequence[Progress]) -> Progress:
         """Run round `turn` of chain `number`, given all chains' progress in the round `before`, and return its own.
 
-        If the chains already agree and none is stuck, its progress is returned unchanged. A stuck chain starts afresh.
+        If no position needs the round, its progress is returned unchanged. A stuck chain starts afresh.
         """
-        if before and not (_are_stuck(before).any() or self._disagree(before, *_GOES_ON[turn - 1])):
+        if not (care := self._care(loci, turn, before)).any():
             return before[number]
-        rng = np.random.default_rng([int(stream_key(f"{seed} {loci.chromosome.name}")), self._key, number, turn])
-        chain, analysed = Chain(self.group, loci, rng), loci.position >= 0
-        sums, done, sweeps = np.zeros((len(loci.position_cm), self.slots.shape[1])), 0, self._sweeps(loci, turn)
+        key = [int(stream_key(f"{seed} {loci.chromosome.name}")), self._key, number, turn]
+        chain, sweeps = Chain(self.group, loci, np.random.default_rng(key)), self._sweeps(loci, turn, care.max())
+        sums, done = np.zeros((len(loci.position_cm), self.slots.shape[1])), 0
         if before and not _are_stuck(before)[number]:
             chain.state = State(*(before[number][name].copy() for name in State._fields))
             sums, done = before[number]["sums"].copy(), int(before[number]["sweeps"])
         else:
             chain.start(self._tries(loci, turn))
-        smooths, draws, fits = any(block.takes_chances for block in self._terms), list[Any](), []
+        effort, known = (
+            self._effort(turn, sweeps),
+            iter(np.max([each["stakes"] for each in before], 0) if before else ()),
+        )
+        averagers = {
+            at: Averager(
+                chain, loci, block.function, effort, care[at], next(known, 0), np.random.default_rng([*key, 1])
+            )
+            for at, block in enumerate(self._terms)
+            if block.takes_chances
+        }
+        found = self._sample(chain, loci, sweeps, effort.looks, averagers, sums)
+        for at, part in enumerate(self._parts(sums)):
+            if at in averagers:
+                part[:, 0] = averagers[at].means(part[:, 0] / max(done, 1), done / (done + sweeps)) * (done + sweeps)
+        learnt = {
+            name: np.array([getattr(each, name) for each in averagers.values()]) for name in ("stakes", "crowded")
+        }
+        return {"sums": sums, "sweeps": np.array(done + sweeps)} | found | learnt | chain.state._asdict()
+
+    def _sample(
+        self, chain: Chain, loci: Loci, sweeps: int, looks: int, averagers: Mapping[int, Averager], sums: NDArray[Any]
+    ) -> dict[str, NDArray[Any]]:
+        """Run a chain, and return its `draws` and `fits`. Each of `_terms` goes to its averager, or into `sums`."""
+        analysed, parts, draws, fits = loci.position >= 0, self._parts(sums), list[Any](), []
         for sweep in range(sweeps):
-            chain.sweep()
-            meioses = chain.state.meioses[analysed]
-            sums += self._values(meioses, chain.smoothed()[analysed] if smooths else None)
+            meioses = chain.sweep().state.meioses[analysed]
+            for at, block in enumerate(self._terms):
+                if at not in averagers:
+                    parts[at] += block.function(meioses)
+            if averagers and sweep * looks // sweeps < (sweep + 1) * looks // sweeps:
+                chances = chain.smoothed()[analysed]
+                for averager in averagers.values():
+                    averager.look(chances)
             if len(draws) < (sweep + 1) * _DRAWS // sweeps:
                 draws.append(self._values(meioses))
                 fits.append(chain.fit())
-        found = {"sums": sums, "sweeps": np.array(done + sweeps), "draws": np.array(draws), "fits": np.array(fits)}
-        return found | chain.state._asdict()
+        return {"draws": np.array(draws), "fits": np.array(fits)}
 
     def run_all(self, loci: Loci, seed: int) -> list[Progress]:
         """Run every round of every chain, and return each chain's progress after the last."""

@@ -2,7 +2,8 @@
 
 A double crossover that a chain draws once in ten thousand sweeps can still decide a LOD, if it spares an affected
 person from being a phenocopy. Averaging over one meiosis at a time is exact. Averaging over several at once takes their
-rare turns to be independent, so the meioses that turn often are left as they were drawn.
+rare turns to be independent, so the meioses that turn often are left as they were drawn. `averaging` is exact for those
+that matter most.
 """
 
 import numpy as np

@@ -10,6 +10,8 @@ from scanner.inheritance.sampling.state import Evidence, State, Work, marker_at
 from scanner.inheritance.simd.jit import inline, lean_kernel, lean_routine
 from scanner.inheritance.simd.unwrapped import unwrapped
 
+HELD = -2  # in place of a locus's marker: the block keeps its present state there
+
 
 @inline
 def _list_variants(block: Block, meioses: NDArray[np.uint8], values: NDArray[np.uint8]) -> None:
@@ -63,7 +65,7 @@ def _transitions(sex: NDArray[np.int64], block: Block, odds: NDArray[np.float64]
 
 
 @lean_routine
-def _carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDArray[np.float64]) -> None:
+def carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDArray[np.float64]) -> None:
     """Apply one move's transition matrix along the first axis of x, and store the result in y with that axis last."""
     x, y, matrix, rest = unwrapped(x), unwrapped(y), unwrapped(matrix), len(x) // size
     if size == 2:
@@ -137,7 +139,7 @@ def _explain(
 
 
 @lean_routine
-def _filter(
+def filter_block(
     evidence: Evidence,
     state: State,
     block: Block,
@@ -155,7 +157,7 @@ def _filter(
         _list_variants(block, state.meioses[locus], work.values[locus & 1])
         own, number, emissions = work.forward[locus * states :][:states], evidence.marker[locus], work.rows[0, :states]
         for i in range(states):
-            emissions[i] = number < 0
+            emissions[i] = (number < 0) & ((number != HELD) | (i == 0))
         if number >= 0:
             marker, person = marker_at(evidence, state, locus), doubted[locus]
             build(graph, evidence.origin, evidence.tables, work.is_open, marker, person)
@@ -169,7 +171,7 @@ def _filter(
         if locus:
             _transitions(evidence.sex, block, evidence.odds, locus, work)
             for move, size in enumerate(block.sizes):
-                _carry(prior, work.rows[1 + (move & 1), :states], size, work.steps[locus, at:])
+                carry(prior, work.rows[1 + (move & 1), :states], size, work.steps[locus, at:])
                 prior, at = work.rows[1 + (move & 1), :states], at + size * size
         for i in range(states):
             own[i] = emissions[i] * (prior[i] if locus else 1)
@@ -203,7 +205,7 @@ def update_block(
     for slot in block.slots:
         work.is_open[slot] = 1
     for locus in range(
-        loci - 1, -1 if _filter(evidence, state, block, doubted, penalty, is_settling, work) else loci, -1
+        loci - 1, -1 if filter_block(evidence, state, block, doubted, penalty, is_settling, work) else loci, -1
     ):
         forward = work.forward[locus * states :][:states]
         if locus == loci - 1:

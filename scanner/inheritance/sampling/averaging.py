@@ -1,0 +1,151 @@
+"""A likelihood ratio's mean, taken exactly over the block of meioses that decides it.
+
+The mean can rest on an inheritance that no chain draws in ten thousand sweeps, such as several crossovers that together
+spare an affected person from being a phenocopy. So each state counts with the ratio's mean over a block, given all
+other meioses. Any block gives the right mean in the long run, and a good one gives it at once.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.inheritance.loci import Loci
+from scanner.inheritance.sampling.blocks import Block
+from scanner.inheritance.sampling.chain import Chain
+from scanner.inheritance.sampling.stretches import Stretch, stretches_of
+
+Floats = NDArray[np.float64]
+
+_LEAST_CHANCE = 1e-3  # that a meiosis is given when its stake is found, since several may turn together
+_LUCK = 0.3  # each chain's blocks differ a little, so that what a block misses can show as disagreement
+_CROWDED = 0.1  # a claim for which a larger block should find room
+_FEWEST_LOOKS = 4
+_STATES = 512  # of a block, at which the ratio is found
+
+
+class Effort(NamedTuple):
+    """What one round of a chain may spend on a stretch."""
+
+    looks: int  # the states that are counted
+    bits: int  # of a block
+    entries: float  # its states times the stretch's length
+    all_entries: float  # their sum over the looks, so a large block is looked at less often
+    reach: float  # multiplies the claims, which lets a block take in more distant relatives
+    least_ratio: float  # below which a position gets no block
+
+
+def thinned(chances: Floats, count: int, rng: np.random.Generator) -> tuple[NDArray[np.int64], Floats]:
+    """Pick up to `count` states, with weights whose expectation is chances[state], by priority sampling."""
+    states = np.flatnonzero(chances > 1e-30)
+    if len(states) <= count:
+        return states, chances[states]
+    claims = np.cbrt(chances[states].astype(np.float32))  # rare states get far more than their share
+    ranks = claims / (1 - rng.random(len(states)))
+    order = np.argpartition(-ranks, count)
+    kept = order[:count]
+    return states[kept], chances[states[kept]] * np.maximum(ranks[order[count]] / claims[kept], 1)
+
+
+class _Place:
+    """One stretch's block, and what it is chosen from."""
+
+    def __init__(self, stretch: Stretch, care: float, known: Floats) -> None:
+        self.stretch, self.care, self.known, self.stakes = stretch, care, known, known
+        self.found: list[Floats] = []  # the stakes[slot] in single states
+        self.block: Block | None = None
+        self.every = 1  # of so many looks, one is counted
+
+
+class Averager:
+    """Estimates a likelihood ratio's mean at each position, from the states of one chain in one round.
+
+    A meiosis's stake is how far the phenotypes move its chance of being 1. Blocks form around high stakes.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        loci: Loci,
+        ratio: Callable[[NDArray[Any]], Floats],
+        effort: Effort,
+        care: Floats,
+        known: Floats | float,
+        rng: np.random.Generator,
+    ) -> None:
+        """care[position] is the share of the effort that it needs. `known` are earlier rounds' `stakes`, or 0."""
+        self._chain, self._ratio, self._effort, self._rng = chain, ratio, effort, rng
+        self._analysed, slots, stretches = (
+            np.flatnonzero(loci.position >= 0),
+            len(chain.from_untyped),
+            stretches_of(loci),
+        )
+        self._places = [
+            _Place(stretch, care[stretch.positions].max(), own)
+            for stretch, own in zip(stretches, np.broadcast_to(known, (len(stretches), slots)), strict=True)
+        ]
+        self._luck, self._looks = effort.reach * rng.lognormal(sigma=_LUCK, size=(slots // 2, 3)), 0
+        self._sums, self._counts = np.zeros((2, len(care)))
+        self.crowded = np.zeros(len(care), bool)  # [position]: its block left out a move that may matter
+
+    @property
+    def stakes(self) -> NDArray[np.float32]:
+        """The stakes[stretch, slot] that are known so far."""
+        return np.array([place.stakes for place in self._places], np.float32)
+
+    def means(self, earlier: Floats, weight: float) -> Floats:
+        """Return the means[position], given the `earlier` rounds' means and their share of all sweeps.
+
+        Where there is a block the earlier means are dropped, since a poorer block may have biased them.
+        """
+        weights = np.where(self._counts, weight, 1)
+        for place in self._places:
+            weights[place.stretch.positions] *= place.block is None
+        return weights * earlier + (1 - weights) * self._sums / np.maximum(self._counts, 1)
+
+    def look(self, chances: Floats) -> None:
+        """Count the chain's present state, whose smoothed meioses are chances[position, slot]."""
+        self._looks += 1
+        values = self._ratio(chances)[:, 0]
+        for place in (place for place in self._places if place.care):
+            # Ever less often, so that the choice comes not to depend on the state.
+            if self._looks.bit_count() == 1 and 2 * self._looks <= self._effort.looks:
+                self._choose_block(place, chances)
+            if self._looks % place.every == 0:
+                own = place.stretch.positions
+                found = list(self._over_block(place, place.block, chances)) if place.block else values[own]
+                self._sums[own] += np.multiply(place.every, found)
+                self._counts[own] += place.every
+
+    def _stakes_at(self, chances: Floats) -> Floats:
+        """Return the stakes[slot] at one position, given its chances[slot]."""
+        slots, stakes, chances = self._chain.slots, np.zeros_like(chances), chances.copy()
+        chances[slots] = chances[slots].clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        if (whole := self._ratio(chances[None]).item()) > self._effort.least_ratio:
+            cases = np.tile(chances, (len(slots), 1))
+            cases[np.arange(len(slots)), slots] = 1
+            stakes[slots] = chances[slots] * np.abs(self._ratio(cases)[:, 0] / whole - 1)
+        return stakes
+
+    def _choose_block(self, place: _Place, chances: Floats) -> None:
+        positions, length, effort = place.stretch.positions, place.stretch.length, self._effort
+        place.found.append(np.max([self._stakes_at(chances[end]) for end in {positions.start, positions.stop - 1}], 0))
+        place.stakes = np.maximum(place.known, np.mean(place.found, axis=0))
+        bits = min(effort.bits, int(np.log2(effort.entries / length)))
+        place.block, left_out = self._chain.blocks.deciding(place.stakes, bits, self._luck)
+        looks = place.care * effort.all_entries / (place.block.states * length) if place.block else effort.looks
+        place.every = max(int(effort.looks / max(looks, _FEWEST_LOOKS)), 1)
+        self.crowded[positions] = left_out > _CROWDED
+
+    def _over_block(self, place: _Place, block: Block, chances: Floats) -> Iterator[float]:
+        """Yield the ratio's mean over the block at each position of a stretch, given all chances[position, slot]."""
+        chain, stretch, strides = self._chain, place.stretch, block.strides.repeat(np.diff(block.edges))
+        posterior = chain.posterior(block, stretch, doubted=int(place.stakes.argmax()) // 2)
+        for locus, own in zip(self._analysed[stretch.positions], chances[stretch.positions], strict=True):
+            states, weights = thinned(posterior[locus - stretch.loci.start], _STATES, self._rng)
+            meioses = chain.state.meioses[locus]
+            # The chances of an untyped parent's meioses hold only for the block's present state.
+            cases = np.tile(np.where(chain.from_untyped, meioses, own), (len(states), 1))
+            cases[:, block.slots] = meioses[block.slots] ^ (states[:, None] & strides > 0)
+            yield float(weights @ self._ratio(cases)[:, 0])
