@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sampling import LOD_TOLERANCE
-from scanner.inheritance.sampling.sampled import Progress, Sampled, jackknife_error, pooled_means, unexplained
+from scanner.inheritance.sampling.progress import Progress, jackknife_error, pooled_means, unexplained
+from scanner.inheritance.sampling.sampled import Sampled
 from scanner.inheritance.summing.posterior import Posterior
 from scanner.inheritance.summing.slots import ONLY
 from scanner.inheritance.terms import Totals, in_lanes
@@ -27,6 +28,7 @@ class Chains:
         at = slice(None) if positions is None else positions
         self._terms = [terms for terms, _ in families]
         self._pooled = [pooled_means(chains)[:, at] for _, chains in families]
+        self._in_doubt = [terms.in_doubt(chains)[None, at] for terms, chains in families]
         self._draws = [np.concatenate([chain["draws"] for chain in chains])[:, at] for _, chains in families]
         self._unexplained = np.any([unexplained(loci, chains)[at] for _, chains in families], axis=0)
 
@@ -60,7 +62,9 @@ class Chains:
             own = [each[first : first + test.tally.slots] for each in self._added(totals, window, means)]
             return Totals(in_lanes(np.array(own)), 0)
 
-        lods, drawn = test.describe(cases([means[1:] for means in self._pooled])).lod, test.z(cases(self._draws))
-        error = jackknife_error(lods.reshape(len(lods), -1)[:, : len(z)])
+        lods = test.describe(cases(list(map(np.vstack, zip(self._in_doubt, self._pooled, strict=True))))).lod
+        (doubted, lod, *left_out), drawn = lods.reshape(len(lods), -1)[:, : len(z)], test.z(cases(self._draws))
+        with np.errstate(invalid="ignore"):
+            error = np.maximum(jackknife_error(np.array(left_out)), np.nan_to_num(np.abs(doubted - lod), posinf=np.inf))
         median = np.sort(drawn.reshape(len(drawn), -1)[:, : len(z)], axis=0)[(len(drawn) - 1) // 2]
         return error, (error <= LOD_TOLERANCE) & ~self._unexplained[window], median

@@ -98,7 +98,8 @@ def review_chains(
         if not differ.any():
             continue
         # Chains that are stuck alike have no error to show, and may be far below the truth.
-        matters = np.flatnonzero(differ & ~((lods + 3 * errors < _EXCLUDED) & (errors > LOD_TOLERANCE)))
+        highest = lods + 3 * np.where(np.isneginf(lods), 0, errors)
+        matters = np.flatnonzero(differ & ~((highest < _EXCLUDED) & (errors > LOD_TOLERANCE)))
         runs = np.split(
             matters, 1 + np.flatnonzero((np.diff(matters) > 1) | (chromosome[matters[1:]] != chromosome[matters[:-1]]))
         )

@@ -16,7 +16,7 @@ from scanner.inheritance.loci import Loci
 from scanner.inheritance.pairwise.cover import cover_of
 from scanner.inheritance.pairwise.losses import cover_findings
 from scanner.inheritance.sampling import ROUNDS
-from scanner.inheritance.sampling.sampled import Progress
+from scanner.inheritance.sampling.progress import Progress
 from scanner.inheritance.simd.vector import LANES
 from scanner.inheritance.summing.posterior import Posterior
 from scanner.inheritance.terms import Tally, in_lanes

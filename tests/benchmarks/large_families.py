@@ -75,7 +75,7 @@ def sharing():
 
 def middling(kind, count):
     """Single families of 16 to 22 bits, taken as large."""
-    for seed in range(1, 1000):
+    for seed in range(1001, 3000):
         study, _ = made(generator.Design(1, 3 + seed % 2, 2, *MAPS[kind], (15, 24)), seed, max_bits=10)
         if 16 <= group_families(study, False)[0].plan.bits <= 22:
             yield study
@@ -86,7 +86,7 @@ def middling(kind, count):
 def forced():
     for kind in MAPS:
         pairs, z, lods, agree = [], [], [], []
-        for study in middling(kind, 6):
+        for study in middling(kind, 40):
             exact, found = typed_sharing(exactly(study)), typed_sharing(study)
             pairs += [[exact[pair][0] - expected, own - expected] for pair, (own, expected) in found.items()]
             both = [scan_of(each, "hm-r", "parametric").observe(0) for each in (exactly(study), study)]

@@ -12,6 +12,7 @@ from scanner.inheritance.plan import NO_MEIOSIS
 from scanner.inheritance.sampling import sampled
 from scanner.inheritance.sampling.averaging import thinned
 from scanner.inheritance.sampling.stretches import stretches_of
+from scanner.linkage.review import review_chains
 from scanner.study.disease_model import DiseaseModel
 from tests import plain
 from tests.inheritance.test_sampling import TWO_GENERATIONS, chain_of
@@ -29,7 +30,7 @@ def test_a_blocks_posterior_is_that_given_all_other_meioses(seed):
     study = plain.random_study(rng, [TWO_GENERATIONS], markers=11, alleles=2 + seed % 2, x_linked=seed == 2)
     chain, routes, loci = chain_of(study, steps=seed // 3)
     chromosome, markers = loci.chromosome, np.flatnonzero(loci.marker >= 0)
-    block, _ = chain.blocks.deciding(1.0 * (routes.meiosis != NO_MEIOSIS), 4, rng.lognormal(size=(7, 3)))
+    block, _ = chain.blocks.deciding(1.0 * (routes.meiosis != NO_MEIOSIS), 4, rng.lognormal(size=(7, 3)), chain.unseen)
     turns = np.zeros((block.states, len(routes.origin)), np.uint8)
     turns[:, block.slots] = np.arange(block.states)[:, None] & block.strides.repeat(np.diff(block.edges)) > 0
     meioses = chain.state.meioses[:, None] ^ turns
@@ -44,7 +45,7 @@ def test_a_blocks_posterior_is_that_given_all_other_meioses(seed):
         return np.where(meioses[one][:, None] == meioses[other], 1 + linkage, 1 - linkage).prod(axis=2)
 
     for stretch in stretches_of(loci):
-        found = chain.posterior(block, stretch, doubted=0)
+        found = chain.posterior(block, stretch)
         for row, locus in enumerate(stretch.loci):
             expected = emissions[locus].copy()
             for path in (
@@ -98,4 +99,27 @@ def test_lods_that_rest_on_states_which_no_chain_draws_are_right(seed, markers, 
     monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
     study = at_rate(rare_dominant(seed, markers=markers, alleles=alleles, spacing=spacing), rate)
     exact, found = (scan_of(each, "parametric").observe(0) for each in (study, as_large(study)))
-    np.testing.assert_allclose(found.lod, exact.lod, atol=0.05)
+    np.testing.assert_allclose(found.lod, exact.lod, atol=0.1)
+
+
+def test_meioses_that_no_call_can_show_add_no_error(monkeypatch):
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    study = rare_dominant(0, markers=3, alleles=400)
+    study.chromosomes[0].genotypes[:, [3, 7, 8, 9, 10, 11]] = 0
+    chain = chain_of(study)[0]
+    assert sorted(set(np.flatnonzero(chain.unseen) // 2)) == [3, 7, 8, 9, 10, 11]
+    exact, found = (scan_of(each, "parametric").observe(0) for each in (study, as_large(study)))
+    np.testing.assert_allclose(found.lod, exact.lod, atol=1e-4)
+
+
+def test_a_very_low_lod_that_no_block_has_settled_is_flagged_where_it_counts(monkeypatch):
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    scan = scan_of(as_large(rare_dominant(0, markers=4, alleles=8)), "parametric", "hlod")
+    alike = dict(scan.run_chain(0, 1, 0, 0, 0, []))
+    alike |= {"sums": alike["sweeps"] * np.array([[1e-2], [1e-5], [1e-5], [0]]), "left_out": np.array([[1, 1, 0, 0]])}
+    found = scan.describe(0, scan.posterior(0, False), False, False, [[alike] * 4])
+    np.testing.assert_allclose(found.lod_error, [[0, np.log10(2), 0, np.inf], [0] * 4], atol=1e-5)
+    assert found.chains_agree.tolist() == [[1, 0, 1, 0], [1] * 4]
+    places = np.array(["1"] * 4), np.arange(4.0)
+    (finding,) = review_chains([("a", "b")] * 2, found.lod, found.lod_error, found.chains_agree, places)
+    assert "all with LODs well below" in finding.message

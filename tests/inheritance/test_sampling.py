@@ -12,7 +12,7 @@ from scanner.inheritance.peeling.one_locus import OneLocus
 from scanner.inheritance.plan import NO_MEIOSIS, descent, plan_for
 from scanner.inheritance.sampling import smoothing
 from scanner.inheritance.sampling.chain import Chain
-from scanner.inheritance.sampling.sampled import jackknife_error, unexplained
+from scanner.inheritance.sampling.progress import jackknife_error, unexplained
 from tests import plain
 from tests.large import as_large, kindred
 from tests.mistyped import at_rate, miscalled

@@ -6,7 +6,7 @@ other meioses. Any block gives the right mean in the long run, and a good one gi
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,26 +14,17 @@ from numpy.typing import NDArray
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sampling.blocks import Block
 from scanner.inheritance.sampling.chain import Chain
+from scanner.inheritance.sampling.effort import Effort
 from scanner.inheritance.sampling.stretches import Stretch, stretches_of
 
 Floats = NDArray[np.float64]
 
-_LEAST_CHANCE = 1e-3  # that a meiosis is given when its stake is found, since several may turn together
+# That a typed and an untyped parent's meiosis is given when its stake is found, since several may turn together.
+_LEAST_CHANCE, _LEAST_CHANCE_UNTYPED = 0.001, 0.02
+_SUSPECTS = 6
 _LUCK = 0.3  # each chain's blocks differ a little, so that what a block misses can show as disagreement
-_CROWDED = 0.1  # a claim for which a larger block should find room
 _FEWEST_LOOKS = 4
 _STATES = 512  # of a block, at which the ratio is found
-
-
-class Effort(NamedTuple):
-    """What one round of a chain may spend on a stretch."""
-
-    looks: int  # the states that are counted
-    bits: int  # of a block
-    entries: float  # its states times the stretch's length
-    all_entries: float  # their sum over the looks, so a large block is looked at less often
-    reach: float  # multiplies the claims, which lets a block take in more distant relatives
-    least_ratio: float  # below which a position gets no block
 
 
 def thinned(chances: Floats, count: int, rng: np.random.Generator) -> tuple[NDArray[np.int64], Floats]:
@@ -55,6 +46,7 @@ class _Place:
         self.stretch, self.care, self.known, self.stakes = stretch, care, known, known
         self.found: list[Floats] = []  # the stakes[slot] in single states
         self.block: Block | None = None
+        self.suspects: list[int] = []  # whose wrong calls are averaged over
         self.every = 1  # of so many looks, one is counted
 
 
@@ -71,7 +63,7 @@ class Averager:
         ratio: Callable[[NDArray[Any]], Floats],
         effort: Effort,
         care: Floats,
-        known: Floats | float,
+        known: Floats,
         rng: np.random.Generator,
     ) -> None:
         """care[position] is the share of the effort that it needs. `known` are earlier rounds' `stakes`, or 0."""
@@ -87,7 +79,7 @@ class Averager:
         ]
         self._luck, self._looks = effort.reach * rng.lognormal(sigma=_LUCK, size=(slots // 2, 3)), 0
         self._sums, self._counts = np.zeros((2, len(care)))
-        self.crowded = np.zeros(len(care), bool)  # [position]: its block left out a move that may matter
+        self.left_out = np.zeros(len(care))  # [position]: the highest claim for which its block had no room
 
     @property
     def stakes(self) -> NDArray[np.float32]:
@@ -121,31 +113,35 @@ class Averager:
     def _stakes_at(self, chances: Floats) -> Floats:
         """Return the stakes[slot] at one position, given its chances[slot]."""
         slots, stakes, chances = self._chain.slots, np.zeros_like(chances), chances.copy()
-        chances[slots] = chances[slots].clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+        least = np.where(self._chain.from_untyped[slots], _LEAST_CHANCE_UNTYPED, _LEAST_CHANCE)
+        chances[slots] = chances[slots].clip(least, 1 - least)
         if (whole := self._ratio(chances[None]).item()) > self._effort.least_ratio:
             cases = np.tile(chances, (len(slots), 1))
             cases[np.arange(len(slots)), slots] = 1
             stakes[slots] = chances[slots] * np.abs(self._ratio(cases)[:, 0] / whole - 1)
-        return stakes
+        return stakes * ~self._chain.unseen
 
     def _choose_block(self, place: _Place, chances: Floats) -> None:
         positions, length, effort = place.stretch.positions, place.stretch.length, self._effort
         place.found.append(np.max([self._stakes_at(chances[end]) for end in {positions.start, positions.stop - 1}], 0))
         place.stakes = np.maximum(place.known, np.mean(place.found, axis=0))
-        bits = min(effort.bits, int(np.log2(effort.entries / length)))
-        place.block, left_out = self._chain.blocks.deciding(place.stakes, bits, self._luck)
+        if self._chain.evidence.readings.shape[2] > 1:
+            place.suspects = self._chain.blocks.suspects(place.stakes, _SUSPECTS)
+        length *= 1 + len(place.suspects)
+        bits, fixed = min(effort.bits, int(np.log2(effort.entries / length))), self._chain.unseen
+        place.block, left_out = self._chain.blocks.deciding(place.stakes, bits, self._luck, fixed)
         looks = place.care * effort.all_entries / (place.block.states * length) if place.block else effort.looks
         place.every = max(int(effort.looks / max(looks, _FEWEST_LOOKS)), 1)
-        self.crowded[positions] = left_out > _CROWDED
+        self.left_out[positions] = left_out / effort.reach
 
     def _over_block(self, place: _Place, block: Block, chances: Floats) -> Iterator[float]:
         """Yield the ratio's mean over the block at each position of a stretch, given all chances[position, slot]."""
         chain, stretch, strides = self._chain, place.stretch, block.strides.repeat(np.diff(block.edges))
-        posterior = chain.posterior(block, stretch, doubted=int(place.stakes.argmax()) // 2)
+        posterior = chain.posterior(block, stretch, place.suspects)
         for locus, own in zip(self._analysed[stretch.positions], chances[stretch.positions], strict=True):
             states, weights = thinned(posterior[locus - stretch.loci.start], _STATES, self._rng)
             meioses = chain.state.meioses[locus]
             # The chances of an untyped parent's meioses hold only for the block's present state.
-            cases = np.tile(np.where(chain.from_untyped, meioses, own), (len(states), 1))
+            cases = np.tile(np.where(chain.from_untyped & ~chain.unseen, meioses, own), (len(states), 1))
             cases[:, block.slots] = meioses[block.slots] ^ (states[:, None] & strides > 0)
             yield float(weights @ self._ratio(cases)[:, 0])

@@ -152,29 +152,38 @@ class Neighbourhoods:
             claims += stakes[slot] * own
         return claims
 
-    def deciding(self, stakes: NDArray[np.float64], bits: int, luck: NDArray[np.float64]) -> tuple[Block | None, float]:
+    def deciding(
+        self, stakes: NDArray[np.float64], bits: int, luck: NDArray[np.float64], fixed: NDArray[np.bool_]
+    ) -> tuple[Block | None, float]:
         """Return a block of up to `bits` bits for the meioses of highest stakes[slot], or None if none has any.
 
         Each move's claim is multiplied by its luck[person, kind], where the kinds are the paternal meiosis, the
-        maternal one and the swap of haplotypes. The highest claim for which there was no room is returned too.
+        maternal one and the swap of haplotypes. Slots in fixed[slot] stay out. The highest claim for which there was no
+        room is returned too.
         """
         claims, singles, swapped = (self._claims(stakes) * luck).ravel(), set[int](), set[int]()
-        moves, left_out = list[Move](), 0.0
+        free, moves, left_out = {slot for own in self._meioses for slot in own if not fixed[slot]}, list[Move](), 0.0
         for place in np.argsort(-claims)[: np.count_nonzero(claims > _LEAST_CLAIM)].tolist():
             person, kind = divmod(place, 3)
             if kind == _SWAP:
                 swapped.add(self._first_twin[person])
-            elif 2 * person + kind in self._meioses[person]:
+            elif 2 * person + kind in free:
                 singles.add(2 * person + kind)
-            rest = (
-                [s for s in self._passed[each] if s in self._meioses[s >> 1] and s not in singles] for each in swapped
-            )
+            rest = ([s for s in self._passed[each] if s in free and s not in singles] for each in swapped)
             more = [_turning(slots) for slots in [*([slot] for slot in singles), *rest] if slots]
             if len(more) > bits:
                 left_out = claims[place]
                 break
             moves = more
         return block_of(moves) if moves else None, left_out
+
+    def suspects(self, stakes: NDArray[np.float64], count: int) -> list[int]:
+        """Return up to `count` typed people whose wrong calls would most readily turn meioses of high stakes[slot]."""
+        claims = self._claims(stakes).sum(axis=1)
+        for slot in np.flatnonzero(stakes > _LEAST_CLAIM).tolist():
+            claims[self._parents[slot >> 1][slot & 1]] += stakes[slot]
+        people = (self._first_twin[each] for each in np.argsort(-claims) if self._typed[each] and claims[each] > 0.05)
+        return list(dict.fromkeys(people))[:count]
 
     def with_parents(self, people: list[int]) -> list[int]:
         return sorted({*people, *(parent for person in people for parent in self._parents[person])})

@@ -2,6 +2,8 @@
 
 import copy
 from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -46,6 +48,14 @@ def evidence_of(group: Group, loci: Loci, calls: NDArray[np.int16]) -> Evidence:
     )
 
 
+def _unseen(origin: NDArray[np.int64], calls: NDArray[np.int16]) -> NDArray[np.bool_]:
+    """Mark the slots whose gene can reach nobody who has any of calls[marker, person, 2]."""
+    seen, source = np.asarray(calls.any(axis=(0, 2))), origin.reshape(-1, 2) >> 1
+    while not seen[parents := source[seen[:, None] & (source >= 0)]].all():
+        seen[parents] = True
+    return ~seen.repeat(2)
+
+
 class Chain:
     """A Markov chain over the meioses of one large family along one chromosome, given its observed calls."""
 
@@ -60,6 +70,7 @@ class Chain:
         self._bits = _BITS_FOR_SNPS if snps(loci.chromosome.frequencies).mean() > 0.1 else _BITS_FOR_OTHERS
         origin = plan.descent.origin
         self.from_untyped = (origin >= 0) & ~self._typed[origin // 2]  # [slot]
+        self.unseen = _unseen(origin, calls)
         self._inherited = np.flatnonzero(origin >= 0)
         meioses, loose = np.zeros((2, length, slots), np.uint8)
         loose[np.ix_(loci.marker >= 0, (origin >= 0) & (origin // 2 < np.arange(slots) // 2))] = 1
@@ -131,13 +142,22 @@ class Chain:
                 done.update(self._update(person, is_settling))
         return self
 
-    def posterior(self, block: Block, stretch: Stretch, doubted: int) -> NDArray[np.float64]:
-        """Return a block's chances[locus of the stretch, state]. With an error rate, `doubted` may be miscalled."""
+    def posterior(self, block: Block, stretch: Stretch, suspects: Sequence[int] = ()) -> NDArray[np.float64]:
+        """Return a block's chances[locus of the stretch, state].
+
+        They allow for wrong calls in each of the `suspects`, whose effects are added up.
+        """
         if len(self.work.forward) < (entries := stretch.length * block.states):
             self.work = self.work._replace(forward=np.empty(entries))
-        doubted = doubted if self.evidence.readings.shape[2] > 1 else -1
-        return block_posterior(self.evidence, self.state, block, stretch, doubted, _SETTLED, self.work)
+        given = partial(block_posterior, self.evidence, self.state, block, stretch, penalty=_SETTLED, work=self.work)
+        if not suspects:
+            return given(-1)
+        # Each has the right expectation, and so has any sum whose weights add up to 1.
+        chances = np.maximum(sum(map(given, suspects)) - (len(suspects) - 1) * given(-1), 0)
+        return chances / chances.sum(axis=1, keepdims=True)
 
     def smoothed(self) -> NDArray[np.float64]:
-        """Return the meioses[locus, slot], with each that is nearly certain replaced by its chance of being 1."""
-        return smoothed(self.evidence, self.state, self.slots, self.work)
+        """Return the meioses[locus, slot], with each that is nearly certain or `unseen` replaced by its chance of 1."""
+        chances = smoothed(self.evidence, self.state, self.slots, self.work)
+        chances[:, self.slots[self.unseen[self.slots]]] = 0.5
+        return chances

@@ -11,72 +11,25 @@ from scanner.inheritance.gene_drop import GeneDrop
 from scanner.inheritance.groups import FamilyBlock, Group, stream_key
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sampling import CHAINS, LOD_TOLERANCE, ROUNDS
-from scanner.inheritance.sampling.averaging import Averager, Effort
+from scanner.inheritance.sampling.averaging import Averager
 from scanner.inheritance.sampling.chain import Chain
+from scanner.inheritance.sampling.effort import FEW_PEOPLE, VERY_LOW_LOD, effort_for
+from scanner.inheritance.sampling.progress import Progress, are_stuck, crowded_positions, jackknife_error, pooled_means
 from scanner.inheritance.sampling.state import State
+from scanner.inheritance.sampling.stretches import stretches_of
 from scanner.inheritance.summing.slots import GroupSlots, placed_slots
 from scanner.inheritance.terms import SampledTerms
-
-# Where a chain stands after a round: `sums`[position, term] over its `sweeps`; the terms at a few single
-# `draws`[draw, position, term]; the `fits`[draw] of those; the fields of its `State`; and, for each term that takes
-# chances, its `Averager`'s `stakes` and `crowded`.
-Progress = Mapping[str, NDArray[Any]]
 
 _DRAWS = 8  # of each chain
 # In each round. A small family, or a sparse map, can afford many more sweeps than the fewest.
 _FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (16, 16, 16), (100_000, 300_000, 800_000)
-# Up to so many people, blocks can hold what decides even a very low LOD. In more, they form only where it may matter.
-_FEW_PEOPLE, _LOW_LOD = 32, -2.0
-# A further round is run where the family's LOD may be above the first number and its error is above the second.
+_LOW_LOD = -2.0
+# A further round is run where the family's LOD may be above the first number and its error is above the second. With
+# `FEW_PEOPLE`, any LOD counts.
 _GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (_LOW_LOD, LOD_TOLERANCE / 3))
-_EFFORTS = (
-    Effort(32, 13, 2**18, 2**20, 1, 0),
-    Effort(64, 15, 2**20, 2**23, 2, 0),
-    Effort(128, 16, 2**21, 2**25, 4, 0),
-)
 _CROWDED_CARE = 0.25  # where the chains agree, and a round is run only to try a larger block
-_SPARE_LOOSE = 2  # markers that no chain explains, as Mendelian errors may
-_WORSE_FIT = 8  # a chain whose log probability is so far below the best's, beyond its spread, starts afresh
 _MOST_TRIES = 4
 _IN_FLOAT32 = 1e-37, 1e37
-
-
-def jackknife_error(left_out: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The standard error of an estimate, from its values[chain, ...] with each chain left out in turn."""
-    with np.errstate(invalid="ignore"):
-        error = np.sqrt(len(left_out) - 1) * left_out.std(axis=0)
-    return np.where((left_out == left_out[0]).all(axis=0), 0, np.where(np.isinf(left_out).any(axis=0), np.inf, error))
-
-
-def pooled_means(chains: Sequence[Progress]) -> NDArray[np.float64]:
-    """Return the terms' means[1 + chains, position, term]: first over all chains, then with each left out in turn."""
-    means = np.array([chain["sums"] / chain["sweeps"] for chain in chains])
-    return np.array([means.mean(axis=0), *(np.delete(means, own, axis=0).mean(axis=0) for own in range(len(means)))])
-
-
-def _loose_markers(chain: Progress) -> NDArray[np.bool_]:
-    return chain["loose"].max(axis=1) > 0
-
-
-def _are_stuck(chains: Sequence[Progress]) -> NDArray[np.bool_]:
-    fits = np.array([chain["fits"] for chain in chains])
-    return fits.mean(axis=1) < fits.mean(axis=1).max() - _WORSE_FIT - fits.std(axis=1).mean()
-
-
-def unexplained(loci: Loci, chains: Sequence[Progress]) -> NDArray[np.bool_]:
-    """Mark the positions at which no chain found an inheritance that fits the calls.
-
-    A marker that is no position itself marks the nearest on each side. If even the best chain fails at more than a few
-    markers, all positions are marked.
-    """
-    loose = np.array([_loose_markers(chain) for chain in chains])
-    is_common = loose.sum(axis=1).min() > max(_SPARE_LOOSE, len(loci.chromosome.markers) / 50)
-    analysed, failed = np.flatnonzero(loci.position >= 0), np.flatnonzero(loose.min(axis=0))
-    before, after = np.flatnonzero(loci.marker[: analysed[0]] >= 0), np.flatnonzero(loci.marker >= 0)
-    low, high = before.max(initial=0), after[after > analysed[-1]].min(initial=len(loci.marker))
-    failed = failed[(low <= failed) & (failed <= high)]  # not those far outside --start and --stop
-    beside = np.concatenate([analysed.searchsorted(failed, "right") - 1, analysed.searchsorted(failed)])
-    return np.isin(np.arange(len(analysed)), beside) | is_common
 
 
 class Sampled(GroupSlots):
@@ -95,29 +48,33 @@ class Sampled(GroupSlots):
     def _care(self, loci: Loci, turn: int, before: Sequence[Progress]) -> NDArray[np.float64]:
         """Return how much of round `turn` each [one of `_terms`, position] needs, from 0 to 1."""
         care = np.ones((len(self._terms), len(loci.position_cm)))
-        if not before or _are_stuck(before).any():
+        if not before or are_stuck(before).any():
             return care
-        (lowest, tolerance), crowded = _GOES_ON[turn - 1], iter(np.any([each["crowded"] for each in before], axis=0))
+        (lowest, tolerance), crowded = _GOES_ON[turn - 1], crowded_positions(before)
         for own, block, means in zip(care, self._terms, self._parts(pooled_means(before)), strict=True):
             lods = block.lod(means)
-            highest = np.inf if len(self.group.members) <= _FEW_PEOPLE else lods.max(axis=0)
+            highest = np.inf if len(self.group.members) <= FEW_PEOPLE else lods.max(axis=0)
             own[:] = (jackknife_error(lods[1:]) > tolerance) & (highest > lowest)
             if block.takes_chances:
                 own[:] = np.maximum(own, _CROWDED_CARE * (next(crowded) & (highest > _LOW_LOD)))
         return care
 
+    def in_doubt(self, chains: Sequence[Progress]) -> NDArray[np.float64]:
+        """Return the terms' means[position, term], with each very low likelihood ratio doubled that is in doubt.
+
+        It is in doubt unless a block held all that may decide it, since chains can agree in missing a rare state.
+        """
+        means, crowded = pooled_means(chains)[0], crowded_positions(chains)
+        for block, part in zip(self._terms, self._parts(means), strict=True):
+            if block.takes_chances:
+                own = next(crowded) | (len(self.group.members) > FEW_PEOPLE) | (part[:, 0] == 0)
+                own &= block.lod(part) < VERY_LOW_LOD
+                part[own] = np.maximum(2 * part[own], _IN_FLOAT32[0])
+        return means
+
     def _parts(self, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
         """Split values[..., term] into a view for each of `_terms`."""
         return np.split(values, np.cumsum([block.count for block in self._terms])[:-1], axis=-1)
-
-    def _effort(self, turn: int, sweeps: int) -> Effort:
-        effort, share = _EFFORTS[turn], min(_FEW_PEOPLE / len(self.group.members), 1)
-        return effort._replace(
-            looks=min(effort.looks, sweeps),
-            entries=effort.entries * share,
-            all_entries=effort.all_entries * share,
-            least_ratio=0 if share == 1 else 10 ** (_LOW_LOD - 1),
-        )
 
     def _sweeps(self, loci: Loci, turn: int, care: float = 1) -> int:
         size = len(self.group.members) * (len(loci.marker) + 20)
@@ -136,30 +93,24 @@ class Sampled(GroupSlots):
         key = [int(stream_key(f"{seed} {loci.chromosome.name}")), self._key, number, turn]
         chain, sweeps = Chain(self.group, loci, np.random.default_rng(key)), self._sweeps(loci, turn, care.max())
         sums, done = np.zeros((len(loci.position_cm), self.slots.shape[1])), 0
-        if before and not _are_stuck(before)[number]:
+        if before and not are_stuck(before)[number]:
             chain.state = State(*(before[number][name].copy() for name in State._fields))
             sums, done = before[number]["sums"].copy(), int(before[number]["sweeps"])
         else:
             chain.start(self._tries(loci, turn))
-        effort, known = (
-            self._effort(turn, sweeps),
-            iter(np.max([each["stakes"] for each in before], 0) if before else ()),
-        )
-        averagers = {
-            at: Averager(
-                chain, loci, block.function, effort, care[at], next(known, 0), np.random.default_rng([*key, 1])
-            )
-            for at, block in enumerate(self._terms)
-            if block.takes_chances
-        }
+        effort, averagers = effort_for(turn, len(self.group.members), sweeps), dict[int, Averager]()
+        for at, block in enumerate(self._terms):
+            if block.takes_chances:
+                known = np.max([each["stakes"][len(averagers)] for each in before] or [0], axis=0)
+                rng = np.random.default_rng([*key, 1])
+                averagers[at] = Averager(chain, loci, block.function, effort, care[at], known, rng)
         found = self._sample(chain, loci, sweeps, effort.looks, averagers, sums)
         for at, part in enumerate(self._parts(sums)):
             if at in averagers:
                 part[:, 0] = averagers[at].means(part[:, 0] / max(done, 1), done / (done + sweeps)) * (done + sweeps)
-        learnt = {
-            name: np.array([getattr(each, name) for each in averagers.values()]) for name in ("stakes", "crowded")
-        }
-        return {"sums": sums, "sweeps": np.array(done + sweeps)} | found | learnt | chain.state._asdict()
+        found["stakes"] = np.array([each.stakes for each in averagers.values()])
+        found["left_out"] = np.array([each.left_out for each in averagers.values()])
+        return found | {"sums": sums, "sweeps": np.array(done + sweeps)} | chain.state._asdict()
 
     def _sample(
         self, chain: Chain, loci: Loci, sweeps: int, looks: int, averagers: Mapping[int, Averager], sums: NDArray[Any]
@@ -209,10 +160,10 @@ class Sampled(GroupSlots):
     def seconds_per_round(self, loci: Loci, turn: int) -> float:
         """Estimate the seconds that one chain takes in round `turn`, if that round is needed."""
         people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 20 * self._tries(loci, turn) * (turn == 0)
-        return (
-            sweeps
-            * people
-            * (len(loci.marker) + 20)
-            * (4e-6 + 1.5e-8 * people)
-            * (1 + 2 * bool(loci.chromosome.error_rate))
+        drawing = sweeps * people * (len(loci.marker) + 20) * (4e-6 + 1.5e-8 * people)
+        ratios, entries = (
+            sum(block.takes_chances for block in self._terms),
+            effort_for(turn, people, sweeps).all_entries,
         )
+        averaging = ratios * len(stretches_of(loci)) * (0.01 + 5e-9 * entries) if ratios else 0
+        return (drawing + averaging) * (1 + 2 * bool(loci.chromosome.error_rate))
