@@ -8,9 +8,9 @@ import pytest
 
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.null_inheritance import founder_genes
-from scanner.inheritance.plan import NO_MEIOSIS
 from scanner.inheritance.sampling import sampled
 from scanner.inheritance.sampling.averaging import thinned
+from scanner.inheritance.sampling.claims import deciding_block, suspects_of
 from scanner.inheritance.sampling.stretches import stretches_of
 from scanner.linkage.review import review_chains
 from scanner.study.disease_model import DiseaseModel
@@ -30,7 +30,7 @@ def test_a_blocks_posterior_is_that_given_all_other_meioses(seed):
     study = plain.random_study(rng, [TWO_GENERATIONS], markers=11, alleles=2 + seed % 2, x_linked=seed == 2)
     chain, routes, loci = chain_of(study, steps=seed // 3)
     chromosome, markers = loci.chromosome, np.flatnonzero(loci.marker >= 0)
-    block, _ = chain.blocks.deciding(1.0 * (routes.meiosis != NO_MEIOSIS), 4, rng.lognormal(size=(7, 3)), chain.unseen)
+    block, _ = deciding_block(chain.blocks, rng.lognormal(size=(7, 3)), 4, chain.unseen)
     turns = np.zeros((block.states, len(routes.origin)), np.uint8)
     turns[:, block.slots] = np.arange(block.states)[:, None] & block.strides.repeat(np.diff(block.edges)) > 0
     meioses = chain.state.meioses[:, None] ^ turns
@@ -59,7 +59,9 @@ def test_a_blocks_posterior_is_that_given_all_other_meioses(seed):
             np.testing.assert_allclose(found[row], expected / expected.sum(), atol=1e-10)
 
 
-@pytest.mark.parametrize("positions", [{}, {"steps": 2}, {"grid": 0.05}, {"start": 10, "stop": 20}])
+@pytest.mark.parametrize(
+    "positions", [{}, {"steps": 2}, {"grid": 0.05}, {"single_point": True}, {"start": 10, "stop": 20}]
+)
 def test_stretches_hold_each_position_once(positions):
     study = plain.random_study(np.random.default_rng(0), [plain.sibship(2)], markers=60, spacing=0.7)
     loci = plan_loci(study.chromosomes[0], **positions)
@@ -112,14 +114,20 @@ def test_meioses_that_no_call_can_show_add_no_error(monkeypatch):
     np.testing.assert_allclose(found.lod, exact.lod, atol=1e-4)
 
 
-def test_a_very_low_lod_that_no_block_has_settled_is_flagged_where_it_counts(monkeypatch):
+def test_a_very_low_lod_is_flagged_where_it_counts(monkeypatch):
     monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
     scan = scan_of(as_large(rare_dominant(0, markers=4, alleles=8)), "parametric", "hlod")
     alike = dict(scan.run_chain(0, 1, 0, 0, 0, []))
-    alike |= {"sums": alike["sweeps"] * np.array([[1e-2], [1e-5], [1e-5], [0]]), "left_out": np.array([[1, 1, 0, 0]])}
+    alike |= {"sums": alike["sweeps"] * np.array([[1e-2], [1e-5], [1e-60], [0]])}
     found = scan.describe(0, scan.posterior(0, False), False, False, [[alike] * 4])
-    np.testing.assert_allclose(found.lod_error, [[0, np.log10(2), 0, np.inf], [0] * 4], atol=1e-5)
-    assert found.chains_agree.tolist() == [[1, 0, 1, 0], [1] * 4]
+    np.testing.assert_allclose(found.lod_error, [[0, np.log10(2), np.log10(2), np.inf], [0] * 4], atol=1e-5)
+    assert found.chains_agree.tolist() == [[1, 0, 0, 0], [1] * 4]
     places = np.array(["1"] * 4), np.arange(4.0)
     (finding,) = review_chains([("a", "b")] * 2, found.lod, found.lod_error, found.chains_agree, places)
     assert "all with LODs well below" in finding.message
+
+
+def test_doubt_of_calls_passes_through_those_who_have_none():
+    family, stakes = chain_of(rare_dominant(0))[0].blocks, np.eye(24)[2 * 4]
+    assert suspects_of(family, stakes, np.arange(12) > 1)[:3] == [4, 2, 3]
+    assert suspects_of(family, stakes, np.arange(12) > 2)[:5] == [4, 3, 7, 8, 9]

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.sampling.blocks import Block
 from scanner.inheritance.sampling.chain import Chain
+from scanner.inheritance.sampling.claims import claims_of, deciding_block, suspects_of
 from scanner.inheritance.sampling.effort import Effort
 from scanner.inheritance.sampling.stretches import Stretch, stretches_of
 
@@ -21,7 +22,6 @@ Floats = NDArray[np.float64]
 
 # That a typed and an untyped parent's meiosis is given when its stake is found, since several may turn together.
 _LEAST_CHANCE, _LEAST_CHANCE_UNTYPED = 0.001, 0.02
-_SUSPECTS = 6
 _LUCK = 0.3  # each chain's blocks differ a little, so that what a block misses can show as disagreement
 _FEWEST_LOOKS = 4
 _STATES = 512  # of a block, at which the ratio is found
@@ -122,14 +122,15 @@ class Averager:
         return stakes * ~self._chain.unseen
 
     def _choose_block(self, place: _Place, chances: Floats) -> None:
-        positions, length, effort = place.stretch.positions, place.stretch.length, self._effort
+        chain, positions, effort = self._chain, place.stretch.positions, self._effort
         place.found.append(np.max([self._stakes_at(chances[end]) for end in {positions.start, positions.stop - 1}], 0))
         place.stakes = np.maximum(place.known, np.mean(place.found, axis=0))
-        if self._chain.evidence.readings.shape[2] > 1:
-            place.suspects = self._chain.blocks.suspects(place.stakes, _SUSPECTS)
-        length *= 1 + len(place.suspects)
-        bits, fixed = min(effort.bits, int(np.log2(effort.entries / length))), self._chain.unseen
-        place.block, left_out = self._chain.blocks.deciding(place.stakes, bits, self._luck, fixed)
+        if chain.evidence.readings.shape[2] > 1:
+            place.suspects = suspects_of(chain.blocks, place.stakes, chain.called(place.stretch))[: effort.suspects]
+        length = place.stretch.length * (1 + len(place.suspects))
+        bits = min(effort.bits, int(np.log2(effort.entries / length)))
+        claims = claims_of(chain.blocks, place.stakes) + effort.far_claim * place.stakes.max()
+        place.block, left_out = deciding_block(chain.blocks, claims * self._luck, bits, chain.unseen)
         looks = place.care * effort.all_entries / (place.block.states * length) if place.block else effort.looks
         place.every = max(int(effort.looks / max(looks, _FEWEST_LOOKS)), 1)
         self.left_out[positions] = left_out / effort.reach

@@ -142,6 +142,11 @@ class Chain:
                 done.update(self._update(person, is_settling))
         return self
 
+    def called(self, stretch: Stretch) -> NDArray[np.bool_]:
+        """Mark the people who have a call in a stretch, or at the nearest marker on either side."""
+        markers = self.evidence.marker[[*stretch.before[-1:], *stretch.loci, *stretch.after[-1:]]]
+        return self.evidence.readings[markers[markers >= 0], :, 0, 0].max(axis=0, initial=0) > 0
+
     def posterior(self, block: Block, stretch: Stretch, suspects: Sequence[int] = ()) -> NDArray[np.float64]:
         """Return a block's chances[locus of the stretch, state].
 

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-# Up to so many people, blocks can hold what decides even a very low LOD. In more, they form only above it.
+# Up to so many people, blocks can hold most of what decides even a very low LOD. In more, they form only above it.
 FEW_PEOPLE, VERY_LOW_LOD = 32, -3.0
-_ROUNDS = (48, 13, 2**18, 2**20), (128, 15, 2**20, 2**23), (384, 16, 2**21, 2**25)  # the first fields of `Effort`
 
 
 class Effort(NamedTuple):
@@ -14,12 +13,27 @@ class Effort(NamedTuple):
     bits: int  # of a block
     entries: float  # its states times the stretch's length
     all_entries: float  # their sum over the looks, so a large block is looked at less often
+    suspects: int  # the people whose wrong calls are averaged over
     reach: float  # multiplies the claims, which lets a block take in more distant relatives
-    least_ratio: float  # below which a position gets no block
+    far_claim: float = 0.02  # that every move has, as a share of the highest stake
+    least_ratio: float = 0  # below which a position gets no block
+
+
+_ROUNDS = (
+    Effort(looks=48, bits=13, entries=2**18, all_entries=2**20, suspects=8, reach=1),
+    Effort(looks=128, bits=15, entries=2**20, all_entries=2**23, suspects=10, reach=2),
+    Effort(looks=384, bits=16, entries=2**21, all_entries=2**26, suspects=12, reach=4),
+)
 
 
 def effort_for(turn: int, people: int, sweeps: int) -> Effort:
     """Return the effort of round `turn`. In a larger family more stretches need a block, so each gets less."""
-    (looks, bits, entries, all_entries), share = _ROUNDS[turn], min(FEW_PEOPLE / people, 1)
-    least_ratio = 0 if people <= FEW_PEOPLE else 10**VERY_LOW_LOD
-    return Effort(min(looks, sweeps), bits, entries * share, all_entries * share, 2**turn, least_ratio)
+    effort, share = _ROUNDS[turn]._replace(looks=min(_ROUNDS[turn].looks, sweeps)), FEW_PEOPLE / people
+    if share >= 1:
+        return effort
+    return effort._replace(
+        entries=effort.entries * share,
+        all_entries=effort.all_entries * share**2,
+        far_claim=0,
+        least_ratio=10**VERY_LOW_LOD,
+    )

@@ -27,7 +27,7 @@ _LOW_LOD = -2.0
 # A further round is run where the family's LOD may be above the first number and its error is above the second. With
 # `FEW_PEOPLE`, any LOD counts.
 _GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (_LOW_LOD, LOD_TOLERANCE / 3))
-_CROWDED_CARE = 0.25  # where the chains agree, and a round is run only to try a larger block
+_CROWDED_CARE = 0.2  # where the chains agree, and a round is run only to try a larger block
 _MOST_TRIES = 4
 _IN_FLOAT32 = 1e-37, 1e37
 
@@ -60,16 +60,15 @@ class Sampled(GroupSlots):
         return care
 
     def in_doubt(self, chains: Sequence[Progress]) -> NDArray[np.float64]:
-        """Return the terms' means[position, term], with each very low likelihood ratio doubled that is in doubt.
+        """Return the terms' means[position, term], with each very low likelihood ratio doubled, or raised from 0.
 
-        It is in doubt unless a block held all that may decide it, since chains can agree in missing a rare state.
+        Such a ratio is in doubt whatever its error, since chains can agree in missing a rare state.
         """
-        means, crowded = pooled_means(chains)[0], crowded_positions(chains)
+        means = pooled_means(chains)[0]
         for block, part in zip(self._terms, self._parts(means), strict=True):
             if block.takes_chances:
-                own = next(crowded) | (len(self.group.members) > FEW_PEOPLE) | (part[:, 0] == 0)
-                own &= block.lod(part) < VERY_LOW_LOD
-                part[own] = np.maximum(2 * part[own], _IN_FLOAT32[0])
+                part[block.lod(part) < VERY_LOW_LOD] *= 2
+                part[part == 0] = _IN_FLOAT32[0]
         return means
 
     def _parts(self, values: NDArray[np.float64]) -> list[NDArray[np.float64]]:
@@ -161,9 +160,7 @@ class Sampled(GroupSlots):
         """Estimate the seconds that one chain takes in round `turn`, if that round is needed."""
         people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 20 * self._tries(loci, turn) * (turn == 0)
         drawing = sweeps * people * (len(loci.marker) + 20) * (4e-6 + 1.5e-8 * people)
-        ratios, entries = (
-            sum(block.takes_chances for block in self._terms),
-            effort_for(turn, people, sweeps).all_entries,
-        )
-        averaging = ratios * len(stretches_of(loci)) * (0.01 + 5e-9 * entries) if ratios else 0
+        ratios = sum(block.takes_chances for block in self._terms)
+        stretches = ratios and ratios * len(stretches_of(loci))
+        averaging = stretches * (0.01 + 5e-9 * effort_for(turn, people, sweeps).all_entries)
         return (drawing + averaging) * (1 + 2 * bool(loci.chromosome.error_rate))

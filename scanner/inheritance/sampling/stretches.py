@@ -31,6 +31,10 @@ def _margin(markers: NDArray[np.int64], distances: NDArray[np.float64]) -> NDArr
 
 def stretches_of(loci: Loci) -> list[Stretch]:
     analysed, markers = np.flatnonzero(loci.position >= 0), np.flatnonzero(loci.marker >= 0)
+    if (loci.odds[1:, :2] == 1).all():  # each marker by itself
+        return [
+            Stretch(slice(at, at + 1), range(own, own + 1), markers[:0], markers[:0]) for at, own in enumerate(analysed)
+        ]
     cm, marker_cm, first, found = loci.position_cm, loci.chromosome.position_cm[loci.marker[markers]], 0, []
     while first < len(analysed):
         stop = int(min(cm.searchsorted(cm[first] + _MOST_CM), analysed.searchsorted(analysed[first] + _MOST_LOCI)))
