@@ -24,7 +24,6 @@ Floats = NDArray[np.float64]
 _LEAST_CHANCE, _LEAST_CHANCE_UNTYPED = 0.001, 0.02
 _LUCK = 0.3  # each chain's blocks differ a little, so that what a block misses can show as disagreement
 _FEWEST_LOOKS = 4
-_STATES = 512  # of a block, at which the ratio is found
 
 
 def thinned(chances: Floats, count: int, rng: np.random.Generator) -> tuple[NDArray[np.int64], Floats]:
@@ -68,11 +67,8 @@ class Averager:
     ) -> None:
         """care[position] is the share of the effort that it needs. `known` are earlier rounds' `stakes`, or 0."""
         self._chain, self._ratio, self._effort, self._rng = chain, ratio, effort, rng
-        self._analysed, slots, stretches = (
-            np.flatnonzero(loci.position >= 0),
-            len(chain.from_untyped),
-            stretches_of(loci),
-        )
+        self._analysed, slots = np.flatnonzero(loci.position >= 0), len(chain.from_untyped)
+        stretches = stretches_of(loci, effort.margin)
         self._places = [
             _Place(stretch, care[stretch.positions].max(), own)
             for stretch, own in zip(stretches, np.broadcast_to(known, (len(stretches), slots)), strict=True)
@@ -140,7 +136,7 @@ class Averager:
         chain, stretch, strides = self._chain, place.stretch, block.strides.repeat(np.diff(block.edges))
         posterior = chain.posterior(block, stretch, place.suspects)
         for locus, own in zip(self._analysed[stretch.positions], chances[stretch.positions], strict=True):
-            states, weights = thinned(posterior[locus - stretch.loci.start], _STATES, self._rng)
+            states, weights = thinned(posterior[locus - stretch.loci.start], self._effort.states, self._rng)
             meioses = chain.state.meioses[locus]
             # The chances of an untyped parent's meioses hold only for the block's present state.
             cases = np.tile(np.where(chain.from_untyped & ~chain.unseen, meioses, own), (len(states), 1))

@@ -15,6 +15,8 @@ class Effort(NamedTuple):
     all_entries: float  # their sum over the looks, so a large block is looked at less often
     suspects: int  # the people whose wrong calls are averaged over
     reach: float  # multiplies the claims, which lets a block take in more distant relatives
+    states: int = 512  # of a block, at which the ratio is found
+    margin: int = 1  # multiplies a stretch's margins
     far_claim: float = 0.02  # that every move has, as a share of the highest stake
     least_ratio: float = 0  # below which a position gets no block
 
@@ -22,7 +24,7 @@ class Effort(NamedTuple):
 _ROUNDS = (
     Effort(looks=48, bits=13, entries=2**18, all_entries=2**20, suspects=8, reach=1),
     Effort(looks=128, bits=15, entries=2**20, all_entries=2**23, suspects=10, reach=2),
-    Effort(looks=384, bits=16, entries=2**21, all_entries=2**26, suspects=12, reach=4),
+    Effort(looks=384, bits=16, entries=2**22, all_entries=2**26, suspects=12, reach=4, margin=2, states=2048),
 )
 
 
@@ -32,8 +34,9 @@ def effort_for(turn: int, people: int, sweeps: int) -> Effort:
     if share >= 1:
         return effort
     return effort._replace(
-        entries=effort.entries * share,
-        all_entries=effort.all_entries * share**2,
+        entries=min(effort.entries, 2**21) * share,
+        all_entries=effort.all_entries * share**2 / 2,
+        states=max(int(512 * share), 64),
         far_claim=0,
         least_ratio=10**VERY_LOW_LOD,
     )

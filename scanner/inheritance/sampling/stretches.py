@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scanner.inheritance.loci import Loci
 
 _MOST_CM, _MOST_LOCI = 4.0, 32
-_MARGIN_CM, _MARGIN_MARKERS = 12.0, (3, 25)
+_MARGIN_CM, _MARGIN_MARKERS = 12.0, (4, 25)
 
 
 class Stretch(NamedTuple):
@@ -24,12 +24,14 @@ class Stretch(NamedTuple):
         return len(self.before) + len(self.loci) + len(self.after)
 
 
-def _margin(markers: NDArray[np.int64], distances: NDArray[np.float64]) -> NDArray[np.int64]:
+def _margin(markers: NDArray[np.int64], distances: NDArray[np.float64], width: int) -> NDArray[np.int64]:
     """Choose a margin from all the markers on one side, given from the nearest outwards."""
-    return markers[: np.clip(np.count_nonzero(distances < _MARGIN_CM), *_MARGIN_MARKERS) + 1][::-1]
+    fewest, most = _MARGIN_MARKERS
+    return markers[: np.clip(np.count_nonzero(distances < width * _MARGIN_CM), width * fewest, width * most) + 1][::-1]
 
 
-def stretches_of(loci: Loci) -> list[Stretch]:
+def stretches_of(loci: Loci, width: int = 1) -> list[Stretch]:
+    """List a chromosome's stretches. `width` multiplies their margins."""
     analysed, markers = np.flatnonzero(loci.position >= 0), np.flatnonzero(loci.marker >= 0)
     if (loci.odds[1:, :2] == 1).all():  # each marker by itself
         return [
@@ -40,7 +42,8 @@ def stretches_of(loci: Loci) -> list[Stretch]:
         stop = int(min(cm.searchsorted(cm[first] + _MOST_CM), analysed.searchsorted(analysed[first] + _MOST_LOCI)))
         own = range(analysed[first], analysed[stop - 1] + 1)
         low, high = markers.searchsorted([own.start, own.stop])
-        before = _margin(markers[:low][::-1], cm[first] - marker_cm[:low])
-        found.append(Stretch(slice(first, stop), own, before, _margin(markers[high:], marker_cm[high:] - cm[stop - 1])))
+        before = _margin(markers[:low][::-1], cm[first] - marker_cm[:low], width)
+        after = _margin(markers[high:], marker_cm[high:] - cm[stop - 1], width)
+        found.append(Stretch(slice(first, stop), own, before, after))
         first = stop
     return found
