@@ -28,7 +28,7 @@ class Chains:
         at = slice(None) if positions is None else positions
         self._terms = [terms for terms, _ in families]
         self._pooled = [pooled_means(chains)[:, at] for _, chains in families]
-        self._in_doubt = [terms.in_doubt(chains)[None, at] for terms, chains in families]
+        self._in_doubt = [terms.in_doubt(means[:1]) for terms, means in zip(self._terms, self._pooled, strict=True)]
         self._draws = [np.concatenate([chain["draws"] for chain in chains])[:, at] for _, chains in families]
         self._unexplained = np.any([unexplained(loci, chains)[at] for _, chains in families], axis=0)
 

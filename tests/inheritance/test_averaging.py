@@ -101,7 +101,7 @@ def test_lods_that_rest_on_states_which_no_chain_draws_are_right(seed, markers, 
     monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
     study = at_rate(rare_dominant(seed, markers=markers, alleles=alleles, spacing=spacing), rate)
     exact, found = (scan_of(each, "parametric").observe(0) for each in (study, as_large(study)))
-    np.testing.assert_allclose(found.lod, exact.lod, atol=0.1)
+    np.testing.assert_allclose(found.lod, exact.lod, atol=0.05)
 
 
 def test_meioses_that_no_call_can_show_add_no_error(monkeypatch):

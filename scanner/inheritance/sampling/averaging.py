@@ -121,7 +121,7 @@ class Averager:
         chain, positions, effort = self._chain, place.stretch.positions, self._effort
         place.found.append(np.max([self._stakes_at(chances[end]) for end in {positions.start, positions.stop - 1}], 0))
         place.stakes = np.maximum(place.known, np.mean(place.found, axis=0))
-        if chain.evidence.readings.shape[2] > 1:
+        if chain.doubts_calls:
             place.suspects = suspects_of(chain.blocks, place.stakes, chain.called(place.stretch))[: effort.suspects]
         length = place.stretch.length * (1 + len(place.suspects))
         bits = min(effort.bits, int(np.log2(effort.entries / length)))

@@ -6,17 +6,8 @@ from numpy.typing import NDArray
 from scanner.inheritance.sampling.blocks import Block
 from scanner.inheritance.sampling.state import Evidence, State, Work
 from scanner.inheritance.sampling.stretches import Stretch
-from scanner.inheritance.sampling.update import HELD, carry, filter_block
-from scanner.inheritance.simd.jit import lean_kernel, lean_routine
-
-
-@lean_routine
-def _cross(block: Block, message: NDArray[np.float64], locus: int, work: Work) -> None:
-    """Carry a message over the interval before a locus, either way: a move that only turns has a symmetric matrix."""
-    for move in range(len(block.sizes)):
-        row = work.rows[1 + (move & 1), : block.states]
-        carry(message, row, 2, work.steps[locus, 4 * move :])
-        message = row
+from scanner.inheritance.sampling.update import HELD, cross, filter_block
+from scanner.inheritance.simd.jit import lean_kernel
 
 
 @lean_kernel
@@ -39,15 +30,16 @@ def _fill(
     states, is_found = block.states, filter_block(evidence, state, block, doubted, penalty, False, work)
     for slot in block.slots:
         work.is_open[slot] = 0
-    last, ratio, crossed = len(doubted) - 1, work.rows[0, :states], work.rows[2 - (len(block.sizes) & 1), :states]
+    last, ratio = len(doubted) - 1, work.rows[0, :states]
     for i in range(states):
         work.forward[last * states + i] *= beyond[i]
     for locus in range(last, last + 1 - kept * is_found, -1):
         before, after = work.forward[(locus - 1) * states :][:states], work.forward[locus * states :][:states]
-        _cross(block, before, locus, work)
+        crossed = work.rows[cross(block, before, locus, work), :states]
         for i in range(states):
             ratio[i] = after[i] / crossed[i] if after[i] > 0 else 0.0
-        _cross(block, ratio, locus, work)
+        # Backwards is the same as forwards, since a move that only turns has a symmetric matrix.
+        crossed = work.rows[cross(block, ratio, locus, work), :states]
         for i in range(states):
             before[i] *= crossed[i]
     return is_found
@@ -76,10 +68,8 @@ def block_posterior(
     found, is_found = np.ones((1, block.states)), True
     for margin, loci in ((stretch.after, stretch.loci[-1:]), (stretch.before, stretch.loci)):
         path = np.concatenate([margin, loci])
-        along, own = (
-            _along(evidence, margin, path),
-            state._replace(meioses=state.meioses[path], loose=state.loose[path]),
-        )
+        along = _along(evidence, margin, path)
+        own = state._replace(meioses=state.meioses[path], loose=state.loose[path])
         if margin is stretch.after:
             along.marker[-1] = -1  # its calls are counted on the other path
         is_found &= _fill(along, own, block, np.full(len(path), doubted), penalty, found[0].copy(), len(loci), work)

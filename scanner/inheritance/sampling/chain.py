@@ -70,6 +70,7 @@ class Chain:
         self._bits = _BITS_FOR_SNPS if snps(loci.chromosome.frequencies).mean() > 0.1 else _BITS_FOR_OTHERS
         origin = plan.descent.origin
         self.from_untyped = (origin >= 0) & ~self._typed[origin // 2]  # [slot]
+        self.doubts_calls = self.evidence.readings.shape[2] > 1
         self.unseen = _unseen(origin, calls)
         self._inherited = np.flatnonzero(origin >= 0)
         meioses, loose = np.zeros((2, length, slots), np.uint8)
@@ -99,7 +100,7 @@ class Chain:
     def _update(self, person: int, is_settling: bool) -> list[int]:
         (block, chosen), length = self._block(person), len(self.evidence.marker)
         doubted = np.full(length, -1)
-        if self.evidence.readings.shape[2] > 1:
+        if self.doubts_calls:
             doubted = self._rng.choice(self.blocks.with_parents(chosen), length)
         uniform, penalty = self._rng.random((length, 2)), _SETTLING if is_settling else _SETTLED
         update_block(self.evidence, self.state, block, doubted, penalty, is_settling, uniform, self.work)

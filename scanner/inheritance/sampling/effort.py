@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 # Up to so many people, blocks can hold most of what decides even a very low LOD. In more, they form only above it.
 FEW_PEOPLE, VERY_LOW_LOD = 32, -3.0
+_STATES = 512
 
 
 class Effort(NamedTuple):
@@ -15,7 +16,7 @@ class Effort(NamedTuple):
     all_entries: float  # their sum over the looks, so a large block is looked at less often
     suspects: int  # the people whose wrong calls are averaged over
     reach: float  # multiplies the claims, which lets a block take in more distant relatives
-    states: int = 512  # of a block, at which the ratio is found
+    states: int = _STATES  # of a block, at which the ratio is found
     margin: int = 1  # multiplies a stretch's margins
     far_claim: float = 0.02  # that every move has, as a share of the highest stake
     least_ratio: float = 0  # below which a position gets no block
@@ -36,7 +37,7 @@ def effort_for(turn: int, people: int, sweeps: int) -> Effort:
     return effort._replace(
         entries=min(effort.entries, 2**21) * share,
         all_entries=effort.all_entries * share**2 / 2,
-        states=max(int(512 * share), 64),
+        states=max(int(_STATES * share), 64),
         far_claim=0,
         least_ratio=10**VERY_LOW_LOD,
     )

@@ -59,12 +59,12 @@ class Sampled(GroupSlots):
                 own[:] = np.maximum(own, _CROWDED_CARE * (next(crowded) & (highest > _LOW_LOD)))
         return care
 
-    def in_doubt(self, chains: Sequence[Progress]) -> NDArray[np.float64]:
-        """Return the terms' means[position, term], with each very low likelihood ratio doubled, or raised from 0.
+    def in_doubt(self, means: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return a copy of means[..., term], with each very low likelihood ratio doubled, or raised from 0.
 
         Such a ratio is in doubt whatever its error, since chains can agree in missing a rare state.
         """
-        means = pooled_means(chains)[0]
+        means = means.copy()
         for block, part in zip(self._terms, self._parts(means), strict=True):
             if block.takes_chances:
                 part[block.lod(part) < VERY_LOW_LOD] *= 2

@@ -65,7 +65,7 @@ def _transitions(sex: NDArray[np.int64], block: Block, odds: NDArray[np.float64]
 
 
 @lean_routine
-def carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDArray[np.float64]) -> None:
+def _carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDArray[np.float64]) -> None:
     """Apply one move's transition matrix along the first axis of x, and store the result in y with that axis last."""
     x, y, matrix, rest = unwrapped(x), unwrapped(y), unwrapped(matrix), len(x) // size
     if size == 2:
@@ -80,6 +80,17 @@ def carry(x: NDArray[np.float64], y: NDArray[np.float64], size: int, matrix: NDA
             if x[before * rest + i]:
                 for after in range(size):
                     y[size * i + after] += x[before * rest + i] * matrix[size * before + after]
+
+
+@inline
+def cross(block: Block, message: NDArray[np.float64], locus: int, work: Work) -> int:
+    """Carry a message over the interval before a locus, and return which of `work.rows` then holds it."""
+    at, row = 0, 0
+    for move, size in enumerate(block.sizes):
+        row = 1 + (move & 1)
+        _carry(message, work.rows[row, : block.states], size, work.steps[locus, at:])
+        message, at = work.rows[row, : block.states], at + size * size
+    return row
 
 
 @inline
@@ -167,12 +178,10 @@ def filter_block(
                 if scale:
                     add_emissions(evidence.origin, block, work.values[locus & 1], marker, here, scale, work)
                 part(graph, 0, joins)
-        prior, at, total = work.forward[max(locus - 1, 0) * states :][:states], 0, 0.0
+        prior, total = work.forward[max(locus - 1, 0) * states :][:states], 0.0
         if locus:
             _transitions(evidence.sex, block, evidence.odds, locus, work)
-            for move, size in enumerate(block.sizes):
-                carry(prior, work.rows[1 + (move & 1), :states], size, work.steps[locus, at:])
-                prior, at = work.rows[1 + (move & 1), :states], at + size * size
+            prior = work.rows[cross(block, prior, locus, work), :states]
         for i in range(states):
             own[i] = emissions[i] * (prior[i] if locus else 1)
             total += own[i]
