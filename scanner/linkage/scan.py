@@ -15,7 +15,6 @@ from scanner.inheritance.groups import group_families
 from scanner.inheritance.loci import Loci
 from scanner.inheritance.pairwise.cover import cover_of
 from scanner.inheritance.pairwise.losses import cover_findings
-from scanner.inheritance.sampling import ROUNDS
 from scanner.inheritance.sampling.progress import Progress
 from scanner.inheritance.simd.vector import LANES
 from scanner.inheritance.summing.posterior import Posterior
@@ -186,7 +185,7 @@ class Scan:
     def seconds_of_chains(self, region: int) -> list[list[float]]:
         """Estimate the seconds[sampled family, round] that one chain takes on a chromosome."""
         loci, engine, _ = self._parts(region)
-        return [[each.seconds_per_round(loci, turn) for turn in range(ROUNDS)] for each in engine.sampled]
+        return [[each.seconds_per_round(loci, turn) for turn in range(each.rounds)] for each in engine.sampled]
 
     def run_chain(
         self, region: int, seed: int, family: int, number: int, turn: int, before: Sequence[Progress]

@@ -35,7 +35,7 @@ def job(path, settings, **more):
 
 
 def test_chains_are_chunks_and_follow_from_the_seed(settings, tmp_path, monkeypatch):
-    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0, 0))
     prepared, store = job(tmp_path / "a.zarr", settings)
     survey = Survey(store)
     survey.refresh()
@@ -57,7 +57,7 @@ def test_a_stuck_chain_never_passes_for_a_result(settings, tmp_path, monkeypatch
         found = dict(run(self, loci, seed, number, 0, []))
         return found | {"sums": found["sums"] * (1e6 if number == 0 else 1)}
 
-    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0, 0))
     monkeypatch.setattr(sampled.Sampled, "run", stuck)
     store = compute(job(tmp_path / "a.zarr", settings, test=["parametric"])[1])
     results = read_results(store.location)

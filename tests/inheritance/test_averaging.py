@@ -9,7 +9,7 @@ import pytest
 from scanner.inheritance.loci import plan_loci
 from scanner.inheritance.null_inheritance import founder_genes
 from scanner.inheritance.sampling import sampled
-from scanner.inheritance.sampling.averaging import thinned
+from scanner.inheritance.sampling.block_mean import thinned
 from scanner.inheritance.sampling.claims import deciding_block, suspects_of
 from scanner.inheritance.sampling.stretches import stretches_of
 from scanner.linkage.review import review_chains
@@ -98,14 +98,14 @@ def rare_dominant(seed, **markers):
 )
 def test_lods_that_rest_on_states_which_no_chain_draws_are_right(seed, markers, alleles, spacing, rate, monkeypatch):
     """Averaging over each meiosis by itself is 0.17 to 0.8 off in these."""
-    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0, 0))
     study = at_rate(rare_dominant(seed, markers=markers, alleles=alleles, spacing=spacing), rate)
     exact, found = (scan_of(each, "parametric").observe(0) for each in (study, as_large(study)))
     np.testing.assert_allclose(found.lod, exact.lod, atol=0.05)
 
 
 def test_meioses_that_no_call_can_show_add_no_error(monkeypatch):
-    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0, 0))
     study = rare_dominant(0, markers=3, alleles=400)
     study.chromosomes[0].genotypes[:, [3, 7, 8, 9, 10, 11]] = 0
     chain = chain_of(study)[0]
@@ -115,7 +115,7 @@ def test_meioses_that_no_call_can_show_add_no_error(monkeypatch):
 
 
 def test_a_very_low_lod_is_flagged_where_it_counts(monkeypatch):
-    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0))
+    monkeypatch.setattr(sampled, "_SWEEPS_TIMES_SIZE", (0, 0, 0, 0))
     scan = scan_of(as_large(rare_dominant(0, markers=4, alleles=8)), "parametric", "hlod")
     alike = dict(scan.run_chain(0, 1, 0, 0, 0, []))
     alike |= {"sums": alike["sweeps"] * np.array([[1e-2], [1e-5], [1e-60], [0]])}

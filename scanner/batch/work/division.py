@@ -1,7 +1,7 @@
 """How a scan is divided into chunks: by chromosome, block of traits and, for the observed data, range of families."""
 
 from collections.abc import Mapping
-from itertools import accumulate, pairwise, product
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from scanner.batch.store.blocks import Step
@@ -104,8 +104,9 @@ class Division:
         for block, plan in enumerate(self._blocks):
             for region, (passes, fits) in enumerate(plan.get("seconds", [(0, 0)] * len(self.spans))):
                 sums, whole = self.sums(block, region), Piece(block, region)
-                for (family, seconds), turn in product(enumerate(self.sampled(block, region)), range(ROUNDS)):
-                    planned += [(turn - ROUNDS, piece, seconds[turn]) for piece in whole.chains(family, turn)]
+                for family, rounds in enumerate(self.sampled(block, region)):
+                    for turn, seconds in enumerate(rounds):
+                        planned += [(turn - ROUNDS, piece, seconds) for piece in whole.chains(family, turn)]
                 planned += [(SUMS, piece, passes / len(sums)) for piece in sums]
                 planned.append((STATISTICS, whole, fits + passes * (not sums)))
         planned.sort(key=lambda entry: entry[0])

@@ -11,7 +11,6 @@ from scanner.batch.store.layout import Arrays
 from scanner.batch.store.tiles import RowWriter
 from scanner.batch.store.zarr_io import Storage
 from scanner.batch.work.division import Division, Piece
-from scanner.inheritance.sampling import ROUNDS
 
 if TYPE_CHECKING:
     from scanner.linkage.scan import Scan
@@ -47,8 +46,8 @@ def compute_piece(
             posterior = scan.join_families(region, (stored(each) or compute(each) for each in sums))
         else:
             posterior = scan.posterior(region, contributions)
-        families = range(len(division.sampled(own.block, region)))
-        chains = [list(map(earlier, own.chains(family, ROUNDS - 1))) for family in families]
+        families = enumerate(division.sampled(own.block, region))
+        chains = [list(map(earlier, own.chains(family, len(rounds) - 1))) for family, rounds in families]
         found = vars(scan.describe(region, posterior, own.block == 0, contributions, chains))
         return {name: values for name, values in found.items() if division.sampled_analyses or name not in OF_CHAINS}
 

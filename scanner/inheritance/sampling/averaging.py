@@ -5,44 +5,31 @@ spare an affected person from being a phenocopy. So each state counts with the r
 other meioses. Any block gives the right mean in the long run, and a good one gives it at once.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inheritance.loci import Loci
+from scanner.inheritance.sampling.block_mean import BlockMean, Floats, Ratio
 from scanner.inheritance.sampling.blocks import Block
 from scanner.inheritance.sampling.chain import Chain
 from scanner.inheritance.sampling.claims import claims_of, deciding_block, suspects_of
 from scanner.inheritance.sampling.effort import Effort
+from scanner.inheritance.sampling.probes import gains_of
 from scanner.inheritance.sampling.stretches import Stretch, stretches_of
-
-Floats = NDArray[np.float64]
 
 # That a typed and an untyped parent's meiosis is given when its stake is found, since several may turn together.
 _LEAST_CHANCE, _LEAST_CHANCE_UNTYPED = 0.001, 0.02
 _LUCK = 0.3  # each chain's blocks differ a little, so that what a block misses can show as disagreement
 _FEWEST_LOOKS = 4
-
-
-def thinned(chances: Floats, count: int, rng: np.random.Generator) -> tuple[NDArray[np.int64], Floats]:
-    """Pick up to `count` states, with weights whose expectation is chances[state], by priority sampling."""
-    states = np.flatnonzero(chances > 1e-30)
-    if len(states) <= count:
-        return states, chances[states]
-    claims = np.cbrt(chances[states].astype(np.float32))  # rare states get far more than their share
-    ranks = claims / (1 - rng.random(len(states)))
-    order = np.argpartition(-ranks, count)
-    kept = order[:count]
-    return states[kept], chances[states[kept]] * np.maximum(ranks[order[count]] / claims[kept], 1)
+_CLAIM_PER_GAIN = 20  # a measured gain outranks a stake, which may never be won
 
 
 class _Place:
     """One stretch's block, and what it is chosen from."""
 
     def __init__(self, stretch: Stretch, care: float, known: Floats) -> None:
-        self.stretch, self.care, self.known, self.stakes = stretch, care, known, known
+        self.stretch, self.care, (self.known, self.gains) = stretch, care, known
+        self.stakes = self.known
         self.found: list[Floats] = []  # the stakes[slot] in single states
         self.block: Block | None = None
         self.suspects: list[int] = []  # whose wrong calls are averaged over
@@ -52,14 +39,15 @@ class _Place:
 class Averager:
     """Estimates a likelihood ratio's mean at each position, from the states of one chain in one round.
 
-    A meiosis's stake is how far the phenotypes move its chance of being 1. Blocks form around high stakes.
+    A meiosis's stake is how far the phenotypes move its chance of being 1. Blocks form around high stakes, and
+    around the gains that `probes` measures.
     """
 
     def __init__(
         self,
         chain: Chain,
         loci: Loci,
-        ratio: Callable[[NDArray[Any]], Floats],
+        ratio: Ratio,
         effort: Effort,
         care: Floats,
         known: Floats,
@@ -71,7 +59,7 @@ class Averager:
         stretches = stretches_of(loci, effort.margin)
         self._places = [
             _Place(stretch, care[stretch.positions].max(), own)
-            for stretch, own in zip(stretches, np.broadcast_to(known, (len(stretches), slots)), strict=True)
+            for stretch, own in zip(stretches, np.broadcast_to(known, (len(stretches), 2, slots)), strict=True)
         ]
         self._luck, self._looks = effort.reach * rng.lognormal(sigma=_LUCK, size=(slots // 2, 3)), 0
         self._sums, self._counts = np.zeros((2, len(care)))
@@ -79,8 +67,8 @@ class Averager:
 
     @property
     def stakes(self) -> NDArray[np.float32]:
-        """The stakes[stretch, slot] that are known so far."""
-        return np.array([place.stakes for place in self._places], np.float32)
+        """The stakes and gains[stretch, 2, slot] that are known so far."""
+        return np.array([(place.stakes, place.gains) for place in self._places], np.float32)
 
     def means(self, earlier: Floats, weight: float) -> Floats:
         """Return the means[position], given the `earlier` rounds' means and their share of all sweeps.
@@ -97,13 +85,19 @@ class Averager:
         self._looks += 1
         values = self._ratio(chances)[:, 0]
         for place in (place for place in self._places if place.care):
+            own, effort = place.stretch.positions, self._effort
+            mean = BlockMean(
+                self._chain, self._ratio, place.stretch, self._analysed[own], chances[own], effort.states, self._rng
+            )
+            if self._looks in effort.probed and values[own].max() >= effort.least_ratio:
+                place.gains = np.maximum(place.gains, gains_of(mean))
             # Ever less often, so that the choice comes not to depend on the state.
-            if self._looks.bit_count() == 1 and 2 * self._looks <= self._effort.looks:
+            if self._looks.bit_count() == 1 and 2 * self._looks <= effort.looks:
                 self._choose_block(place, chances)
             if self._looks % place.every == 0:
-                own = place.stretch.positions
-                found = list(self._over_block(place, place.block, chances)) if place.block else values[own]
-                self._sums[own] += np.multiply(place.every, found)
+                self._sums[own] += place.every * (
+                    mean.over(place.block, place.suspects) if place.block else values[own]
+                )
                 self._counts[own] += place.every
 
     def _stakes_at(self, chances: Floats) -> Floats:
@@ -120,25 +114,14 @@ class Averager:
     def _choose_block(self, place: _Place, chances: Floats) -> None:
         chain, positions, effort = self._chain, place.stretch.positions, self._effort
         place.found.append(np.max([self._stakes_at(chances[end]) for end in {positions.start, positions.stop - 1}], 0))
-        place.stakes = np.maximum(place.known, np.mean(place.found, axis=0))
+        place.stakes = np.max([place.known, np.mean(place.found, axis=0), place.gains], axis=0)
         if chain.doubts_calls:
             place.suspects = suspects_of(chain.blocks, place.stakes, chain.called(place.stretch))[: effort.suspects]
         length = place.stretch.length * (1 + len(place.suspects))
         bits = min(effort.bits, int(np.log2(effort.entries / length)))
         claims = claims_of(chain.blocks, place.stakes) + effort.far_claim * place.stakes.max()
+        claims[:, :2] += _CLAIM_PER_GAIN * place.gains.reshape(-1, 2)
         place.block, left_out = deciding_block(chain.blocks, claims * self._luck, bits, chain.unseen)
         looks = place.care * effort.all_entries / (place.block.states * length) if place.block else effort.looks
         place.every = max(int(effort.looks / max(looks, _FEWEST_LOOKS)), 1)
         self.left_out[positions] = left_out / effort.reach
-
-    def _over_block(self, place: _Place, block: Block, chances: Floats) -> Iterator[float]:
-        """Yield the ratio's mean over the block at each position of a stretch, given all chances[position, slot]."""
-        chain, stretch, strides = self._chain, place.stretch, block.strides.repeat(np.diff(block.edges))
-        posterior = chain.posterior(block, stretch, place.suspects)
-        for locus, own in zip(self._analysed[stretch.positions], chances[stretch.positions], strict=True):
-            states, weights = thinned(posterior[locus - stretch.loci.start], self._effort.states, self._rng)
-            meioses = chain.state.meioses[locus]
-            # The chances of an untyped parent's meioses hold only for the block's present state.
-            cases = np.tile(np.where(chain.from_untyped & ~chain.unseen, meioses, own), (len(states), 1))
-            cases[:, block.slots] = meioses[block.slots] ^ (states[:, None] & strides > 0)
-            yield float(weights @ self._ratio(cases)[:, 0])

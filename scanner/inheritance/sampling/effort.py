@@ -19,6 +19,7 @@ class Effort(NamedTuple):
     states: int = _STATES  # of a block, at which the ratio is found
     margin: int = 1  # multiplies a stretch's margins
     far_claim: float = 0.02  # that every move has, as a share of the highest stake
+    probed: tuple[int, ...] = (1, 8)  # the looks at which gains are measured
     least_ratio: float = 0  # below which a position gets no block
 
 
@@ -26,6 +27,7 @@ _ROUNDS = (
     Effort(looks=48, bits=13, entries=2**18, all_entries=2**20, suspects=8, reach=1),
     Effort(looks=128, bits=15, entries=2**20, all_entries=2**23, suspects=10, reach=2),
     Effort(looks=384, bits=16, entries=2**22, all_entries=2**26, suspects=12, reach=4, margin=2, states=2048),
+    Effort(looks=1024, bits=16, entries=2**22, all_entries=2**28, suspects=12, reach=4, margin=2, states=2048),
 )
 
 
@@ -39,5 +41,6 @@ def effort_for(turn: int, people: int, sweeps: int) -> Effort:
         all_entries=effort.all_entries * share**2 / 2,
         states=max(int(_STATES * share), 64),
         far_claim=0,
+        probed=(1,),
         least_ratio=10**VERY_LOW_LOD,
     )

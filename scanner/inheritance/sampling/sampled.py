@@ -10,11 +10,12 @@ from scanner.inheritance import LANES
 from scanner.inheritance.gene_drop import GeneDrop
 from scanner.inheritance.groups import FamilyBlock, Group, stream_key
 from scanner.inheritance.loci import Loci
-from scanner.inheritance.sampling import CHAINS, LOD_TOLERANCE, ROUNDS
+from scanner.inheritance.sampling import CHAINS, ROUNDS
 from scanner.inheritance.sampling.averaging import Averager
+from scanner.inheritance.sampling.care import LONG_ROUND, LONG_STRETCHES, care_for
 from scanner.inheritance.sampling.chain import Chain
 from scanner.inheritance.sampling.effort import FEW_PEOPLE, VERY_LOW_LOD, effort_for
-from scanner.inheritance.sampling.progress import Progress, are_stuck, crowded_positions, jackknife_error, pooled_means
+from scanner.inheritance.sampling.progress import Progress, are_stuck, crowded_positions, pooled_means
 from scanner.inheritance.sampling.state import State
 from scanner.inheritance.sampling.stretches import stretches_of
 from scanner.inheritance.summing.slots import GroupSlots, placed_slots
@@ -22,12 +23,7 @@ from scanner.inheritance.terms import SampledTerms
 
 _DRAWS = 8  # of each chain
 # In each round. A small family, or a sparse map, can afford many more sweeps than the fewest.
-_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (16, 16, 16), (100_000, 300_000, 800_000)
-_LOW_LOD = -2.0
-# A further round is run where the family's LOD may be above the first number and its error is above the second. With
-# `FEW_PEOPLE`, any LOD counts.
-_GOES_ON = ((-np.inf, LOD_TOLERANCE / 4), (_LOW_LOD, LOD_TOLERANCE / 3))
-_CROWDED_CARE = 0.2  # where the chains agree, and a round is run only to try a larger block
+_FEWEST_SWEEPS, _SWEEPS_TIMES_SIZE = (16, 16, 16, 64), (100_000, 300_000, 800_000, 2_400_000)
 _MOST_TRIES = 4
 _IN_FLOAT32 = 1e-37, 1e37
 
@@ -39,6 +35,7 @@ class Sampled(GroupSlots):
         """`terms` are `SampledTerms`, each with its tally's first slot."""
         self.group, self.slots = group, np.concatenate([placed_slots(*pair) for pair in terms], axis=1)
         self._terms: list[SampledTerms] = [block for block, _ in terms]
+        self.rounds = ROUNDS if len(group.members) <= FEW_PEOPLE else LONG_ROUND
 
     def _values(self, meioses: NDArray[np.uint8]) -> NDArray[np.float64]:
         """Return the terms' values[..., term] for meioses[..., slot]."""
@@ -49,14 +46,11 @@ class Sampled(GroupSlots):
         """Return how much of round `turn` each [one of `_terms`, position] needs, from 0 to 1."""
         care = np.ones((len(self._terms), len(loci.position_cm)))
         if not before or are_stuck(before).any():
-            return care
-        (lowest, tolerance), crowded = _GOES_ON[turn - 1], crowded_positions(before)
+            return care * (turn != LONG_ROUND)  # a fresh start needs every position
+        crowded = crowded_positions(before)
         for own, block, means in zip(care, self._terms, self._parts(pooled_means(before)), strict=True):
-            lods = block.lod(means)
-            highest = np.inf if len(self.group.members) <= FEW_PEOPLE else lods.max(axis=0)
-            own[:] = (jackknife_error(lods[1:]) > tolerance) & (highest > lowest)
-            if block.takes_chances:
-                own[:] = np.maximum(own, _CROWDED_CARE * (next(crowded) & (highest > _LOW_LOD)))
+            lacks_room = next(crowded) if block.takes_chances else False
+            own[:] = care_for(turn, len(self.group.members), loci, block.lod(means), lacks_room)
         return care
 
     def in_doubt(self, means: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -133,7 +127,7 @@ class Sampled(GroupSlots):
     def run_all(self, loci: Loci, seed: int) -> list[Progress]:
         """Run every round of every chain, and return each chain's progress after the last."""
         chains: list[Progress] = []
-        for turn in range(ROUNDS):
+        for turn in range(self.rounds):
             chains = [self.run(loci, seed, number, turn, chains) for number in range(CHAINS)]
         return chains
 
@@ -161,6 +155,6 @@ class Sampled(GroupSlots):
         people, sweeps = len(self.group.members), self._sweeps(loci, turn) + 20 * self._tries(loci, turn) * (turn == 0)
         drawing = sweeps * people * (len(loci.marker) + 20) * (4e-6 + 1.5e-8 * people)
         ratios = sum(block.takes_chances for block in self._terms)
-        stretches = ratios and ratios * len(stretches_of(loci))
+        stretches = ratios and ratios * min(len(stretches_of(loci)), LONG_STRETCHES if turn == LONG_ROUND else np.inf)
         averaging = stretches * (0.01 + 5e-9 * effort_for(turn, people, sweeps).all_entries)
         return (drawing + averaging) * (1 + 2 * bool(loci.chromosome.error_rate))
