@@ -75,7 +75,7 @@ def sharing():
 
 def middling(kind, count):
     """Single families of 16 to 22 bits, taken as large. The sampler's settings were chosen on lower seeds."""
-    for seed in range(3001, 5000):
+    for seed in range(4001, 6000):
         study, _ = made(generator.Design(1, 3 + seed % 2, 2, *MAPS[kind], (15, 24)), seed, max_bits=10)
         if 16 <= group_families(study, False)[0].plan.bits <= 22:
             yield study

@@ -25,7 +25,7 @@ from scanner.inheritance.sampling.update import update_block
 
 # Of a block around an untyped and a typed person. Markers of many alleles rule most states out, which makes large
 # blocks both cheaper and more needed.
-_BITS_FOR_SNPS, _BITS_FOR_OTHERS, _MOST_BITS = (8, 6), (11, 7), 16
+_BITS_FOR_SNPS, _BITS_FOR_OTHERS, _MOST_BITS = (8, 6), (11, 7), 18
 _ONE_PERSON_BITS = 11  # that the moves of one person and their parents can have
 _BLOCKS_KEPT = 64  # for each person
 _SETTLING, _SETTLED = 0.02, 1e-12  # the penalty of a loose slot

@@ -27,7 +27,7 @@ _ROUNDS = (
     Effort(looks=48, bits=13, entries=2**18, all_entries=2**20, suspects=8, reach=1),
     Effort(looks=128, bits=15, entries=2**20, all_entries=2**23, suspects=10, reach=2),
     Effort(looks=384, bits=16, entries=2**22, all_entries=2**26, suspects=12, reach=4, margin=2, states=2048),
-    Effort(looks=1024, bits=16, entries=2**22, all_entries=2**28, suspects=12, reach=4, margin=2, states=2048),
+    Effort(looks=1024, bits=18, entries=2**22, all_entries=2**28, suspects=12, reach=4, margin=2, states=2048),
 )
 
 
