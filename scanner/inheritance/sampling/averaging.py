@@ -95,9 +95,8 @@ class Averager:
             if self._looks.bit_count() == 1 and 2 * self._looks <= effort.looks:
                 self._choose_block(place, chances)
             if self._looks % place.every == 0:
-                self._sums[own] += place.every * (
-                    mean.over(place.block, place.suspects) if place.block else values[own]
-                )
+                found = mean.over(place.block, place.suspects) if place.block else values[own]
+                self._sums[own] += place.every * found
                 self._counts[own] += place.every
 
     def _stakes_at(self, chances: Floats) -> Floats:

@@ -156,5 +156,5 @@ class Sampled(GroupSlots):
         drawing = sweeps * people * (len(loci.marker) + 20) * (4e-6 + 1.5e-8 * people)
         ratios = sum(block.takes_chances for block in self._terms)
         stretches = ratios and ratios * min(len(stretches_of(loci)), LONG_STRETCHES if turn == LONG_ROUND else np.inf)
-        averaging = stretches * (0.01 + 5e-9 * effort_for(turn, people, sweeps).all_entries)
+        averaging = stretches * (0.01 + 5e-6 * people**2 + 5e-9 * effort_for(turn, people, sweeps).all_entries)
         return (drawing + averaging) * (1 + 2 * bool(loci.chromosome.error_rate))
