@@ -10,7 +10,7 @@ from scanner.inheritance.loci import Loci
 
 # Where a chain stands after a round: `sums`[position, term] over its `sweeps`; the terms at a few single
 # `draws`[draw, position, term]; the `fits`[draw] of those; the fields of its `State`; and, for each term that takes
-# chances, its `Averager`'s `stakes` and `left_out`.
+# chances, its `Averager`'s `stakes` (with the gains) and `left_out`.
 Progress = Mapping[str, NDArray[Any]]
 
 _SPARE_LOOSE = 2  # markers that no chain explains, as Mendelian errors may
