@@ -74,6 +74,9 @@ def test_sampled_lods_agree_with_the_exact_ones(x_linked):
     np.testing.assert_allclose(found.lod, exact.lod, atol=0.05)
     np.testing.assert_allclose(found.contribution[0], exact.contribution[0], atol=0.02)
     assert found.chains_agree.all()
+    # On X a block can hold every meiosis that matters, and only then may the error be 0.
+    is_exact = x_linked & np.isclose(found.lod[0], exact.lod[0], rtol=0, atol=1e-6)
+    assert ((found.lod_error[0] > 0) | is_exact).all()
     assert found.lod_error[0].any()
     assert (abs(found.lod - exact.lod)[0] < 6 * found.lod_error[0] + 0.003).all()
 
